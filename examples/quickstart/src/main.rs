@@ -1,0 +1,3 @@
+//! Derives a CRDT, mutates it and syncs it.
+
+fn main() {}

@@ -1,0 +1,9 @@
+//! The traits, with their laws.
+
+mod decompose;
+mod lattice;
+mod shape;
+
+pub use decompose::{Decompose, Piece};
+pub use lattice::{Chain, Lattice};
+pub use shape::{MapLattice, SetLattice};

@@ -1,0 +1,1 @@
+//! Replicates any `Decompose` type.

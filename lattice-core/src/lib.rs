@@ -9,19 +9,22 @@ extern crate std;
 
 mod causal;
 mod compose;
+#[cfg(feature = "serde")]
+mod encoding;
 mod mutation;
 mod replica_id;
+mod store;
 mod traits;
 
 pub use causal::DotStore;
-pub use compose::{Greatest, Least, Max, Min};
+pub use compose::{Antichain, Greatest, Least, Map, Max, Min, Poset, Set};
 pub use mutation::{Host, MutateError, NotInflation};
 pub use replica_id::ReplicaId;
 pub use traits::{Chain, Decompose, Lattice, MapLattice, Piece, SetLattice};
 
 /// Everything that declaring and using a replicated type takes.
 pub mod prelude {
-    pub use crate::{Chain, Decompose, DotStore, Host, Lattice, Max, Min, ReplicaId};
+    pub use crate::{Chain, Decompose, DotStore, Host, Lattice, Map, Max, Min, ReplicaId, Set};
 }
 
 /// What generated code calls. Not public API.

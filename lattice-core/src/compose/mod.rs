@@ -1,7 +1,15 @@
 //! The paper's compositions, one to a file.
 
+mod antichain;
 mod bounds;
 mod chain;
+pub(crate) mod iter;
+pub(crate) mod map;
+mod powerset;
+mod standard;
 
+pub use antichain::{Antichain, Poset};
 pub use bounds::{Greatest, Least};
 pub use chain::{Max, Min};
+pub use map::Map;
+pub use powerset::Set;

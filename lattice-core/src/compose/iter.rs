@@ -1,0 +1,132 @@
+//! The iterators of the ordered collections.
+
+use alloc::vec;
+use core::{fmt, iter::FusedIterator};
+
+/// Declares a public iterator over a store's entries, which hides the store's types.
+macro_rules! store_iterator {
+    ($(#[$doc:meta])* $name:ident<$($param:ident),*>: <$key:ty, $value:ty> => $item:ty, $project:expr) => {
+        $(#[$doc])*
+        #[must_use = "iterators are lazy and do nothing unless consumed"]
+        pub struct $name<'a, $($param),*> {
+            entries: $crate::store::Iter<'a, $key, $value>,
+            /// Exact for a whole collection, and an upper bound for a range.
+            at_most: usize,
+        }
+
+        impl<'a, $($param),*> $name<'a, $($param),*> {
+            #[inline]
+            pub(crate) fn new(entries: $crate::store::Iter<'a, $key, $value>, at_most: usize) -> Self {
+                Self { entries, at_most }
+            }
+        }
+
+        impl<$($param),*> Clone for $name<'_, $($param),*> {
+            fn clone(&self) -> Self {
+                Self::new(self.entries.clone(), self.at_most)
+            }
+        }
+
+        impl<$($param: core::fmt::Debug),*> core::fmt::Debug for $name<'_, $($param),*> {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                f.debug_list().entries(self.clone()).finish()
+            }
+        }
+
+        impl<'a, $($param),*> Iterator for $name<'a, $($param),*> {
+            type Item = $item;
+
+            #[inline]
+            fn next(&mut self) -> Option<$item> {
+                let entry = self.entries.next()?;
+                self.at_most -= 1;
+                Some($project(entry))
+            }
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                (if Self::EXACT { self.at_most } else { 0 }, Some(self.at_most))
+            }
+
+            fn last(mut self) -> Option<$item> {
+                self.next_back()
+            }
+        }
+
+        impl<'a, $($param),*> DoubleEndedIterator for $name<'a, $($param),*> {
+            #[inline]
+            fn next_back(&mut self) -> Option<$item> {
+                let entry = self.entries.next_back()?;
+                self.at_most -= 1;
+                Some($project(entry))
+            }
+        }
+
+        impl<$($param),*> core::iter::FusedIterator for $name<'_, $($param),*> {}
+    };
+    (whole $(#[$doc:meta])* $name:ident<$($param:ident),*>: $($rest:tt)*) => {
+        store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
+
+        impl<$($param),*> $name<'_, $($param),*> {
+            const EXACT: bool = true;
+        }
+
+        impl<$($param),*> ExactSizeIterator for $name<'_, $($param),*> {}
+    };
+    (range $(#[$doc:meta])* $name:ident<$($param:ident),*>: $($rest:tt)*) => {
+        store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
+
+        impl<$($param),*> $name<'_, $($param),*> {
+            const EXACT: bool = false;
+        }
+    };
+}
+pub(crate) use store_iterator;
+
+store_iterator!(whole
+    /// The elements of a [`Set`](crate::Set), in order.
+    SetIter<T>: <T, ()> => &'a T, |(element, _)| element
+);
+store_iterator!(range
+    /// Some elements of a [`Set`](crate::Set), in order.
+    SetRange<T>: <T, ()> => &'a T, |(element, _)| element
+);
+store_iterator!(whole
+    /// The entries of a map, in the order of their keys.
+    MapIter<K, V>: <K, V> => (&'a K, &'a V), |entry| entry
+);
+store_iterator!(range
+    /// Some entries of a map, in the order of their keys.
+    MapRange<K, V>: <K, V> => (&'a K, &'a V), |entry| entry
+);
+
+/// What a collection held, by value and in order.
+#[derive(Clone)]
+pub struct IntoIter<T>(pub(crate) vec::IntoIter<T>);
+
+impl<T: fmt::Debug> fmt::Debug for IntoIter<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.as_slice().fmt(f)
+    }
+}
+
+impl<T> Iterator for IntoIter<T> {
+    type Item = T;
+
+    fn next(&mut self) -> Option<T> {
+        self.0.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.0.size_hint()
+    }
+}
+
+impl<T> DoubleEndedIterator for IntoIter<T> {
+    fn next_back(&mut self) -> Option<T> {
+        self.0.next_back()
+    }
+}
+
+impl<T> ExactSizeIterator for IntoIter<T> {}
+
+impl<T> FusedIterator for IntoIter<T> {}

@@ -1,0 +1,357 @@
+//! Finite functions: ⇓f is `k ↦ v` for each v in ⇓f(k), and `k ↦ ⊥` is no entry.
+
+use alloc::vec::Vec;
+use core::{
+    borrow::Borrow,
+    cmp::Ordering,
+    fmt,
+    hash::{Hash, Hasher},
+    ops::{Index, RangeBounds},
+};
+
+use super::iter::{IntoIter, MapIter, MapRange};
+use crate::{Decompose, Lattice, MapLattice, Piece, store::Store};
+
+/// An ordered map from keys to a lattice, joined key by key.
+///
+/// A key without an entry stands at ⊥, and no entry holds ⊥. It reads like a `BTreeMap`, and its
+/// `<` is that of a `BTreeMap` too; the lattice's order is [`leq`](Lattice::leq). A clone or a
+/// draft costs O(1), and an update O(log n) even while clones live. To remove keys, use
+/// [`EpochMap`](crate::EpochMap) or [`ORMap`](crate::ORMap).
+///
+/// It serializes as a sequence of pairs, so that any key works in any format.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let mut here: Map<&str, Max<u32>> = Map::new();
+/// here.update("ann", |best| best.raise(30));
+/// let there = Map::from([("ann", Max(20)), ("bo", Max(10))]);
+///
+/// assert_eq!(here.join(&there), Map::from([("ann", Max(30)), ("bo", Max(10))]));
+/// ```
+#[derive(PartialEq, Eq)]
+pub struct Map<K, A> {
+    store: Store<K, A>,
+}
+
+/// The reading methods of a map over `self.$store`, a `Store<K, $value>`.
+macro_rules! map_reads {
+    ($value:ident, $($store:tt).+) => {
+        /// The number of entries.
+        #[must_use]
+        pub fn len(&self) -> usize {
+            self.$($store).+.len()
+        }
+
+        /// Whether there are no entries.
+        #[must_use]
+        pub fn is_empty(&self) -> bool {
+            self.len() == 0
+        }
+
+        /// The value of `key`, if it has an entry.
+        #[inline]
+        pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<&$value>
+        where
+            K: Borrow<Q>,
+        {
+            self.$($store).+.get(key)
+        }
+
+        /// The entry of `key`.
+        pub fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(&K, &$value)>
+        where
+            K: Borrow<Q>,
+        {
+            self.$($store).+.get_key_value(key)
+        }
+
+        /// Whether `key` has an entry.
+        pub fn contains_key<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+        where
+            K: Borrow<Q>,
+        {
+            self.get(key).is_some()
+        }
+
+        /// The entries, in the order of their keys.
+        pub fn iter(&self) -> MapIter<'_, K, $value> {
+            MapIter::new(self.$($store).+.iter(), self.len())
+        }
+
+        /// The entries whose keys are within `range`; none if it ends before it starts.
+        pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(&self, range: R) -> MapRange<'_, K, $value>
+        where
+            K: Borrow<Q>,
+        {
+            MapRange::new(self.$($store).+.range(range), self.len())
+        }
+
+        /// The keys, in order.
+        pub fn keys(&self) -> impl DoubleEndedIterator<Item = &K> + ExactSizeIterator + Clone {
+            self.iter().map(|(key, _)| key)
+        }
+
+        /// The values, in the order of their keys.
+        pub fn values(&self) -> impl DoubleEndedIterator<Item = &$value> + ExactSizeIterator + Clone {
+            self.iter().map(|(_, value)| value)
+        }
+
+        /// The entry with the least key.
+        #[must_use]
+        pub fn first_key_value(&self) -> Option<(&K, &$value)> {
+            self.iter().next()
+        }
+
+        /// The entry with the greatest key.
+        #[must_use]
+        pub fn last_key_value(&self) -> Option<(&K, &$value)> {
+            self.iter().next_back()
+        }
+    };
+}
+pub(crate) use map_reads;
+
+impl<K, A> Map<K, A> {
+    /// The empty map, ⊥.
+    #[must_use]
+    pub const fn new() -> Self {
+        Self {
+            store: Store::new(),
+        }
+    }
+
+    map_reads!(A, store);
+}
+
+impl<K: Ord + Clone, A: Lattice> Map<K, A> {
+    /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns.
+    #[inline]
+    pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
+        let mut entry = self.store.entry(&key);
+        if let Some(value) = entry.get_mut() {
+            let output = edit(value);
+            if value.is_bottom() {
+                entry.remove();
+            }
+            output
+        } else {
+            let mut value = A::bottom();
+            let output = edit(&mut value);
+            if !value.is_bottom() {
+                entry.insert(key, value);
+            }
+            output
+        }
+    }
+}
+
+#[inline]
+fn above_bottom<A: Lattice>(value: A) -> Option<A> {
+    (!value.is_bottom()).then_some(value)
+}
+
+impl<K: Ord + Clone, A: Lattice> Lattice for Map<K, A> {
+    #[inline]
+    fn bottom() -> Self {
+        Self::new()
+    }
+
+    #[inline]
+    fn is_bottom(&self) -> bool {
+        self.is_empty()
+    }
+
+    #[inline]
+    fn join_assign(&mut self, other: &Self) -> bool {
+        self.store.union(&other.store, A::join_assign)
+    }
+
+    #[inline]
+    fn leq(&self, other: &Self) -> bool {
+        self.len() <= other.len()
+            && self.store.all_against(&other.store, |_, mine, theirs| {
+                theirs.is_some_and(|theirs| mine.leq(theirs))
+            })
+    }
+
+    fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
+        blame_value(self, |key| after.get(key), path);
+    }
+}
+
+/// Passes the blame for a lowered map to the first value that was lowered in place.
+pub(super) fn blame_value<'a, K: 'a, A: Lattice + 'a>(
+    before: impl IntoIterator<Item = (&'a K, &'a A)>,
+    after: impl Fn(&K) -> Option<&'a A>,
+    path: &mut Vec<&'static str>,
+) {
+    for (key, before) in before {
+        if let Some(after) = after(key).filter(|after| !before.leq(after)) {
+            return before.__blame(after, path);
+        }
+    }
+}
+
+impl<K: Ord + Clone, A: Lattice> MapLattice for Map<K, A> {}
+
+impl<K: Ord + Clone, A: Decompose> Decompose for Map<K, A> {
+    fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
+        for (key, value) in self {
+            value.for_each_irreducible(&mut |part| {
+                visit(Self {
+                    store: Store::one(key.clone(), part),
+                })
+            });
+        }
+    }
+
+    fn irreducible_count(&self) -> usize {
+        (self.values().map(A::irreducible_count)).fold(0, usize::saturating_add)
+    }
+
+    #[inline]
+    fn delta(&self, other: &Self) -> Self {
+        let store = (self.store).minus(&other.store, |mine, theirs| {
+            above_bottom(mine.delta(theirs))
+        });
+        Self { store }
+    }
+
+    #[inline]
+    fn absorb(&mut self, other: Self) -> Self {
+        let store = (self.store).absorb(other.store, |mine, theirs| {
+            above_bottom(mine.absorb(theirs.clone()))
+        });
+        Self { store }
+    }
+
+    #[inline]
+    fn draft(&self) -> Self {
+        let store = self.store.draft(A::draft);
+        Self { store }
+    }
+
+    fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
+        for (key, value) in self {
+            value.for_each_piece(&mut |piece| {
+                visit(&|| Self {
+                    store: Store::one(key.clone(), piece()),
+                })
+            });
+        }
+    }
+}
+
+impl<K, A> Default for Map<K, A> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<K, A> Clone for Map<K, A> {
+    #[inline]
+    fn clone(&self) -> Self {
+        let store = self.store.clone();
+        Self { store }
+    }
+}
+
+impl<K: fmt::Debug, A: fmt::Debug> fmt::Debug for Map<K, A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self).finish()
+    }
+}
+
+impl<K: PartialOrd, A: PartialOrd> PartialOrd for Map<K, A> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        self.iter().partial_cmp(other)
+    }
+}
+
+impl<K: Ord, A: Ord> Ord for Map<K, A> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.iter().cmp(other)
+    }
+}
+
+impl<K: Hash, A: Hash> Hash for Map<K, A> {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.len().hash(state);
+        self.iter().for_each(|entry| entry.hash(state));
+    }
+}
+
+impl<K: Borrow<Q>, Q: Ord + ?Sized, A> Index<&Q> for Map<K, A> {
+    type Output = A;
+
+    /// # Panics
+    ///
+    /// If `key` has no entry, which includes a value at ⊥.
+    fn index(&self, key: &Q) -> &A {
+        self.get(key).expect("no entry for this key")
+    }
+}
+
+/// Joins the values of a repeated key, and leaves out ⊥.
+impl<K: Ord + Clone, A: Lattice> FromIterator<(K, A)> for Map<K, A> {
+    fn from_iter<I: IntoIterator<Item = (K, A)>>(entries: I) -> Self {
+        let entries = entries.into_iter().filter(|(_, value)| !value.is_bottom());
+        let store = Store::from_unsorted(entries.collect(), |earlier: &mut A, later| {
+            earlier.join_assign(later);
+        });
+        Self { store }
+    }
+}
+
+impl<K: Ord + Clone, A: Lattice, const N: usize> From<[(K, A); N]> for Map<K, A> {
+    fn from(entries: [(K, A); N]) -> Self {
+        entries.into_iter().collect()
+    }
+}
+
+/// Joins each value into the one that its key has.
+impl<K: Ord + Clone, A: Lattice> Extend<(K, A)> for Map<K, A> {
+    fn extend<I: IntoIterator<Item = (K, A)>>(&mut self, entries: I) {
+        for (key, value) in entries {
+            self.update(key, |stored| stored.join_assign(&value));
+        }
+    }
+}
+
+impl<'a, K, A> IntoIterator for &'a Map<K, A> {
+    type Item = (&'a K, &'a A);
+    type IntoIter = MapIter<'a, K, A>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<K: Ord + Clone, A: Clone> IntoIterator for Map<K, A> {
+    type Item = (K, A);
+    type IntoIter = IntoIter<(K, A)>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        IntoIter(self.store.into_entries().into_iter())
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<K: serde::Serialize, A: serde::Serialize> serde::Serialize for Map<K, A> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, K, A> serde::Deserialize<'de> for Map<K, A>
+where
+    K: Ord + Clone + serde::Deserialize<'de>,
+    A: Lattice + serde::Deserialize<'de>,
+{
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        crate::encoding::sequence::<_, (K, A)>(deserializer).map(Self::from_iter)
+    }
+}

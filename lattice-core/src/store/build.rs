@@ -1,0 +1,71 @@
+use alloc::vec::Vec;
+
+use super::{Store, Tree};
+
+/// Collects entries whose keys ascend strictly.
+pub(crate) struct Builder<K, V> {
+    earlier: Vec<(K, V)>,
+    /// Kept apart, so that a δ of one entry needs no vector.
+    last: Option<(K, V)>,
+}
+
+impl<K: Clone, V> Builder<K, V> {
+    #[inline]
+    pub(crate) const fn new() -> Self {
+        let (earlier, last) = (Vec::new(), None);
+        Self { earlier, last }
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, key: K, value: V) {
+        if let Some(previous) = self.last.replace((key, value)) {
+            self.earlier.push(previous);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn last_mut(&mut self) -> Option<(&K, &mut V)> {
+        self.last.as_mut().map(|(key, value)| (&*key, value))
+    }
+
+    #[inline]
+    pub(crate) fn finish(mut self) -> Store<K, V> {
+        match self.last {
+            None => Store::new(),
+            Some((key, value)) if self.earlier.is_empty() => Store::one(key, value),
+            Some(last) => {
+                self.earlier.push(last);
+                Store::from_sorted(self.earlier)
+            }
+        }
+    }
+}
+
+impl<K: Clone, V> Store<K, V> {
+    /// The keys must ascend strictly.
+    pub(crate) fn from_sorted(entries: Vec<(K, V)>) -> Self {
+        let len = entries.len();
+        Self::plain(Tree::from_sorted(entries), len)
+    }
+
+    /// Takes entries in any order. `combine` folds a later value of a key into the earlier one.
+    pub(crate) fn from_unsorted(
+        mut entries: Vec<(K, V)>,
+        mut combine: impl FnMut(&mut V, &V),
+    ) -> Self
+    where
+        K: Ord,
+    {
+        if !entries.is_sorted_by(|a, b| a.0 < b.0) {
+            entries.sort_by(|a, b| a.0.cmp(&b.0));
+            entries.dedup_by(|later, earlier| {
+                let repeated = later.0 == earlier.0;
+                if repeated {
+                    combine(&mut earlier.1, &later.1);
+                }
+                repeated
+            });
+        }
+        Self::from_sorted(entries)
+    }
+}

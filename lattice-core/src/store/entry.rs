@@ -1,0 +1,161 @@
+//! Reading and then changing one key, with a single search.
+
+use core::borrow::Borrow;
+
+use super::{Edit, Position, Store};
+
+pub(crate) struct Entry<'a, K, V> {
+    store: &'a mut Store<K, V>,
+    place: Place,
+}
+
+#[derive(Clone, Copy)]
+enum Place {
+    /// In a plain store.
+    Base {
+        at: Position,
+        found: bool,
+    },
+    /// In a draft that has not touched the key.
+    Unedited {
+        at: Position,
+        found: bool,
+        edit_at: Position,
+    },
+    Edited {
+        edit_at: Position,
+    },
+}
+
+impl<K: Ord + Clone, V: Clone> Store<K, V> {
+    #[inline]
+    pub(crate) fn entry<Q: Ord + ?Sized>(&mut self, key: &Q) -> Entry<'_, K, V>
+    where
+        K: Borrow<Q>,
+    {
+        let place = if self.is_drafting() {
+            match self.edits.search(key) {
+                (edit_at, Some(_)) => Place::Edited { edit_at },
+                (edit_at, None) => {
+                    let (at, found) = self.base.search(key);
+                    let found = found.is_some();
+                    Place::Unedited { at, found, edit_at }
+                }
+            }
+        } else {
+            let (at, found) = self.base.search(key);
+            let found = found.is_some();
+            Place::Base { at, found }
+        };
+        Entry { store: self, place }
+    }
+
+    /// The last entry whose key is not above `key`.
+    #[inline]
+    pub(crate) fn floor_entry(&mut self, key: &K) -> Option<Entry<'_, K, V>> {
+        if self.is_drafting() {
+            let key = self.floor(key)?.0.clone();
+            return Some(self.entry(&key));
+        }
+        let (at, _) = self.base.floor(key)?;
+        let place = Place::Base { at, found: true };
+        Some(Entry { store: self, place })
+    }
+
+    /// A draft that has outlived its origin has no one to be compared with, and becomes plain.
+    #[inline]
+    fn is_drafting(&mut self) -> bool {
+        if self.draft_value.is_some() && !self.base.is_shared() {
+            self.settle();
+        }
+        self.draft_value.is_some()
+    }
+}
+
+impl<K: Clone, V: Clone> Entry<'_, K, V> {
+    #[inline]
+    pub(crate) fn is_occupied(&self) -> bool {
+        match self.place {
+            Place::Base { found, .. } | Place::Unedited { found, .. } => found,
+            Place::Edited { .. } => self.get().is_some(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> Option<(&K, &V)> {
+        match self.place {
+            Place::Base { at, found } | Place::Unedited { at, found, .. } => {
+                let (key, value) = found.then(|| self.store.base.at(at))?;
+                Some((key, value))
+            }
+            Place::Edited { edit_at } => {
+                let (key, edit) = self.store.edits.at(edit_at);
+                Some((key, edit.value.as_ref()?))
+            }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get_mut(&mut self) -> Option<&mut V> {
+        let edit_at = match self.place {
+            Place::Base { at, found } => return found.then(|| self.store.base.value_mut(at)),
+            Place::Unedited { at, found, edit_at } => {
+                let (key, value) = found.then(|| self.store.base.at(at))?;
+                let draft = (self.store.draft_value).map(|draft_value| draft_value(value));
+                self.record(edit_at, key.clone(), draft, at, true)
+            }
+            Place::Edited { edit_at } => edit_at,
+        };
+        self.store.edits.value_mut(edit_at).value.as_mut()
+    }
+
+    /// Sets the value. `key` must equal the key that was searched for.
+    #[inline]
+    pub(crate) fn insert(&mut self, key: K, value: V) {
+        let added = !self.is_occupied();
+        match self.place {
+            Place::Base { at, found: true } => *self.store.base.value_mut(at) = value,
+            Place::Base { at, found: false } => {
+                let at = self.store.base.insert(at, key, value);
+                self.place = Place::Base { at, found: true };
+            }
+            Place::Unedited { at, found, edit_at } => {
+                self.record(edit_at, key, Some(value), at, found);
+            }
+            Place::Edited { edit_at } => self.store.edits.value_mut(edit_at).value = Some(value),
+        }
+        self.store.len += usize::from(added);
+    }
+
+    #[inline]
+    pub(crate) fn remove(mut self) -> Option<V> {
+        let removed = match self.place {
+            Place::Base { at, found } => found.then(|| self.store.base.remove(at).1),
+            Place::Unedited { at, found, edit_at } => {
+                let (key, value) = found.then(|| self.store.base.at(at))?.clone();
+                self.record(edit_at, key, None, at, true);
+                Some(value)
+            }
+            Place::Edited { edit_at } if self.store.edits.at(edit_at).1.in_base => {
+                self.store.edits.value_mut(edit_at).value.take()
+            }
+            Place::Edited { edit_at } => self.store.edits.remove(edit_at).1.value,
+        };
+        self.store.len -= usize::from(removed.is_some());
+        removed
+    }
+
+    #[inline]
+    fn record(
+        &mut self,
+        edit_at: Position,
+        key: K,
+        value: Option<V>,
+        at: Position,
+        in_base: bool,
+    ) -> Position {
+        let edit_at = (self.store.edits).insert(edit_at, key, Edit { value, at, in_base });
+        self.place = Place::Edited { edit_at };
+        edit_at
+    }
+}

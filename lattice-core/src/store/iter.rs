@@ -1,0 +1,63 @@
+use core::iter::FusedIterator;
+
+use super::{Edit, tree::Span};
+
+/// A base and its edits, merged by position.
+pub(crate) struct Iter<'a, K, V> {
+    base: Span<'a, K, V>,
+    edits: Span<'a, K, Edit<V>>,
+}
+
+impl<'a, K, V> Iter<'a, K, V> {
+    #[inline]
+    pub(super) fn new(base: Span<'a, K, V>, edits: Span<'a, K, Edit<V>>) -> Self {
+        Self { base, edits }
+    }
+}
+
+impl<K, V> Clone for Iter<'_, K, V> {
+    fn clone(&self) -> Self {
+        Self::new(self.base.clone(), self.edits.clone())
+    }
+}
+
+impl<'a, K, V> Iterator for Iter<'a, K, V> {
+    type Item = (&'a K, &'a V);
+
+    #[inline]
+    fn next(&mut self) -> Option<Self::Item> {
+        while let Some((_, (key, edit))) = self.edits.peek()
+            && self.base.peek().is_none_or(|(next, _)| edit.at <= next)
+        {
+            self.edits.next();
+            if edit.in_base {
+                self.base.next();
+            }
+            if let Some(value) = &edit.value {
+                return Some((key, value));
+            }
+        }
+        self.base.next().map(|(key, value)| (key, value))
+    }
+}
+
+impl<K, V> DoubleEndedIterator for Iter<'_, K, V> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        while let Some((_, (key, edit))) = self.edits.peek_back()
+            && (self.base.peek_back())
+                .is_none_or(|(last, _)| edit.at > last || (edit.at == last && edit.in_base))
+        {
+            self.edits.next_back();
+            if edit.in_base {
+                self.base.next_back();
+            }
+            if let Some(value) = &edit.value {
+                return Some((key, value));
+            }
+        }
+        self.base.next_back().map(|(key, value)| (key, value))
+    }
+}
+
+impl<K, V> FusedIterator for Iter<'_, K, V> {}

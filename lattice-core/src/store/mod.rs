@@ -1,0 +1,200 @@
+//! The ordered store behind sets, maps and dot stores, which makes clones and drafts cheap.
+//!
+//! A store is a persistent tree, its *base*. A draft shares the base and never writes to it: it
+//! keeps its edits in a second, small tree. So a draft and its origin differ by exactly those
+//! edits, and once the draft is dropped the origin is again the only owner of its nodes.
+
+mod build;
+mod diff;
+mod entry;
+mod iter;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use alloc::vec::Vec;
+use core::{borrow::Borrow, mem, ops::RangeBounds};
+
+pub(crate) use build::Builder;
+pub(crate) use entry::Entry;
+pub(crate) use iter::Iter;
+use tree::{Position, Tree};
+
+pub(crate) struct Store<K, V> {
+    base: Tree<K, V>,
+    edits: Tree<K, Edit<V>>,
+    len: usize,
+    /// Set in a draft: how a value of the base is drafted when it is first edited.
+    draft_value: Option<fn(&V) -> V>,
+}
+
+#[derive(Clone)]
+struct Edit<V> {
+    /// `None` hides the base's entry.
+    value: Option<V>,
+    /// Where the key is in the base, or would be.
+    at: Position,
+    in_base: bool,
+}
+
+impl<K, V> Store<K, V> {
+    #[inline]
+    pub(crate) const fn new() -> Self {
+        Self::plain(Tree::EMPTY, 0)
+    }
+
+    #[inline]
+    pub(crate) fn one(key: K, value: V) -> Self {
+        Self::plain(Tree::one(key, value), 1)
+    }
+
+    #[inline]
+    const fn plain(base: Tree<K, V>, len: usize) -> Self {
+        let (edits, draft_value) = (Tree::EMPTY, None);
+        Self {
+            base,
+            edits,
+            len,
+            draft_value,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn draft(&self, draft_value: fn(&V) -> V) -> Self {
+        let mut draft = self.clone();
+        draft.draft_value = (!self.base.is_empty()).then_some(draft_value);
+        draft
+    }
+
+    #[inline]
+    pub(crate) const fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub(crate) const fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Whether both are clones or drafts of one store, with no write since.
+    #[inline]
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        self.base.is_same(&other.base) && self.edits.is_same(&other.edits)
+    }
+
+    #[inline]
+    pub(crate) fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(&K, &V)>
+    where
+        K: Borrow<Q>,
+    {
+        if !self.edits.is_empty()
+            && let Some((key, edit)) = self.edits.search(key).1
+        {
+            return Some((key, edit.value.as_ref()?));
+        }
+        self.base.search(key).1.map(|(key, value)| (key, value))
+    }
+
+    #[inline]
+    pub(crate) fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<&V>
+    where
+        K: Borrow<Q>,
+    {
+        self.get_key_value(key).map(|(_, value)| value)
+    }
+
+    /// The last entry whose key is not above `key`.
+    #[inline]
+    pub(crate) fn floor(&self, key: &K) -> Option<(&K, &V)>
+    where
+        K: Ord,
+    {
+        if self.edits.is_empty() {
+            (self.base.floor(key)).map(|(_, (key, value))| (key, value))
+        } else {
+            self.range::<K>(..=key).next_back()
+        }
+    }
+
+    #[inline]
+    pub(crate) fn iter(&self) -> Iter<'_, K, V> {
+        Iter::new(self.base.iter(), self.edits.iter())
+    }
+
+    #[inline]
+    pub(crate) fn range<Q: Ord + ?Sized>(&self, range: impl RangeBounds<Q>) -> Iter<'_, K, V>
+    where
+        K: Borrow<Q>,
+    {
+        Iter::new(self.base.range(&range), self.edits.range(&range))
+    }
+}
+
+impl<K: Ord + Clone, V: Clone> Store<K, V> {
+    /// Sets the value of `key`.
+    #[inline]
+    pub(crate) fn insert(&mut self, key: K, value: V) {
+        self.entry(&key).insert(key, value);
+    }
+
+    #[inline]
+    pub(crate) fn remove<Q: Ord + ?Sized>(&mut self, key: &Q) -> Option<V>
+    where
+        K: Borrow<Q>,
+    {
+        self.entry(key).remove()
+    }
+
+    pub(crate) fn into_entries(mut self) -> Vec<(K, V)> {
+        self.settle();
+        self.base.into_entries()
+    }
+
+    /// Turns a draft into a plain store, by writing its edits to the base.
+    #[inline]
+    fn settle(&mut self) {
+        if self.draft_value.take().is_some() {
+            self.apply_edits();
+        }
+    }
+
+    #[cold]
+    fn apply_edits(&mut self) {
+        for (key, edit) in mem::replace(&mut self.edits, Tree::EMPTY).into_entries() {
+            let (at, found) = self.base.search(&key);
+            match (found, edit.value) {
+                (Some(_), Some(value)) => *self.base.value_mut(at) = value,
+                (Some(_), None) => drop(self.base.remove(at)),
+                (None, Some(value)) => drop(self.base.insert(at, key, value)),
+                (None, None) => {}
+            }
+        }
+    }
+}
+
+impl<K, V> Default for Store<K, V> {
+    #[inline]
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<K, V> Clone for Store<K, V> {
+    #[inline]
+    fn clone(&self) -> Self {
+        let (base, edits) = (self.base.clone(), self.edits.clone());
+        Self {
+            base,
+            edits,
+            ..*self
+        }
+    }
+}
+
+impl<K: PartialEq, V: PartialEq> PartialEq for Store<K, V> {
+    fn eq(&self, other: &Self) -> bool {
+        self.len == other.len && (self.is_same(other) || self.iter().eq(other.iter()))
+    }
+}
+
+impl<K: Eq, V: Eq> Eq for Store<K, V> {}

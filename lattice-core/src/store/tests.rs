@@ -1,0 +1,129 @@
+//! The store against `BTreeMap`, under random edits, clones and drafts of one another.
+
+use alloc::{collections::BTreeMap, vec, vec::Vec};
+use core::ops::Bound;
+
+use fastrand::Rng;
+
+use super::Store;
+
+type Model = BTreeMap<u16, u32>;
+
+fn entries(store: &Store<u16, u32>) -> Vec<(u16, u32)> {
+    store.iter().map(|(&key, &value)| (key, value)).collect()
+}
+
+fn assert_reads_alike(store: &Store<u16, u32>, model: &Model, keys: u16, rng: &mut Rng) {
+    store.base.assert_balanced();
+    store.edits.assert_balanced();
+    assert_eq!(store.len(), model.len());
+    assert!(store.iter().eq(model.iter()));
+
+    let (low, high) = (rng.u16(..keys), rng.u16(..keys));
+    assert_eq!(store.get(&low), model.get(&low));
+    assert_eq!(store.floor(&low), model.range(..=low).next_back());
+
+    let mut bound =
+        |key| [Bound::Unbounded, Bound::Included(key), Bound::Excluded(key)][rng.usize(..3)];
+    let range = (bound(low.min(high)), bound(low.max(high) + 1));
+    let (mut ours, mut theirs) = (store.range(range), model.range(range));
+    let mut ends = 0;
+    while ends < 3 {
+        let (got, expected) = if rng.bool() {
+            (ours.next(), theirs.next())
+        } else {
+            (ours.next_back(), theirs.next_back())
+        };
+        assert_eq!(got, expected);
+        ends += usize::from(got.is_none());
+    }
+    assert_eq!(store.range(low + 1..low).next(), None);
+}
+
+fn edit(store: &mut Store<u16, u32>, model: &mut Model, key: u16, growing: bool, rng: &mut Rng) {
+    let value = rng.u32(..100);
+    match rng.u8(..8) {
+        0 => {
+            if let Some(mut entry) = store.floor_entry(&key) {
+                *entry.get_mut().unwrap() = value;
+            }
+            if let Some((_, stored)) = model.range_mut(..=key).next_back() {
+                *stored = value;
+            }
+        }
+        1 => {
+            let mut entry = store.entry(&key);
+            assert_eq!(entry.get(), model.get_key_value(&key));
+            entry.insert(key, 0);
+            *entry.get_mut().unwrap() = value;
+            model.insert(key, value);
+        }
+        roll if growing == (roll < 7) => {
+            store.insert(key, value);
+            model.insert(key, value);
+        }
+        _ => assert_eq!(store.remove(&key), model.remove(&key)),
+    }
+}
+
+fn raise(mine: &mut u32, theirs: &u32) -> Option<u32> {
+    (*theirs > *mine).then(|| {
+        *mine = *theirs;
+        *theirs
+    })
+}
+
+#[test]
+fn behaves_as_a_plain_map() {
+    for seed in 0..60 {
+        let mut rng = Rng::with_seed(seed);
+        let keys = [6, 40, 400][seed as usize % 3];
+        let mut pool = vec![(Store::new(), Model::new()); 4];
+        for step in 0..400 {
+            let (other, other_model) = pool[rng.usize(..4)].clone();
+            let (store, model) = &mut pool[rng.usize(..4)];
+            let beyond: Vec<_> = (other_model.iter())
+                .filter(|(key, value)| model.get(key).is_none_or(|mine| mine < value))
+                .map(|(&key, &value)| (key, value))
+                .collect();
+            let minus = other.minus(store, |theirs, mine| (theirs > mine).then_some(*theirs));
+            assert_eq!(entries(&minus), beyond, "seed {seed}");
+            minus.base.assert_balanced();
+            assert_eq!(*store == other, *model == other_model);
+
+            match rng.u8(..16) {
+                0 => (*store, *model) = (other, other_model),
+                1..=3 => (*store, *model) = (other.draft(u32::clone), other_model),
+                4 => {
+                    let grew = store.union(&other, |mine, theirs| raise(mine, theirs).is_some());
+                    assert_eq!(grew, !beyond.is_empty());
+                    model.extend(beyond);
+                }
+                5 => {
+                    assert_eq!(entries(&store.absorb(other, raise)), beyond);
+                    model.extend(beyond);
+                }
+                6 => {
+                    let mut shuffled = store.clone().into_entries();
+                    shuffled.extend_from_within(..shuffled.len() / 2);
+                    rng.shuffle(&mut shuffled);
+                    *store = Store::from_unsorted(shuffled, |_, _| {});
+                }
+                _ => {
+                    drop(other);
+                    let (start, growing) = (rng.u16(..keys), step % 100 < 50);
+                    for offset in 0..rng.u16(1..keys / 2) {
+                        let key = if step % 2 == 0 {
+                            (start + offset) % keys
+                        } else {
+                            rng.u16(..keys)
+                        };
+                        edit(store, model, key, growing, &mut rng);
+                    }
+                }
+            }
+            let (store, model) = &pool[step % 4];
+            assert_reads_alike(store, model, keys, &mut rng);
+        }
+    }
+}

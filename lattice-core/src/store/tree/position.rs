@@ -1,0 +1,51 @@
+/// The way to one slot of a tree: a byte for each level, the leaf's byte lowest.
+///
+/// Positions order as the keys do. So whatever follows a search needs no key comparison, and
+/// iteration needs neither `Ord` nor a stack. A position holds until its tree changes shape.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Position(u64);
+
+impl Position {
+    pub(crate) const START: Self = Self(0);
+
+    /// Past every slot of a tree of this height.
+    #[inline]
+    pub(super) fn end(height: u8) -> Self {
+        Self(u64::MAX >> (56 - 8 * height))
+    }
+
+    /// Which child to take at this height; at height 0, which entry.
+    #[inline]
+    pub(super) fn slot(self, height: u8) -> usize {
+        usize::from((self.0 >> (8 * height)) as u8)
+    }
+
+    #[inline]
+    pub(super) fn with_slot(self, height: u8, slot: usize) -> Self {
+        let shift = 8 * height;
+        Self(self.0 & !(0xff << shift) | (slot as u64) << shift)
+    }
+
+    /// The first position under the child `slot` of the branch at `height`.
+    #[inline]
+    pub(super) fn start_of(self, height: u8, slot: usize) -> Self {
+        Self(self.with_slot(height, slot).0 & !Self::end(height - 1).0)
+    }
+
+    /// The last position under the child `slot` of the branch at `height`.
+    #[inline]
+    pub(super) fn end_of(self, height: u8, slot: usize) -> Self {
+        Self(self.with_slot(height, slot).0 | Self::end(height - 1).0)
+    }
+
+    /// The next slot of the same leaf, which may be one past its end.
+    #[inline]
+    pub(super) fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+
+    #[inline]
+    pub(super) fn previous(self) -> Self {
+        Self(self.0 - 1)
+    }
+}

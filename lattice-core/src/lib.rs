@@ -17,18 +17,20 @@ mod store;
 mod traits;
 
 pub use causal::DotStore;
-pub use compose::{Antichain, Greatest, Least, Map, Max, Min, Poset, Set};
+pub use compose::{Antichain, Greatest, Least, Lex, Map, Max, Min, Poset, Set, iter};
+pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, mutator, mutators};
 pub use mutation::{Host, MutateError, NotInflation};
 pub use replica_id::ReplicaId;
 pub use traits::{Chain, Decompose, Lattice, MapLattice, Piece, SetLattice};
 
 /// Everything that declaring and using a replicated type takes.
 pub mod prelude {
-    pub use crate::{Chain, Decompose, DotStore, Host, Lattice, Map, Max, Min, ReplicaId, Set};
+    pub use crate::{
+        Chain, Decompose, DotStore, Host, Lattice, Lex, Map, Max, Min, ReplicaId, Set, mutator,
+        mutators,
+    };
 }
 
-/// What generated code calls. Not public API.
 #[doc(hidden)]
-pub mod __private {
-    pub use crate::causal::{Dot, Ledger};
-}
+#[path = "private.rs"]
+pub mod __private;

@@ -1,1 +1,69 @@
-//! The macros of `lattice-core`.
+//! The macros of `lattice-core`, which re-exports and documents them. Depend on that crate.
+
+mod derive;
+mod errors;
+mod mutators;
+mod tokens;
+
+use proc_macro::TokenStream;
+
+use derive::Trait;
+
+/// Derives the join and the order of a struct or an enum from those of its fields.
+///
+/// | Attribute | On | Meaning |
+/// |---|---|---|
+/// | `#[lattice(product)]` | a struct or a variant (default) | fields join one by one |
+/// | `#[lattice(lexicographic)]` | a struct or a variant | the first field that differs decides; all but the last are chains |
+/// | `#[lattice(sum)]` | an enum (default) | a later variant beats an earlier one |
+/// | `#[lattice(map)]`, `#[lattice(powerset)]` | a struct of one map, or one set | as that field, with `FromIterator` and iteration by reference |
+/// | `#[lattice(bound = "T: Ord")]` | the type or a field | replaces the inferred bounds |
+/// | `#[lattice(crate = "path")]` | the type | where `lattice_core` is |
+#[proc_macro_derive(Lattice, attributes(lattice))]
+pub fn derive_lattice(input: TokenStream) -> TokenStream {
+    derive::derive(Trait::Lattice, input.into()).into()
+}
+
+/// Derives the join decomposition, Δ and drafts, for the composition that `#[lattice(..)]` declares.
+#[proc_macro_derive(Decompose, attributes(lattice))]
+pub fn derive_decompose(input: TokenStream) -> TokenStream {
+    derive::derive(Trait::Decompose, input.into()).into()
+}
+
+/// Checks that a lattice is totally ordered, so that it may lead a lexicographic product.
+///
+/// It is when every field is a chain, and each struct or variant of several fields is lexicographic.
+#[proc_macro_derive(Chain, attributes(lattice))]
+pub fn derive_chain(input: TokenStream) -> TokenStream {
+    derive::derive(Trait::Chain, input.into()).into()
+}
+
+/// Lets a struct of dot stores be the value of an `ORMap`.
+///
+/// For a struct `Card` it also declares `CardEdit<'_>`, the handle that the map's `update` lends
+/// out. The handle has the same fields, each a handle in turn.
+#[proc_macro_derive(DotStore, attributes(lattice))]
+pub fn derive_dot_store(input: TokenStream) -> TokenStream {
+    derive::derive(Trait::DotStore, input.into()).into()
+}
+
+/// Generates δ-mutators for the `#[mutator]` methods of an `impl` block.
+///
+/// For `fn m(&mut self, ..) -> R` on `Type`, it keeps `m` and adds:
+///
+/// - `fn m_delta(&self, ..)`, which returns the least δ, or `(δ, R)` if `m` returns something;
+/// - a method `m` of the trait `TypeMutators`, which every host of the type has. The host supplies
+///   the argument that is marked `#[replica]`.
+///
+/// `#[mutators(name = Other)]` names the trait, and `#[mutators(crate = "path")]` says where
+/// `lattice_core` is.
+#[proc_macro_attribute]
+pub fn mutators(options: TokenStream, item: TokenStream) -> TokenStream {
+    mutators::mutators(options.into(), item.into()).into()
+}
+
+/// Marks a `&mut self` method of a [`#[mutators]`](macro@mutators) block as one mutation.
+#[proc_macro_attribute]
+pub fn mutator(_options: TokenStream, item: TokenStream) -> TokenStream {
+    mutators::stray_mutator(item.into()).into()
+}

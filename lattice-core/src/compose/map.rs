@@ -9,7 +9,10 @@ use core::{
     ops::{Index, RangeBounds},
 };
 
-use super::iter::{IntoIter, MapIter, MapRange};
+use super::{
+    iter::{IntoIter, MapIter, MapRange},
+    sum::above_bottom,
+};
 use crate::{Decompose, Lattice, MapLattice, Piece, store::Store};
 
 /// An ordered map from keys to a lattice, joined key by key.
@@ -145,11 +148,6 @@ impl<K: Ord + Clone, A: Lattice> Map<K, A> {
             output
         }
     }
-}
-
-#[inline]
-fn above_bottom<A: Lattice>(value: A) -> Option<A> {
-    (!value.is_bottom()).then_some(value)
 }
 
 impl<K: Ord + Clone, A: Lattice> Lattice for Map<K, A> {

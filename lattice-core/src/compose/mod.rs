@@ -3,13 +3,17 @@
 mod antichain;
 mod bounds;
 mod chain;
-pub(crate) mod iter;
+pub mod iter;
+mod lexicographic;
 pub(crate) mod map;
 mod powerset;
+mod product;
 mod standard;
+mod sum;
 
 pub use antichain::{Antichain, Poset};
 pub use bounds::{Greatest, Least};
 pub use chain::{Max, Min};
+pub use lexicographic::{Lex, head};
 pub use map::Map;
 pub use powerset::Set;

@@ -12,8 +12,10 @@ pub(crate) struct Builder<K, V> {
 impl<K: Clone, V> Builder<K, V> {
     #[inline]
     pub(crate) const fn new() -> Self {
-        let (earlier, last) = (Vec::new(), None);
-        Self { earlier, last }
+        Self {
+            earlier: Vec::new(),
+            last: None,
+        }
     }
 
     #[inline]

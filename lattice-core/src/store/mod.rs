@@ -50,12 +50,11 @@ impl<K, V> Store<K, V> {
 
     #[inline]
     const fn plain(base: Tree<K, V>, len: usize) -> Self {
-        let (edits, draft_value) = (Tree::EMPTY, None);
         Self {
             base,
-            edits,
+            edits: Tree::EMPTY,
             len,
-            draft_value,
+            draft_value: None,
         }
     }
 

@@ -16,6 +16,11 @@ pub type Piece<'a, T> = &'a dyn Fn() -> T;
 /// - ⇓x joins back to x, no member of it is ⊥ or the join of smaller states, and none is redundant.
 /// - `a.delta(&b)` is the least `c` with `c ⊔ b = a ⊔ b`.
 /// - An override gives the same result as the method that it replaces.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no join decomposition, so its least δs cannot be computed",
+    label = "needs `Decompose`",
+    note = "give the type `#[derive(Lattice, Decompose)]`; a lattice written by hand needs only `for_each_irreducible`"
+)]
 pub trait Decompose: Lattice {
     /// Visits each member of ⇓`self` once.
     fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self));

@@ -11,6 +11,13 @@ use core::cmp::Ordering;
 ///
 /// Equality in the laws is [`compare`](Self::compare) giving `Equal`. For this crate's own types
 /// that is also `==`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a lattice: nothing says how two of its values merge",
+    label = "not a lattice",
+    note = "for a plain value, choose: `Max<_>` or `Min<_>` keeps an extreme, `LWWRegister<_>` the last write, `MVRegister<_>` all concurrent writes",
+    note = "for a count write `GCounter` or `PNCounter`; for a collection, `Set<_>`, `ORSet<_>` or `Map<_, _>`",
+    note = "a struct or an enum of your own takes `#[derive(Lattice)]`"
+)]
 pub trait Lattice: Clone + PartialEq {
     /// ⊥, the state of a replica that has seen nothing.
     #[must_use]
@@ -51,4 +58,10 @@ pub trait Lattice: Clone + PartialEq {
 /// A totally ordered lattice: of any two states, one holds the other.
 ///
 /// Only a chain may lead a lexicographic product.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a chain: two of its states can be incomparable",
+    label = "not a chain",
+    note = "a lexicographic product that it leads would not be distributive, and so has no unique decomposition",
+    note = "lead with a chain such as `Max<u64>`; a totally ordered type of your own takes `#[derive(Chain)]`"
+)]
 pub trait Chain: Lattice {}

@@ -1,0 +1,132 @@
+//! `#[derive(DotStore)]`.
+
+use proc_macro2::{Ident, TokenStream};
+use quote::{format_ident, quote, quote_spanned};
+use syn::{Generics, Member, parse_quote};
+
+use crate::{
+    derive::model::{Field, Item},
+    tokens::{ends, generated_at, local, respan},
+};
+
+fn handle_name(item: &Item<'_>) -> Ident {
+    format_ident!(
+        "{}Edit",
+        item.name(),
+        span = generated_at(item.name().span())
+    )
+}
+
+fn handle_generics(generics: &Generics) -> Generics {
+    let mut generics = generics.clone();
+    generics.params.insert(0, parse_quote!('__a));
+    generics
+}
+
+/// `<FieldType as DotStore>`, all at the field's span, so that rustc prints its error once.
+fn store(item: &Item<'_>, field: &Field<'_>) -> TokenStream {
+    let (ty, (start, end)) = (&field.ty, ends(&field.ty));
+    let (krate, opening) = (respan(&item.krate, start), quote_spanned!(start=> <));
+    quote_spanned!(end=> #opening #ty as #krate::DotStore>)
+}
+
+pub fn handle_type(item: &Item<'_>) -> TokenStream {
+    let (name, generics) = (handle_name(item), handle_generics(&item.generics));
+    let (_, arguments, _) = generics.split_for_impl();
+    quote!(type Edit<'__a> = #name #arguments where Self: '__a;)
+}
+
+pub fn methods(item: &Item<'_>) -> TokenStream {
+    let (krate, bool) = (&item.krate, quote!(::core::primitive::bool));
+    let (handle, handle_type) = (handle_name(item), handle_type(item));
+    let members: Vec<_> = item.fields().map(|field| &field.member).collect();
+    let stores: Vec<_> = item.fields().map(|field| store(item, field)).collect();
+    let [ledger, visit, dot, other] = ["ledger", "visit", "dot", "other"].map(local);
+    quote! {
+        #handle_type
+
+        #[inline]
+        fn empty() -> Self {
+            Self { #(#members: #stores::empty()),* }
+        }
+
+        #[inline]
+        fn is_empty(&self) -> #bool {
+            #(#stores::is_empty(&self.#members))&&*
+        }
+
+        #[inline]
+        fn __edit<'__a>(&'__a mut self, #ledger: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a> {
+            #handle { #(#members: #stores::__edit(&mut self.#members, #ledger)),* }
+        }
+
+        #[inline]
+        fn __draft(&self) -> Self {
+            Self { #(#members: #stores::__draft(&self.#members)),* }
+        }
+
+        fn __for_each_dot(&self, #visit: &mut dyn ::core::ops::FnMut(#krate::__private::Dot)) {
+            #(#stores::__for_each_dot(&self.#members, #visit);)*
+        }
+
+        fn __remove_dot(&mut self, #dot: #krate::__private::Dot) -> #bool {
+            #(#stores::__remove_dot(&mut self.#members, #dot))||*
+        }
+
+        fn __copy_dot(&mut self, #other: &Self, #dot: #krate::__private::Dot) -> #bool {
+            #(#stores::__copy_dot(&mut self.#members, &#other.#members, #dot))||*
+        }
+
+        fn __merge(&mut self, #other: &Self) {
+            #(#stores::__merge(&mut self.#members, &#other.#members);)*
+        }
+    }
+}
+
+/// The struct of the fields' handles.
+pub fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
+    let (vis, name, ty) = (
+        respan(&item.input.vis, proc_macro2::Span::call_site()),
+        handle_name(item),
+        item.ty(),
+    );
+    let mut generics = handle_generics(generics);
+    generics
+        .make_where_clause()
+        .predicates
+        .push(parse_quote!(#ty: '__a));
+    let (params, arguments, clause) = generics.split_for_impl();
+    let fields = item.fields().map(|field| {
+        let (vis, store) = (
+            respan(field.vis, proc_macro2::Span::call_site()),
+            store(item, field),
+        );
+        let handle = quote_spanned!(ends(&field.ty).1=> #store::Edit<'__a>);
+        let label = match &field.member {
+            Member::Named(name) => Some(respan(quote!(#name:), generated_at(name.span()))),
+            Member::Unnamed(_) => None,
+        };
+        let doc = format!("Edits `{}`.", field.name());
+        quote!(#[doc = #doc] #vis #label #handle)
+    });
+    let body = match item.fields().next().map(|field| &field.member) {
+        Some(Member::Named(_)) => quote!(#clause { #(#fields),* }),
+        _ => quote!((#(#fields),*) #clause;),
+    };
+    let (doc, label) = (
+        format!("Edits a `{}` inside an `ORMap`.", item.name()),
+        name.to_string(),
+    );
+    let formatter = local("formatter");
+    quote! {
+        #[doc = #doc]
+        #vis struct #name #generics #body
+
+        #[automatically_derived]
+        impl #params ::core::fmt::Debug for #name #arguments #clause {
+            fn fmt(&self, #formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                #formatter.debug_struct(#label).finish_non_exhaustive()
+            }
+        }
+    }
+}

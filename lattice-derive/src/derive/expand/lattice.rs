@@ -1,0 +1,90 @@
+//! `#[derive(Lattice)]`.
+
+use proc_macro2::TokenStream;
+use quote::quote;
+
+use super::shape::all;
+use crate::{derive::model::Item, tokens::local};
+
+pub fn methods(item: &Item<'_>) -> TokenStream {
+    let (krate, bool) = (&item.krate, quote!(::core::primitive::bool));
+    let (other, path) = (local("other"), local("path"));
+    let bottom = item.variants[0].with(|field| {
+        let lattice = item.lattice(field);
+        quote!(#lattice::bottom())
+    });
+    let is_bottom = item.match_one(|variant| {
+        if !std::ptr::addr_eq(variant, &raw const item.variants[0]) {
+            return quote!(false);
+        }
+        all(variant.fields.iter().map(|field| {
+            let (lattice, mine) = (item.lattice(field), field.mine());
+            quote!(#lattice::is_bottom(#mine))
+        }))
+    });
+    let join_assign = item.match_pair(
+        &quote!((&mut *self, #other)),
+        |variant| {
+            let joins = variant.tail().iter().map(|field| {
+                let (lattice, mine, theirs) = (item.lattice(field), field.mine(), field.theirs());
+                quote!(#lattice::join_assign(#mine, #theirs))
+            });
+            quote!(false #(| #joins)*)
+        },
+        |order| quote!(#krate::__private::head::join_assign(self, #other, #order)),
+    );
+    let leq = item.match_pair(
+        &quote!((self, #other)),
+        |variant| {
+            all(variant.tail().iter().map(|field| {
+                let (lattice, mine, theirs) = (item.lattice(field), field.mine(), field.theirs());
+                quote!(#lattice::leq(#mine, #theirs))
+            }))
+        },
+        |order| quote!(#order.is_lt()),
+    );
+    let blame = blame(item);
+    quote! {
+        #[inline]
+        fn bottom() -> Self { #bottom }
+
+        #[inline]
+        fn is_bottom(&self) -> #bool { #is_bottom }
+
+        #[inline]
+        fn join_assign(&mut self, #other: &Self) -> #bool { #join_assign }
+
+        #[inline]
+        fn leq(&self, #other: &Self) -> #bool { #leq }
+
+        fn __blame(&self, #other: &Self, #path: &mut #krate::__private::FieldPath) { #blame }
+    }
+}
+
+/// The first lowered field is at fault in a lexicographic product too, as those before it are equal.
+fn blame(item: &Item<'_>) -> TokenStream {
+    let (other, path) = (local("other"), local("path"));
+    let arms = item.variants.iter().map(|variant| {
+        let (mine, theirs) = (
+            variant.with(|field| field.mine()),
+            variant.with(|field| field.theirs()),
+        );
+        let tests = variant.fields.iter().map(|field| {
+            let (lattice, name, mine, theirs) = (
+                item.lattice(field),
+                field.name(),
+                field.mine(),
+                field.theirs(),
+            );
+            quote! {
+                if !#lattice::leq(#mine, #theirs) {
+                    #path.push(#name);
+                    return #lattice::__blame(#mine, #theirs, #path);
+                }
+            }
+        });
+        quote!((#mine, #theirs) => { #(#tests)* })
+    });
+    let rest = (item.variants.len() > 1).then(|| quote!(_ => {}));
+    quote!(match (self, #other) { #(#arms)* #rest })
+}

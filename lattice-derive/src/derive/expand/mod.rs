@@ -1,0 +1,102 @@
+//! From a valid item to its impls.
+//!
+//! Products, lexicographic products and sums are one shape here. A value has a *head*, its variant
+//! and then its leading chains, and a *tail* of fields. The higher head wins whole, and equal heads
+//! join their tails field by field.
+
+mod checks;
+mod collection;
+mod decompose;
+mod dot_store;
+mod lattice;
+mod shape;
+
+use proc_macro2::TokenStream;
+use quote::quote;
+use syn::Generics;
+
+use super::{Trait, bound, model::Item};
+
+pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
+    let generics = bound::of_impl(target, item);
+    let (methods, beside) = match target {
+        Trait::Lattice => {
+            let (checks, collection) =
+                (checks::of_lattice(item, &generics), collection::impls(item));
+            (lattice::methods(item), quote!(#checks #collection))
+        }
+        Trait::Decompose => (decompose::methods(item), quote!()),
+        Trait::Chain => (quote!(), checks::of_chain(item, &generics)),
+        Trait::DotStore => (dot_store::methods(item), dot_store::handle(item, &generics)),
+    };
+    let block = impl_block(target, item, &generics, &methods);
+    quote!(#block #beside)
+}
+
+/// An impl to stand beside an error, so that the uses of the type add no errors of their own.
+pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
+    let (bool, krate) = (quote!(::core::primitive::bool), &item.krate);
+    let signatures = match target {
+        Trait::Lattice => vec![
+            quote!(bottom() -> Self),
+            quote!(is_bottom(&self) -> #bool),
+            quote!(join_assign(&mut self, _: &Self) -> #bool),
+            quote!(leq(&self, _: &Self) -> #bool),
+        ],
+        Trait::Decompose => {
+            vec![quote!(for_each_irreducible(&self, _: &mut dyn ::core::ops::FnMut(Self)))]
+        }
+        Trait::Chain => Vec::new(),
+        Trait::DotStore => vec![
+            quote!(empty() -> Self),
+            quote!(is_empty(&self) -> #bool),
+            quote!(__edit<'__a>(&'__a mut self, _: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a>),
+            quote!(__draft(&self) -> Self),
+            quote!(__for_each_dot(&self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Dot))),
+            quote!(__remove_dot(&mut self, _: #krate::__private::Dot) -> #bool),
+            quote!(__copy_dot(&mut self, _: &Self, _: #krate::__private::Dot) -> #bool),
+            quote!(__merge(&mut self, _: &Self)),
+        ],
+    };
+    let mut methods = quote!(#(fn #signatures { ::core::unreachable!() })*);
+    let mut beside = quote!();
+    if target == Trait::DotStore {
+        if matches!(item.input.data, syn::Data::Struct(_)) && item.fields().next().is_some() {
+            methods.extend(dot_store::handle_type(item));
+            beside = dot_store::handle(item, &bound::of_impl(target, item));
+        } else {
+            methods.extend(quote!(
+                type Edit<'__a>
+                    = ()
+                where
+                    Self: '__a;
+            ));
+        }
+    }
+    let generics = if beside.is_empty() {
+        bound::of_self(target, item)
+    } else {
+        bound::of_impl(target, item)
+    };
+    let block = impl_block(target, item, &generics, &methods);
+    quote!(#block #beside)
+}
+
+fn impl_block(
+    target: Trait,
+    item: &Item<'_>,
+    generics: &Generics,
+    methods: &TokenStream,
+) -> TokenStream {
+    let name = match target {
+        Trait::Lattice => quote!(Lattice),
+        Trait::Decompose => quote!(Decompose),
+        Trait::Chain => quote!(Chain),
+        Trait::DotStore => quote!(DotStore),
+    };
+    let (krate, ty, (params, _, clause)) = (&item.krate, item.ty(), generics.split_for_impl());
+    quote! {
+        #[automatically_derived]
+        impl #params #krate::#name for #ty #clause { #methods }
+    }
+}

@@ -33,3 +33,12 @@ pub(crate) fn sequence<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
 
     deserializer.deserialize_seq(Elements(PhantomData))
 }
+
+/// A [`sequence`] as an element of something else.
+pub(crate) struct Sequence<T>(pub(crate) Vec<T>);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Sequence<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        sequence(deserializer).map(Self)
+    }
+}

@@ -1,4 +1,4 @@
-//! Lattices, join decompositions and least δ-mutators for custom CRDTs.
+#![doc = include_str!("../README.md")]
 #![no_std]
 
 extern crate alloc;
@@ -7,6 +7,7 @@ extern crate self as lattice_core;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
+mod catalog;
 mod causal;
 mod compose;
 #[cfg(feature = "serde")]
@@ -16,21 +17,48 @@ mod replica_id;
 mod store;
 mod traits;
 
+#[doc(hidden)]
+#[path = "private.rs"]
+pub mod __private;
+
+pub use catalog::{
+    counters::{BoundedCounter, GCounter, InsufficientRights, LexCounter, PNCounter},
+    maps::{EpochMap, GMap, LWWMap, ORMap},
+    nested,
+    registers::{DWFlag, EWFlag, LWWRegister, MVRegister},
+    sets::{GSet, ORSet, RWSet, TwoPSet},
+};
 pub use causal::DotStore;
-pub use compose::{Antichain, Greatest, Least, Lex, Map, Max, Min, Poset, Set, iter};
+pub use compose::{Antichain, Greatest, Least, Lex, Map, Max, Min, Poset, Set};
 pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, mutator, mutators};
 pub use mutation::{Host, MutateError, NotInflation};
 pub use replica_id::ReplicaId;
 pub use traits::{Chain, Decompose, Lattice, MapLattice, Piece, SetLattice};
 
-/// Everything that declaring and using a replicated type takes.
-pub mod prelude {
+/// The iterators of the collections.
+pub mod iter {
     pub use crate::{
-        Chain, Decompose, DotStore, Host, Lattice, Lex, Map, Max, Min, ReplicaId, Set, mutator,
-        mutators,
+        catalog::nested::or_set::ORSetIter,
+        compose::iter::{IntoIter, MapIter, MapRange, SetIter, SetRange},
     };
 }
 
-#[doc(hidden)]
-#[path = "private.rs"]
-pub mod __private;
+/// Everything that declaring and using a replicated type takes.
+///
+/// The `..Mutators` traits give a replica or a node of a catalog type that type's mutators.
+pub mod prelude {
+    pub use crate::catalog::{
+        counters::{
+            BoundedCounterMutators, GCounterMutators, LexCounterMutators, PNCounterMutators,
+        },
+        maps::{EpochMapMutators, GMapMutators, LWWMapMutators, ORMapMutators},
+        registers::{DWFlagMutators, EWFlagMutators, LWWRegisterMutators, MVRegisterMutators},
+        sets::{GSetMutators, ORSetMutators, RWSetMutators, TwoPSetMutators},
+    };
+    #[doc(no_inline)]
+    pub use crate::{
+        Antichain, BoundedCounter, Chain, DWFlag, Decompose, DotStore, EWFlag, EpochMap, GCounter,
+        GMap, GSet, Host, LWWMap, LWWRegister, Lattice, Lex, LexCounter, MVRegister, Map, Max, Min,
+        ORMap, ORSet, PNCounter, RWSet, ReplicaId, Set, TwoPSet, mutator, mutators, nested,
+    };
+}

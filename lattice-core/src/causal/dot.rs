@@ -14,3 +14,49 @@ impl fmt::Debug for Dot {
         write!(f, "{:?}:{}", self.replica, self.counter)
     }
 }
+
+/// Consecutive dots of one replica. Never empty.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Run {
+    pub(super) first: Dot,
+    pub(super) last: NonZeroU64,
+}
+
+impl Dot {
+    #[inline]
+    pub(super) fn at(self, counter: NonZeroU64) -> Self {
+        Self { counter, ..self }
+    }
+}
+
+impl From<Dot> for Run {
+    #[inline]
+    fn from(first: Dot) -> Self {
+        Self {
+            first,
+            last: first.counter,
+        }
+    }
+}
+
+impl Run {
+    /// The dots of the same replica from `first` to `last`, if there are any.
+    #[inline]
+    pub(super) fn between(self, first: NonZeroU64, last: u64) -> Option<Self> {
+        let last = NonZeroU64::new(last).filter(|last| first <= *last)?;
+        Some(Self {
+            first: self.first.at(first),
+            last,
+        })
+    }
+
+    #[inline]
+    pub(super) fn len(self) -> u64 {
+        self.last.get() - self.first.counter.get() + 1
+    }
+
+    #[inline]
+    pub(super) fn dots(self) -> impl Iterator<Item = Dot> {
+        (0..self.len()).map(move |offset| self.first.at(self.first.counter.saturating_add(offset)))
+    }
+}

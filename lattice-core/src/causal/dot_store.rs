@@ -14,8 +14,8 @@ use crate::ReplicaId;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be removed from an `ORMap`, because it is not a dot store",
     label = "not a dot store",
-    note = "for a plain value write `nested::LWWRegister<_>` or `nested::MVRegister<_>`; for a counter, `nested::Counter`",
-    note = "for a collection or a flag write `nested::ORSet`, `nested::RWSet`, `nested::ORMap`, `nested::EWFlag` or `nested::DWFlag`",
+    note = "the removable sets, maps, flags and registers have twins in `nested`: write `nested::ORSet`, `nested::RWSet`, `nested::ORMap`, `nested::EWFlag`, `nested::DWFlag`, `nested::LWWRegister` or `nested::MVRegister`",
+    note = "for a plain value write `nested::LWWRegister<_>`, and for a counter `nested::Counter`",
     note = "a struct of those takes `#[derive(DotStore)]`; to keep any other lattice under a removable key, use `EpochMap`"
 )]
 pub trait DotStore: Clone + PartialEq {
@@ -50,10 +50,6 @@ pub trait DotStore: Clone + PartialEq {
     /// Copies the write named `dot` from `source`, and returns whether it was there.
     #[doc(hidden)]
     fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool;
-
-    /// Adds all the writes of `other`, which shares no dot with `self`.
-    #[doc(hidden)]
-    fn __merge(&mut self, other: &Self);
 }
 
 /// What an edit reports to: the index of each map above it, and last the causal context.

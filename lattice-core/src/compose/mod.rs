@@ -3,7 +3,7 @@
 mod antichain;
 mod bounds;
 mod chain;
-pub mod iter;
+pub(crate) mod iter;
 mod lexicographic;
 pub(crate) mod map;
 mod powerset;

@@ -102,6 +102,19 @@ impl<K, V> Store<K, V> {
         self.get_key_value(key).map(|(_, value)| value)
     }
 
+    /// The entry of a store that has exactly one, as most δs do.
+    #[inline]
+    pub(crate) fn only(&self) -> Option<(&K, &V)> {
+        match self.len {
+            1 if self.edits.is_empty() => {
+                let (key, value) = self.base.at(Position::START);
+                Some((key, value))
+            }
+            1 => self.iter().next(),
+            _ => None,
+        }
+    }
+
     /// The last entry whose key is not above `key`.
     #[inline]
     pub(crate) fn floor(&self, key: &K) -> Option<(&K, &V)>

@@ -76,10 +76,6 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         fn __copy_dot(&mut self, #other: &Self, #dot: #krate::__private::Dot) -> #bool {
             #(#stores::__copy_dot(&mut self.#members, &#other.#members, #dot))||*
         }
-
-        fn __merge(&mut self, #other: &Self) {
-            #(#stores::__merge(&mut self.#members, &#other.#members);)*
-        }
     }
 }
 

@@ -55,7 +55,6 @@ pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
             quote!(__for_each_dot(&self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Dot))),
             quote!(__remove_dot(&mut self, _: #krate::__private::Dot) -> #bool),
             quote!(__copy_dot(&mut self, _: &Self, _: #krate::__private::Dot) -> #bool),
-            quote!(__merge(&mut self, _: &Self)),
         ],
     };
     let mut methods = quote!(#(fn #signatures { ::core::unreachable!() })*);

@@ -1,0 +1,73 @@
+//! Counters. Each replica counts in an entry of its own, so concurrent steps all count.
+
+mod bounded;
+mod grow_only;
+mod lexicographic;
+mod positive_negative;
+
+pub use bounded::{BoundedCounter, BoundedCounterMutators, InsufficientRights};
+pub use grow_only::{GCounter, GCounterMutators};
+pub use lexicographic::{LexCounter, LexCounterMutators};
+pub use positive_negative::{PNCounter, PNCounterMutators};
+
+use core::fmt;
+
+use crate::{Chain, Decompose, Lattice, Least, Max};
+
+/// A total that only grows. It takes 2^63 steps of `u64::MAX` to leave the range of `i128`.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Lattice, Decompose, Chain)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(transparent)
+)]
+struct Tally(Max<Halves>);
+
+/// A `u128`, high half first. Not every serde format has that type, and this one is aligned less.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+struct Halves(u64, u64);
+
+impl Least for Halves {
+    #[inline]
+    fn least() -> Self {
+        Self(0, 0)
+    }
+}
+
+impl Tally {
+    #[inline]
+    fn get(self) -> u128 {
+        let Halves(high, low) = self.0.0;
+        u128::from(high) << 64 | u128::from(low)
+    }
+
+    #[inline]
+    fn add(&mut self, amount: u64) {
+        let sum = self.get().saturating_add(amount.into());
+        self.0.raise(Halves((sum >> 64) as u64, sum as u64));
+    }
+}
+
+impl fmt::Debug for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
+}
+
+// Only a decoded state can hold totals for which these two saturate.
+
+fn total(tallies: impl IntoIterator<Item = Tally>) -> u128 {
+    tallies
+        .into_iter()
+        .map(Tally::get)
+        .fold(0, u128::saturating_add)
+}
+
+fn balance(up: u128, down: u128) -> i128 {
+    if up >= down {
+        0_i128.saturating_add_unsigned(up - down)
+    } else {
+        0_i128.saturating_sub_unsigned(down - up)
+    }
+}

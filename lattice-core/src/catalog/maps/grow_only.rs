@@ -1,0 +1,53 @@
+use core::ops::Deref;
+
+use crate::{Decompose, Lattice, Map, catalog::wrapper, mutators};
+
+/// A map whose keys stay: a [`Map`], which it reads as, with `update` as a mutator.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let (mut here, mut there) = (GMap::<_, Max<u32>>::new(), GMap::<_, Max<u32>>::new());
+/// here.update("best", |best| best.raise(30));
+/// there.update("best", |best| best.raise(20));
+/// assert_eq!(here.join(&there)["best"], Max(30));
+/// ```
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        transparent,
+        bound(
+            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, A: Lattice + serde::Deserialize<'de>"
+        )
+    )
+)]
+#[lattice(map)]
+pub struct GMap<K, A>(
+    #[lattice(bound(
+        lattice = "K: Ord + Clone, A: Lattice",
+        decompose = "K: Ord + Clone, A: Decompose"
+    ))]
+    Map<K, A>,
+);
+
+wrapper!(GMap<K, A>, "The empty map.", Debug);
+
+#[mutators]
+impl<K: Ord + Clone, A: Lattice> GMap<K, A> {
+    /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns.
+    #[mutator]
+    #[inline]
+    pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
+        self.0.update(key, edit)
+    }
+}
+
+impl<K, A> Deref for GMap<K, A> {
+    type Target = Map<K, A>;
+
+    fn deref(&self) -> &Map<K, A> {
+        &self.0
+    }
+}

@@ -1,0 +1,110 @@
+use alloc::borrow::ToOwned;
+use core::{borrow::Borrow, fmt};
+
+use super::present_reads;
+use crate::{Decompose, LWWRegister, Lattice, Map, ReplicaId, catalog::wrapper, mutators};
+
+/// A map to plain values, in which the latest insert or removal of each key wins.
+///
+/// Each key is an [`LWWRegister`], so a removed key leaves itself and a time behind.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let (ann, bo) = (ReplicaId::new(1), ReplicaId::new(2));
+/// let (mut here, mut there) = (LWWMap::new(), LWWMap::new());
+/// here.insert_at(ann, 100, "theme", "dark");
+/// there.insert_at(bo, 90, "theme", "light");
+/// there.join_assign(&here);
+/// assert_eq!(there.get("theme"), Some(&"dark"));
+///
+/// there.remove(bo, "theme");
+/// assert!(here.join(&there).is_empty());
+/// ```
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        transparent,
+        bound(
+            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, V: Clone + PartialEq + serde::Deserialize<'de>"
+        )
+    )
+)]
+#[lattice(bound = "K: Ord + Clone, V: Clone + PartialEq")]
+pub struct LWWMap<K, V>(Map<K, LWWRegister<Slot<V>>>);
+
+/// `None` is a removal. It is encoded as a sequence, since most formats write `Some(None)` and
+/// `Some(())` as they write `None`.
+#[derive(Clone, PartialEq, Eq)]
+struct Slot<V>(Option<V>);
+
+wrapper!(LWWMap<K, V>, "The empty map.");
+present_reads!(LWWMap<K, V>, |register| register.get()?.0.as_ref());
+
+#[mutators]
+impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {
+    /// Sets `key`, one step of logical time after what is visible here.
+    #[mutator]
+    #[inline]
+    pub fn insert(&mut self, #[replica] me: ReplicaId, key: K, value: V) {
+        self.insert_at(me, 0, key, value);
+    }
+
+    /// Sets `key` at `time` of the caller's clock, or just after what is visible here if that is later.
+    #[mutator]
+    #[inline]
+    pub fn insert_at(&mut self, #[replica] me: ReplicaId, time: u64, key: K, value: V) {
+        self.0
+            .update(key, |register| register.set_at(me, time, Slot(Some(value))));
+    }
+
+    /// Removes `key`, one step of logical time after its value. Does nothing if it has none.
+    #[mutator]
+    pub fn remove<Q: Ord + ?Sized>(&mut self, #[replica] me: ReplicaId, key: &Q)
+    where
+        K: Borrow<Q>,
+    {
+        if let Some((stored, _)) = self.0.get_key_value(key).filter(|_| self.contains_key(key)) {
+            self.remove_at(me, 0, &stored.clone());
+        }
+    }
+
+    /// Removes `key` at `time` of the caller's clock, also against earlier inserts yet to arrive.
+    #[mutator]
+    pub fn remove_at<Q: ToOwned<Owned = K> + ?Sized>(
+        &mut self,
+        #[replica] me: ReplicaId,
+        time: u64,
+        key: &Q,
+    ) {
+        self.0.update(key.to_owned(), |register| {
+            register.set_at(me, time, Slot(None))
+        });
+    }
+}
+
+impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for LWWMap<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.iter()).finish()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<V: serde::Serialize> serde::Serialize for Slot<V> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(&self.0)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, V: serde::Deserialize<'de>> serde::Deserialize<'de> for Slot<V> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut values = crate::encoding::sequence(deserializer)?;
+        match values.len() {
+            0 | 1 => Ok(Self(values.pop())),
+            len => Err(serde::de::Error::invalid_length(len, &"one value or none")),
+        }
+    }
+}

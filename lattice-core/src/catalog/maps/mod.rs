@@ -1,0 +1,86 @@
+//! Maps, which differ in what their values are and in what a removal means.
+
+mod epoch;
+mod grow_only;
+mod last_writer;
+mod observed_remove;
+
+pub use epoch::{EpochMap, EpochMapMutators};
+pub use grow_only::{GMap, GMapMutators};
+pub use last_writer::{LWWMap, LWWMapMutators};
+pub use observed_remove::{ORMap, ORMapMutators};
+
+/// The reading methods of a map whose removed keys keep an entry. `$present` gives the value of an
+/// entry, unless it is removed.
+macro_rules! present_reads {
+    ($name:ident<K, $value:ident $(: $bound:ident)?>, $present:expr) => {
+        impl<K, $value $(: $bound)?> $name<K, $value> {
+            /// The value of `key`, if it has one.
+            #[inline]
+            pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<&$value>
+            where
+                K: core::borrow::Borrow<Q>,
+            {
+                self.0.get(key).and_then($present)
+            }
+
+            /// Whether `key` has a value.
+            pub fn contains_key<Q: Ord + ?Sized>(&self, key: &Q) -> bool
+            where
+                K: core::borrow::Borrow<Q>,
+            {
+                self.get(key).is_some()
+            }
+
+            /// The entries, in the order of their keys.
+            pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&K, &$value)> + Clone {
+                self.0.iter().filter_map(|(key, entry)| Some((key, Some(entry).and_then($present)?)))
+            }
+
+            /// The entries whose keys are within `range`; none if it ends before it starts.
+            pub fn range<Q: Ord + ?Sized, R: core::ops::RangeBounds<Q>>(
+                &self,
+                range: R,
+            ) -> impl DoubleEndedIterator<Item = (&K, &$value)> + Clone
+            where
+                K: core::borrow::Borrow<Q>,
+            {
+                self.0.range(range).filter_map(|(key, entry)| Some((key, Some(entry).and_then($present)?)))
+            }
+
+            /// The keys, in order.
+            pub fn keys(&self) -> impl DoubleEndedIterator<Item = &K> + Clone {
+                self.iter().map(|(key, _)| key)
+            }
+
+            /// The values, in the order of their keys.
+            pub fn values(&self) -> impl DoubleEndedIterator<Item = &$value> + Clone {
+                self.iter().map(|(_, value)| value)
+            }
+
+            /// The number of entries. This counts them.
+            #[must_use]
+            pub fn len(&self) -> usize {
+                self.iter().count()
+            }
+
+            /// Whether there are no entries.
+            #[must_use]
+            pub fn is_empty(&self) -> bool {
+                self.iter().next().is_none()
+            }
+        }
+
+        impl<K: core::borrow::Borrow<Q>, Q: Ord + ?Sized, $value $(: $bound)?> core::ops::Index<&Q> for $name<K, $value> {
+            type Output = $value;
+
+            /// # Panics
+            ///
+            /// If `key` has no value.
+            fn index(&self, key: &Q) -> &$value {
+                self.get(key).expect("no entry for this key")
+            }
+        }
+    };
+}
+use present_reads;

@@ -1,0 +1,97 @@
+use core::{
+    borrow::Borrow,
+    ops::{Index, RangeBounds},
+};
+
+use crate::{
+    Decompose, DotStore, Lattice,
+    catalog::wrapper,
+    causal::Causal,
+    compose::map::map_reads,
+    iter::{MapIter, MapRange},
+    mutators, nested,
+};
+
+/// A map in which an edit beats a concurrent removal. A removed key leaves nothing behind.
+///
+/// Its values are the types of [`nested`], or structs of them with `#[derive(DotStore)]`, to any
+/// depth. A removal undoes the writes that it has seen, so what survives one is the concurrent
+/// writes alone.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let (ann, bo) = (ReplicaId::new(1), ReplicaId::new(2));
+/// let mut here: ORMap<&str, nested::ORSet<&str>> = ORMap::new();
+/// here.update("shop", |list| list.insert(ann, "tea"));
+/// let mut there = here.clone();
+///
+/// here.remove("shop");
+/// there.update("shop", |list| list.insert(bo, "rice"));
+/// assert!(here.join(&there)["shop"].iter().eq(&["rice"]));
+/// ```
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        transparent,
+        bound(
+            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, S: DotStore + serde::Deserialize<'de>"
+        )
+    )
+)]
+#[lattice(bound = "K: Ord + Clone, S: DotStore")]
+pub struct ORMap<K, S>(Causal<nested::ORMap<K, S>>);
+
+wrapper!(ORMap<K, S>, "The empty map.", Debug);
+
+#[mutators]
+impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
+    /// Edits the value of `key`, which starts empty, and returns what `edit` returns. The key is in
+    /// the map for as long as its value is not empty.
+    #[mutator]
+    #[inline]
+    pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
+        self.0.open().edit().update(key, edit)
+    }
+
+    /// Undoes the writes under `key` that are visible here. Concurrent ones survive.
+    #[mutator]
+    pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q)
+    where
+        K: Borrow<Q>,
+    {
+        self.0.open().edit().remove(key);
+    }
+
+    /// Removes every key that is visible here.
+    #[mutator]
+    pub fn clear(&mut self) {
+        self.0.open().edit().clear();
+    }
+}
+
+impl<K, S> ORMap<K, S> {
+    map_reads!(S, 0.store.entries);
+}
+
+impl<K: Borrow<Q>, Q: Ord + ?Sized, S> Index<&Q> for ORMap<K, S> {
+    type Output = S;
+
+    /// # Panics
+    ///
+    /// If `key` has no entry.
+    fn index(&self, key: &Q) -> &S {
+        &self.0.store[key]
+    }
+}
+
+impl<'a, K, S> IntoIterator for &'a ORMap<K, S> {
+    type Item = (&'a K, &'a S);
+    type IntoIter = MapIter<'a, K, S>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}

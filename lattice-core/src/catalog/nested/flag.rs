@@ -1,0 +1,83 @@
+use core::fmt;
+
+use super::forward_dot_store;
+use crate::{ReplicaId, catalog::wrapper, causal::DotFun};
+
+/// An [`EWFlag`](crate::EWFlag) inside a map.
+///
+/// A map keeps a key only while something is under it, so an enabled flag also serves to keep an
+/// entry that is otherwise empty, such as a folder without files.
+#[derive(Clone, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(transparent)
+)]
+pub struct EWFlag(DotFun<()>);
+
+wrapper!(EWFlag, "A disabled flag.");
+forward_dot_store!(EWFlagEdit for EWFlag);
+
+impl EWFlag {
+    /// Whether some `enable` stands that no `disable` has seen.
+    #[must_use]
+    pub fn is_enabled(&self) -> bool {
+        !self.0.0.is_empty()
+    }
+}
+
+impl EWFlagEdit<'_> {
+    /// Turns the flag on, also against a concurrent `disable`.
+    pub fn enable(&mut self, me: ReplicaId) {
+        self.store.0.replace(self.ledger, me, ());
+    }
+
+    /// Turns the flag off.
+    pub fn disable(&mut self) {
+        self.store.0.clear(self.ledger);
+    }
+}
+
+impl fmt::Debug for EWFlag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.is_enabled().fmt(f)
+    }
+}
+
+/// A [`DWFlag`](crate::DWFlag) inside a map. It is enabled while it is empty.
+#[derive(Clone, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(transparent)
+)]
+pub struct DWFlag(DotFun<()>);
+
+wrapper!(DWFlag, "An enabled flag.");
+forward_dot_store!(DWFlagEdit for DWFlag);
+
+impl DWFlag {
+    /// Whether each `disable` has been seen by an `enable`.
+    #[must_use]
+    pub fn is_enabled(&self) -> bool {
+        self.0.0.is_empty()
+    }
+}
+
+impl DWFlagEdit<'_> {
+    /// Turns the flag on.
+    pub fn enable(&mut self) {
+        self.store.0.clear(self.ledger);
+    }
+
+    /// Turns the flag off, also against a concurrent `enable`.
+    pub fn disable(&mut self, me: ReplicaId) {
+        self.store.0.replace(self.ledger, me, ());
+    }
+}
+
+impl fmt::Debug for DWFlag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.is_enabled().fmt(f)
+    }
+}

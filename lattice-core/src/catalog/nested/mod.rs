@@ -1,0 +1,108 @@
+//! The values of an [`ORMap`](crate::ORMap), and the fields of a `#[derive(DotStore)]` struct.
+//!
+//! Each reads like the top-level type of the same name, but shares the causal context of the map
+//! around it. That is what lets the map remove it and leave nothing behind. To edit one, use the
+//! handle that the map's `update` lends out.
+//!
+//! ```
+//! use lattice_core::prelude::*;
+//!
+//! #[derive(Clone, Debug, PartialEq, DotStore)]
+//! struct Card {
+//!     title: nested::LWWRegister<String>,
+//!     tags: nested::ORSet<String>,
+//!     votes: nested::Counter,
+//! }
+//!
+//! let me = ReplicaId::new(1);
+//! let mut board: ORMap<u32, Card> = ORMap::new();
+//! board.update(7, |card| {
+//!     card.title.set(me, "Paint the shed".into());
+//!     card.votes.inc(me);
+//! });
+//! assert_eq!(board[&7].votes.value(), 1);
+//!
+//! board.remove(&7);
+//! assert!(board.is_empty());
+//! ```
+
+mod counter;
+mod flag;
+mod or_map;
+pub(crate) mod or_set;
+mod register;
+mod rw_set;
+
+pub use counter::{Counter, CounterEdit};
+pub use flag::{DWFlag, DWFlagEdit, EWFlag, EWFlagEdit};
+pub use or_map::{ORMap, ORMapEdit};
+pub use or_set::{ORSet, ORSetEdit};
+pub use register::{LWWRegister, LWWRegisterEdit, MVRegister, MVRegisterEdit};
+pub use rw_set::{RWSet, RWSetEdit};
+
+/// Declares the handle of a store: the store, and the ledger that its edits report to.
+macro_rules! handle {
+    ($handle:ident for $name:ident $(<$($param:ident),+>)?) => {
+        #[doc = concat!("Edits a [`", stringify!($name), "`] inside a map, and reads it through `Deref`.")]
+        #[derive(Debug)]
+        pub struct $handle<'a $($(, $param)+)?> {
+            store: &'a mut $name $(<$($param),+>)?,
+            ledger: &'a dyn $crate::causal::Ledger,
+        }
+
+        impl<$($($param),+)?> core::ops::Deref for $handle<'_ $($(, $param)+)?> {
+            type Target = $name $(<$($param),+>)?;
+
+            fn deref(&self) -> &Self::Target {
+                self.store
+            }
+        }
+    };
+}
+use handle;
+
+/// Makes a dot store of a wrapper around another one.
+macro_rules! forward_dot_store {
+    ($handle:ident for $name:ident $(<$param:ident: $($bound:ident),+>)?) => {
+        $crate::catalog::nested::handle!($handle for $name $(<$param>)?);
+
+        impl $(<$param: $($bound +)+>)? $crate::DotStore for $name $(<$param>)? {
+            type Edit<'a> = $handle<'a $(, $param)?> where Self: 'a;
+
+            #[inline]
+            fn empty() -> Self {
+                Self::new()
+            }
+
+            #[inline]
+            fn is_empty(&self) -> bool {
+                $crate::DotStore::is_empty(&self.0)
+            }
+
+            #[inline]
+            fn __edit<'a>(&'a mut self, ledger: &'a dyn $crate::causal::Ledger) -> Self::Edit<'a> {
+                $handle { store: self, ledger }
+            }
+
+            #[inline]
+            fn __draft(&self) -> Self {
+                Self($crate::DotStore::__draft(&self.0))
+            }
+
+            fn __for_each_dot(&self, visit: &mut dyn FnMut($crate::causal::Dot)) {
+                $crate::DotStore::__for_each_dot(&self.0, visit);
+            }
+
+            #[inline]
+            fn __remove_dot(&mut self, dot: $crate::causal::Dot) -> bool {
+                $crate::DotStore::__remove_dot(&mut self.0, dot)
+            }
+
+            #[inline]
+            fn __copy_dot(&mut self, source: &Self, dot: $crate::causal::Dot) -> bool {
+                $crate::DotStore::__copy_dot(&mut self.0, &source.0, dot)
+            }
+        }
+    };
+}
+use forward_dot_store;

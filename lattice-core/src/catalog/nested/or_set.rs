@@ -1,0 +1,270 @@
+use alloc::{sync::Arc, vec, vec::Vec};
+use core::{borrow::Borrow, fmt, mem, ops::RangeBounds, slice};
+
+use super::handle;
+use crate::{
+    DotStore, ReplicaId,
+    causal::{Dot, DotFun, Ledger},
+    compose::iter::store_iterator,
+    store::Store,
+};
+
+/// An [`ORSet`](crate::ORSet) inside a map.
+pub struct ORSet<T> {
+    by_dot: DotFun<T>,
+    by_value: Store<T, Dots>,
+}
+
+/// The live inserts of one element: one, unless replicas inserted it concurrently.
+#[derive(Clone)]
+enum Dots {
+    One(Dot),
+    // A thin pointer keeps this enum as small as a dot.
+    Many(Arc<Vec<Dot>>),
+}
+
+impl Dots {
+    #[inline]
+    fn as_slice(&self) -> &[Dot] {
+        match self {
+            Self::One(dot) => slice::from_ref(dot),
+            Self::Many(dots) => dots,
+        }
+    }
+
+    fn extend(&mut self, more: &Self) {
+        if let Self::One(dot) = *self {
+            *self = Self::Many(Arc::new(vec![dot]));
+        }
+        if let Self::Many(dots) = self {
+            Arc::make_mut(dots).extend_from_slice(more.as_slice());
+        }
+    }
+
+    /// Returns whether any dot is left.
+    #[inline]
+    fn remove(&mut self, dot: Dot) -> bool {
+        let Self::Many(dots) = self else { return false };
+        Arc::make_mut(dots).retain(|held| *held != dot);
+        if let [only] = dots[..] {
+            *self = Self::One(only);
+        }
+        true
+    }
+}
+
+store_iterator!(whole
+    /// The elements of an [`ORSet`](crate::ORSet), in order.
+    ORSetIter<T>: <T, Dots> => &'a T, |(element, _)| element
+);
+
+handle!(ORSetEdit for ORSet<T>);
+
+impl<T> ORSet<T> {
+    /// The empty set.
+    #[must_use]
+    pub const fn new() -> Self {
+        Self {
+            by_dot: DotFun::new(),
+            by_value: Store::new(),
+        }
+    }
+
+    /// The number of elements.
+    #[must_use]
+    pub const fn len(&self) -> usize {
+        self.by_value.len()
+    }
+
+    /// Whether there are no elements.
+    #[must_use]
+    pub const fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Whether `value` is in the set.
+    #[inline]
+    pub fn contains<Q: Ord + ?Sized>(&self, value: &Q) -> bool
+    where
+        T: Borrow<Q>,
+    {
+        self.by_value.get(value).is_some()
+    }
+
+    /// The elements, in order.
+    pub fn iter(&self) -> ORSetIter<'_, T> {
+        ORSetIter::new(self.by_value.iter(), self.len())
+    }
+
+    /// The elements within `range`; none if it ends before it starts.
+    pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(
+        &self,
+        range: R,
+    ) -> impl DoubleEndedIterator<Item = &T> + Clone
+    where
+        T: Borrow<Q>,
+    {
+        self.by_value.range(range).map(|(element, _)| element)
+    }
+}
+
+impl<T: Ord + Clone> ORSetEdit<'_, T> {
+    /// Adds `value`, also against a concurrent removal.
+    #[inline]
+    pub fn insert(&mut self, me: ReplicaId, value: T) {
+        let ORSet { by_dot, by_value } = &mut *self.store;
+        let mut entry = by_value.entry(&value);
+        if let Some((_, replaced)) = entry.get() {
+            retire(replaced, by_dot, self.ledger);
+        }
+        let dot = self.ledger.mint(me);
+        by_dot.0.insert(dot, value.clone());
+        entry.insert(value, Dots::One(dot));
+    }
+
+    /// Undoes the inserts of `value` that are visible here.
+    #[inline]
+    pub fn remove<Q: Ord + ?Sized>(&mut self, value: &Q)
+    where
+        T: Borrow<Q>,
+    {
+        if let Some(dots) = self.store.by_value.remove(value) {
+            retire(&dots, &mut self.store.by_dot, self.ledger);
+        }
+    }
+
+    /// Removes every element that is visible here.
+    pub fn clear(&mut self) {
+        mem::take(self.store).by_dot.clear(self.ledger);
+    }
+}
+
+#[inline]
+fn retire<T: Clone>(dots: &Dots, by_dot: &mut DotFun<T>, ledger: &dyn Ledger) {
+    for dot in dots.as_slice() {
+        by_dot.0.remove(dot);
+        ledger.retire(*dot);
+    }
+}
+
+impl<T: Ord + Clone> DotStore for ORSet<T> {
+    type Edit<'a>
+        = ORSetEdit<'a, T>
+    where
+        T: 'a;
+
+    #[inline]
+    fn empty() -> Self {
+        Self::new()
+    }
+
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.is_empty()
+    }
+
+    #[inline]
+    fn __edit<'a>(&'a mut self, ledger: &'a dyn Ledger) -> Self::Edit<'a> {
+        ORSetEdit {
+            store: self,
+            ledger,
+        }
+    }
+
+    #[inline]
+    fn __draft(&self) -> Self {
+        Self {
+            by_dot: self.by_dot.__draft(),
+            by_value: self.by_value.draft(Dots::clone),
+        }
+    }
+
+    fn __for_each_dot(&self, visit: &mut dyn FnMut(Dot)) {
+        self.by_dot.__for_each_dot(visit);
+    }
+
+    #[inline]
+    fn __remove_dot(&mut self, dot: Dot) -> bool {
+        let Some(value) = self.by_dot.0.remove(&dot) else {
+            return false;
+        };
+        let mut entry = self.by_value.entry(&value);
+        if entry.get_mut().is_some_and(|dots| !dots.remove(dot)) {
+            entry.remove();
+        }
+        true
+    }
+
+    #[inline]
+    fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool {
+        let Some(value) = source.by_dot.0.get(&dot) else {
+            return false;
+        };
+        self.by_dot.0.insert(dot, value.clone());
+        let mut entry = self.by_value.entry(value);
+        match entry.get_mut() {
+            Some(dots) => dots.extend(&Dots::One(dot)),
+            None => entry.insert(value.clone(), Dots::One(dot)),
+        }
+        true
+    }
+}
+
+impl<T> Default for ORSet<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T> Clone for ORSet<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self {
+            by_dot: self.by_dot.clone(),
+            by_value: self.by_value.clone(),
+        }
+    }
+}
+
+impl<T: PartialEq> PartialEq for ORSet<T> {
+    fn eq(&self, other: &Self) -> bool {
+        self.by_dot == other.by_dot
+    }
+}
+
+impl<T: Eq> Eq for ORSet<T> {}
+
+impl<T: fmt::Debug> fmt::Debug for ORSet<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self).finish()
+    }
+}
+
+impl<'a, T> IntoIterator for &'a ORSet<T> {
+    type Item = &'a T;
+    type IntoIter = ORSetIter<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<T: serde::Serialize> serde::Serialize for ORSet<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.by_dot.serialize(serializer)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for ORSet<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let by_dot = DotFun::<T>::deserialize(deserializer)?;
+        let inverted = by_dot
+            .0
+            .iter()
+            .map(|(dot, value)| (value.clone(), Dots::One(*dot)));
+        let by_value = Store::from_unsorted(inverted.collect(), Dots::extend);
+        Ok(Self { by_dot, by_value })
+    }
+}

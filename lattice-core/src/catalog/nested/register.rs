@@ -1,0 +1,114 @@
+use core::fmt;
+
+use super::forward_dot_store;
+use crate::{
+    ReplicaId,
+    catalog::{registers::Payload, wrapper},
+    causal::DotFun,
+};
+
+/// An [`MVRegister`](crate::MVRegister) inside a map.
+#[derive(Clone, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(transparent)
+)]
+pub struct MVRegister<T>(DotFun<Payload<T>>);
+
+wrapper!(MVRegister<T>, "A register without a value.");
+forward_dot_store!(MVRegisterEdit for MVRegister<T: Clone, PartialEq>);
+
+impl<T> MVRegister<T> {
+    /// The writes that nothing has overwritten, in the same order on every replica.
+    pub fn values(&self) -> impl DoubleEndedIterator<Item = &T> + Clone {
+        self.0.values().map(|value| &**value)
+    }
+
+    /// The number of [`values`](Self::values). More than one is a conflict.
+    #[must_use]
+    pub fn len(&self) -> usize {
+        self.0.0.len()
+    }
+
+    /// Whether there is no value.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+}
+
+impl<T> MVRegisterEdit<'_, T> {
+    /// Overwrites the values that are visible here.
+    pub fn set(&mut self, me: ReplicaId, value: T) {
+        self.store.0.replace(self.ledger, me, Payload::new(value));
+    }
+
+    /// Removes the values that are visible here.
+    pub fn clear(&mut self) {
+        self.store.0.clear(self.ledger);
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for MVRegister<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.values()).finish()
+    }
+}
+
+/// An [`LWWRegister`](crate::LWWRegister) inside a map.
+///
+/// It keeps concurrent writes and shows the latest, so that a removal which saw only the winner
+/// uncovers the other.
+#[derive(Clone, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(transparent)
+)]
+pub struct LWWRegister<T>(DotFun<(u64, Payload<T>)>);
+
+wrapper!(LWWRegister<T>, "A register without a value.");
+forward_dot_store!(LWWRegisterEdit for LWWRegister<T: Clone, PartialEq>);
+
+impl<T> LWWRegister<T> {
+    /// The value of the latest write.
+    #[must_use]
+    pub fn get(&self) -> Option<&T> {
+        self.latest().map(|(_, value)| &**value)
+    }
+
+    /// Of writes at one time, the last in the order of the dots.
+    fn latest(&self) -> Option<&(u64, Payload<T>)> {
+        self.0.values().max_by_key(|(time, _)| time)
+    }
+}
+
+impl<T> LWWRegisterEdit<'_, T> {
+    /// Writes `value`, one step of logical time after what is visible here.
+    pub fn set(&mut self, me: ReplicaId, value: T) {
+        self.set_at(me, 0, value);
+    }
+
+    /// Writes `value` at `time` of the caller's clock, or just after what is visible here if that
+    /// is later.
+    pub fn set_at(&mut self, me: ReplicaId, time: u64, value: T) {
+        let time = self
+            .latest()
+            .map_or(time, |(seen, _)| time.max(seen.saturating_add(1)));
+        self.store
+            .0
+            .replace(self.ledger, me, (time, Payload::new(value)));
+    }
+
+    /// Removes the writes that are visible here.
+    pub fn clear(&mut self) {
+        self.store.0.clear(self.ledger);
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for LWWRegister<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
+}

@@ -1,0 +1,45 @@
+use core::ops::Deref;
+
+use crate::{Decompose, Lattice, Set, catalog::wrapper, mutators};
+
+/// A set that only grows: a [`Set`], which it reads as, with `insert` as a mutator.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let (mut here, mut there) = (GSet::new(), GSet::new());
+/// here.insert("tea");
+/// there.insert("rice");
+/// assert_eq!(here.join(&there), GSet::from_iter(["rice", "tea"]));
+/// ```
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        transparent,
+        bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>")
+    )
+)]
+#[lattice(powerset, bound = "T: Ord + Clone")]
+pub struct GSet<T>(Set<T>);
+
+wrapper!(GSet<T>, "The empty set.", Debug);
+
+#[mutators]
+impl<T: Ord + Clone> GSet<T> {
+    /// Adds `value`.
+    #[mutator]
+    #[inline]
+    pub fn insert(&mut self, value: T) {
+        self.0.insert(value);
+    }
+}
+
+impl<T> Deref for GSet<T> {
+    type Target = Set<T>;
+
+    fn deref(&self) -> &Set<T> {
+        &self.0
+    }
+}

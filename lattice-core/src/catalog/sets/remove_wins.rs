@@ -1,0 +1,83 @@
+use alloc::borrow::ToOwned;
+use core::borrow::Borrow;
+
+use crate::{Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, mutators, nested};
+
+/// A set in which a removal beats a concurrent insert. A later insert brings the element back.
+///
+/// A removed element stays in memory, to beat the inserts that may still arrive.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let (ann, bo) = (ReplicaId::new(1), ReplicaId::new(2));
+/// let (mut here, mut there) = (RWSet::new(), RWSet::new());
+/// here.insert(ann, 7);
+/// there.remove(bo, &7);
+/// here.join_assign(&there);
+/// assert!(!here.contains(&7));
+///
+/// here.insert(ann, 7);
+/// assert!(here.join(&there).contains(&7));
+/// ```
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        transparent,
+        bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>")
+    )
+)]
+#[lattice(bound = "T: Ord + Clone")]
+pub struct RWSet<T>(Causal<nested::RWSet<T>>);
+
+wrapper!(RWSet<T>, "The empty set.", Debug);
+
+#[mutators]
+impl<T: Ord + Clone> RWSet<T> {
+    /// Adds `value`, unless a concurrent removal says otherwise.
+    #[mutator]
+    pub fn insert(&mut self, #[replica] me: ReplicaId, value: T) {
+        self.0.open().edit().insert(me, value);
+    }
+
+    /// Removes `value`, also against concurrent inserts.
+    #[mutator]
+    pub fn remove<Q: ToOwned<Owned = T> + ?Sized>(&mut self, #[replica] me: ReplicaId, value: &Q) {
+        self.0.open().edit().remove(me, value);
+    }
+
+    /// Forgets the inserts and the removals that are visible here.
+    #[mutator]
+    pub fn clear(&mut self) {
+        self.0.open().edit().clear();
+    }
+}
+
+impl<T> RWSet<T> {
+    /// Whether `value` is in the set.
+    pub fn contains<Q: Ord + ?Sized>(&self, value: &Q) -> bool
+    where
+        T: Borrow<Q>,
+    {
+        self.0.store.contains(value)
+    }
+
+    /// The elements, in order.
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &T> + Clone {
+        self.0.store.iter()
+    }
+
+    /// The number of elements. This counts them.
+    #[must_use]
+    pub fn len(&self) -> usize {
+        self.0.store.len()
+    }
+
+    /// Whether there are no elements.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.0.store.is_empty()
+    }
+}

@@ -1,0 +1,95 @@
+use alloc::borrow::ToOwned;
+use core::{borrow::Borrow, fmt};
+
+use crate::{Decompose, Lattice, Set, mutators};
+
+/// A set in which a removal is for ever, even if it comes before the insert.
+///
+/// It needs no replica ids, and keeps each removed element.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let (mut here, mut there) = (TwoPSet::new(), TwoPSet::new());
+/// here.insert(7);
+/// there.remove(&7);
+/// assert!(!here.join(&there).contains(&7));
+/// ```
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>"))
+)]
+#[lattice(bound = "T: Ord + Clone")]
+pub struct TwoPSet<T>(Set<T>, Set<T>);
+
+impl<T> TwoPSet<T> {
+    /// The empty set.
+    #[must_use]
+    pub const fn new() -> Self {
+        Self(Set::new(), Set::new())
+    }
+}
+
+#[mutators]
+impl<T: Ord + Clone> TwoPSet<T> {
+    /// Adds `value`, unless it is ever removed.
+    #[mutator]
+    pub fn insert(&mut self, value: T) {
+        let Self(inserted, _) = self;
+        inserted.insert(value);
+    }
+
+    /// Removes `value` for ever.
+    #[mutator]
+    pub fn remove<Q: ToOwned<Owned = T> + ?Sized>(&mut self, value: &Q) {
+        let Self(_, removed) = self;
+        removed.insert(value.to_owned());
+    }
+}
+
+impl<T: Ord> TwoPSet<T> {
+    /// Whether `value` was inserted and never removed.
+    pub fn contains<Q: Ord + ?Sized>(&self, value: &Q) -> bool
+    where
+        T: Borrow<Q>,
+    {
+        let Self(inserted, removed) = self;
+        inserted.contains(value) && !removed.contains(value)
+    }
+
+    /// The elements, in order.
+    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
+        let Self(inserted, removed) = self;
+        inserted.difference(removed)
+    }
+
+    /// The number of elements. This counts them.
+    #[must_use]
+    pub fn len(&self) -> usize {
+        self.iter().count()
+    }
+
+    /// Whether there are no elements.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.iter().next().is_none()
+    }
+}
+
+impl<T> Default for TwoPSet<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for TwoPSet<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(inserted, removed) = self;
+        f.debug_struct("TwoPSet")
+            .field("inserted", inserted)
+            .field("removed", removed)
+            .finish()
+    }
+}

@@ -1,0 +1,214 @@
+//! A causal state is a map from dots to the chain *unseen < live < removed*. So it has one
+//! irreducible for each dot that it has seen, and its order is that of its two sets of runs.
+
+use core::{cell::RefCell, fmt};
+
+use super::{
+    Dot, DotStore,
+    context::Context,
+    dot::Run,
+    dot_set::{DotSet, RunBuilder},
+};
+use crate::{Decompose, Lattice, Piece};
+
+/// The store holds exactly the dots that are seen and not removed.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Causal<S> {
+    pub(super) context: Context,
+    pub(crate) store: S,
+}
+
+/// A store beside the ledger that its handle borrows.
+pub(crate) struct Open<'a, S> {
+    store: &'a mut S,
+    ledger: RefCell<&'a mut Context>,
+}
+
+impl<S: DotStore> Open<'_, S> {
+    #[inline]
+    pub(crate) fn edit(&mut self) -> S::Edit<'_> {
+        self.store.__edit(&self.ledger)
+    }
+}
+
+impl<S: DotStore> Causal<S> {
+    #[inline]
+    pub(crate) fn open(&mut self) -> Open<'_, S> {
+        Open {
+            store: &mut self.store,
+            ledger: RefCell::new(&mut self.context),
+        }
+    }
+
+    /// Copies the live dots among `run` into `store`.
+    #[inline]
+    fn copy_live(&self, run: Run, store: &mut S) {
+        self.context.removed.gaps(run, |live| {
+            for dot in live.dots() {
+                store.__copy_dot(&self.store, dot);
+            }
+        });
+    }
+
+    fn live_dot(&self, dot: Dot) -> Self {
+        let mut one = Self::bottom();
+        one.context.seen = DotSet::of(dot.into());
+        one.store.__copy_dot(&self.store, dot);
+        one
+    }
+
+    fn removed_run(run: Run) -> Self {
+        let removed = DotSet::of(run);
+        Self {
+            context: Context {
+                seen: removed.clone(),
+                removed,
+            },
+            store: S::empty(),
+        }
+    }
+
+    /// Whether `other` holds none of the irreducibles of `self`.
+    #[inline]
+    fn is_all_new_to(&self, other: &Self) -> bool {
+        let (mine, theirs) = (&self.context, &other.context);
+        !mine.removed.runs().any(|run| theirs.removed.meets(run))
+            && mine.seen.runs().all(|run| {
+                let mut is_new = true;
+                mine.removed
+                    .gaps(run, |live| is_new = is_new && !theirs.seen.meets(live));
+                is_new
+            })
+    }
+}
+
+impl<S: DotStore> Lattice for Causal<S> {
+    #[inline]
+    fn bottom() -> Self {
+        Self {
+            context: Context::default(),
+            store: S::empty(),
+        }
+    }
+
+    #[inline]
+    fn is_bottom(&self) -> bool {
+        self.context.seen.is_empty()
+    }
+
+    #[inline]
+    fn join_assign(&mut self, other: &Self) -> bool {
+        if self.is_bottom() {
+            self.clone_from(other);
+            return !self.is_bottom();
+        }
+        let Self {
+            context: Context { seen, removed },
+            store,
+        } = self;
+        // A dot that was seen here and not yet removed is live, so these loops follow the stores.
+        let removed_any = removed.absorb(&other.context.removed, |run| {
+            seen.split(run, |part, was_seen| {
+                if was_seen {
+                    for dot in part.dots() {
+                        store.__remove_dot(dot);
+                    }
+                }
+            });
+        });
+        seen.absorb(&other.context.seen, |run| other.copy_live(run, store)) | removed_any
+    }
+
+    #[inline]
+    fn leq(&self, other: &Self) -> bool {
+        self.context.seen.is_subset(&other.context.seen)
+            && self.context.removed.is_subset(&other.context.removed)
+    }
+}
+
+impl<S: DotStore> Decompose for Causal<S> {
+    fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
+        self.store
+            .__for_each_dot(&mut |dot| visit(self.live_dot(dot)));
+        for dot in self.context.removed.runs().flat_map(Run::dots) {
+            visit(Self::removed_run(dot.into()));
+        }
+    }
+
+    fn irreducible_count(&self) -> usize {
+        self.context.seen.len()
+    }
+
+    #[inline]
+    fn delta(&self, other: &Self) -> Self {
+        if other.is_bottom() {
+            return self.clone();
+        }
+        let (mut store, mut unseen) = (S::empty(), RunBuilder::new());
+        self.context.seen.beyond(&other.context.seen, |run| {
+            self.copy_live(run, &mut store);
+            unseen.push(run);
+        });
+        let (mut seen, removed) = (
+            unseen.finish(),
+            self.context.removed.minus(&other.context.removed),
+        );
+        if seen.is_empty() {
+            seen = removed.clone();
+        } else {
+            seen.absorb(&removed, |_| {});
+        }
+        Self {
+            context: Context { seen, removed },
+            store,
+        }
+    }
+
+    #[inline]
+    fn absorb(&mut self, other: Self) -> Self {
+        let new = if other.is_all_new_to(self) {
+            other
+        } else {
+            other.delta(self)
+        };
+        self.join_assign(&new);
+        new
+    }
+
+    #[inline]
+    fn draft(&self) -> Self {
+        let (seen, removed) = (self.context.seen.draft(), self.context.removed.draft());
+        Self {
+            context: Context { seen, removed },
+            store: self.store.__draft(),
+        }
+    }
+
+    fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
+        self.store
+            .__for_each_dot(&mut |dot| visit(&|| self.live_dot(dot)));
+        for run in self.context.removed.runs() {
+            visit(&|| Self::removed_run(run));
+        }
+    }
+}
+
+impl<S: Default> Default for Causal<S> {
+    fn default() -> Self {
+        Self {
+            context: Context::default(),
+            store: S::default(),
+        }
+    }
+}
+
+/// The value, and for a δ or a state that removes something, what it removes.
+impl<S: fmt::Debug> fmt::Debug for Causal<S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.store.fmt(f)?;
+        match self.context.removed.len() {
+            0 => Ok(()),
+            removed => write!(f, " less {removed} removed"),
+        }
+    }
+}

@@ -17,7 +17,7 @@ pub struct ORSet<T> {
 
 /// The live inserts of one element: one, unless replicas inserted it concurrently.
 #[derive(Clone)]
-enum Dots {
+pub(crate) enum Dots {
     One(Dot),
     // A thin pointer keeps this enum as small as a dot.
     Many(Arc<Vec<Dot>>),

@@ -1,0 +1,148 @@
+//! How states and δs become bytes.
+
+mod de;
+mod ser;
+
+use std::fmt::Display;
+
+use serde::{Serialize, de::DeserializeOwned};
+
+/// Turns values of `T` into bytes and back. [`MessagePack`] does it for every serde type.
+pub trait Codec<T> {
+    /// Appends `value` to `out`. Equal values should give equal bytes, or catch-up sends more.
+    ///
+    /// # Errors
+    ///
+    /// If the value cannot be represented.
+    fn encode(&self, value: &T, out: &mut Vec<u8>) -> Result<(), CodecError>;
+
+    /// Reads one value that fills `bytes`.
+    ///
+    /// # Errors
+    ///
+    /// If the bytes are no value, or hold anything that the value would not keep.
+    fn decode(&self, bytes: &[u8]) -> Result<T, CodecError>;
+
+    /// Whether the bytes say what the value is, so that replicas can compare their hashes.
+    fn is_hashable(&self) -> bool {
+        true
+    }
+}
+
+/// MessagePack, with structs as maps, and strict where a lenient reader would lose a write.
+///
+/// - A field that the type does not know is an error, at any depth.
+/// - `Some(None)` and `Some(())` stay distinct from `None`.
+/// - Nesting is limited, so no input can overflow the stack.
+///
+/// ```
+/// use lattice_core::prelude::*;
+/// use lattice_sync::codec::{Codec, MessagePack};
+///
+/// let delta = GCounter::new().inc_delta(ReplicaId::new(1));
+/// let mut bytes = Vec::new();
+/// MessagePack::default().encode(&delta, &mut bytes)?;
+/// assert_eq!(MessagePack::default().decode(&bytes), Ok(delta));
+/// # Ok::<(), lattice_sync::codec::CodecError>(())
+/// ```
+#[derive(Clone, Copy, Debug)]
+pub struct MessagePack {
+    max_depth: usize,
+}
+
+impl MessagePack {
+    /// Allows `max_depth` levels of sequences, maps, options and newtypes, instead of 256.
+    #[must_use]
+    pub const fn with_max_depth(max_depth: usize) -> Self {
+        Self { max_depth }
+    }
+}
+
+impl Default for MessagePack {
+    /// A recursive `ORMap` takes three levels for each of its own. This many fit the 2 MiB stack of
+    /// a thread in a debug build.
+    fn default() -> Self {
+        Self::with_max_depth(256)
+    }
+}
+
+impl<T: Serialize + DeserializeOwned> Codec<T> for MessagePack {
+    #[inline]
+    fn encode(&self, value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
+        value.serialize(&mut ser::Writer {
+            out,
+            depth: Depth::new(self.max_depth),
+        })
+    }
+
+    fn decode(&self, bytes: &[u8]) -> Result<T, CodecError> {
+        de::read(bytes, Depth::new(self.max_depth))
+    }
+}
+
+/// The extension types, for what MessagePack cannot say.
+mod extension {
+    /// One byte: the number of `Some`s around a nil.
+    pub const SOME_NIL: i8 = 0;
+    /// Sixteen bytes, big-endian.
+    pub const U128: i8 = 1;
+    pub const I128: i8 = 2;
+}
+
+struct Depth {
+    left: usize,
+    max: usize,
+}
+
+impl Depth {
+    #[inline]
+    fn new(max: usize) -> Self {
+        Self { left: max, max }
+    }
+
+    #[inline]
+    fn enter(&mut self) -> Result<(), CodecError> {
+        let too_deep =
+            || CodecError::new(format_args!("nested more than {} levels deep", self.max));
+        self.left = self.left.checked_sub(1).ok_or_else(too_deep)?;
+        Ok(())
+    }
+
+    #[inline]
+    fn leave(&mut self) {
+        self.left += 1;
+    }
+}
+
+/// A value could not be encoded, or bytes could not be decoded.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+// A thin pointer, so that results stay in registers.
+pub struct CodecError(Box<Message>);
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+struct Message(String);
+
+impl CodecError {
+    /// An error with this message.
+    #[cold]
+    pub fn new(message: impl Display) -> Self {
+        // serde quotes the input in its messages, and the input may be huge.
+        let mut text = message.to_string();
+        text.truncate(text.floor_char_boundary(400));
+        Self(Box::new(Message(text)))
+    }
+}
+
+impl serde::ser::Error for CodecError {
+    fn custom<M: Display>(message: M) -> Self {
+        Self::new(message)
+    }
+}
+
+impl serde::de::Error for CodecError {
+    fn custom<M: Display>(message: M) -> Self {
+        Self::new(message)
+    }
+}

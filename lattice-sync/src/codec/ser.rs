@@ -1,0 +1,353 @@
+//! serde's data model in MessagePack. `rmp-serde` would write `Some(None)` as `None`.
+
+use rmp::{Marker, encode};
+use serde::{Serialize, Serializer, ser};
+
+use super::{CodecError, Depth, extension};
+
+type Outcome = Result<(), CodecError>;
+
+pub(super) struct Writer<'a> {
+    pub(super) out: &'a mut Vec<u8>,
+    pub(super) depth: Depth,
+}
+
+/// Writing to a vector cannot fail.
+#[inline]
+fn written<T, E>(_: Result<T, E>) -> Outcome {
+    Ok(())
+}
+
+#[inline]
+fn length(len: usize) -> Result<u32, CodecError> {
+    u32::try_from(len)
+        .map_err(|_| CodecError::new("a string or a collection has 2^32 elements or more"))
+}
+
+#[inline]
+fn header(out: &mut Vec<u8>, is_map: bool, len: usize) -> Outcome {
+    match (is_map, length(len)?) {
+        (false, len @ ..16) => {
+            out.push(Marker::FixArray(len as u8).to_u8());
+            Ok(())
+        }
+        (false, len) => written(encode::write_array_len(out, len)),
+        (true, len) => written(encode::write_map_len(out, len)),
+    }
+}
+
+impl<'a> Writer<'a> {
+    #[inline]
+    fn open(&mut self, is_map: bool, declared: usize) -> Result<Compound<'_, 'a>, CodecError> {
+        self.depth.enter()?;
+        let start = self.out.len();
+        header(self.out, is_map, declared)?;
+        Ok(Compound {
+            start,
+            body: self.out.len(),
+            writer: self,
+            is_map,
+            declared,
+            count: 0,
+            in_variant: false,
+        })
+    }
+
+    fn open_variant(
+        &mut self,
+        name: &str,
+        is_map: bool,
+        len: usize,
+    ) -> Result<Compound<'_, 'a>, CodecError> {
+        self.depth.enter()?;
+        header(self.out, true, 1)?;
+        self.serialize_str(name)?;
+        Ok(Compound {
+            in_variant: true,
+            ..self.open(is_map, len)?
+        })
+    }
+
+    #[inline]
+    fn nested(&mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
+        self.depth.enter()?;
+        value.serialize(&mut *self)?;
+        self.depth.leave();
+        Ok(())
+    }
+
+    fn extension(&mut self, kind: i8, bytes: &[u8]) -> Outcome {
+        written(encode::write_ext_meta(self.out, length(bytes.len())?, kind))?;
+        self.out.extend_from_slice(bytes);
+        Ok(())
+    }
+}
+
+macro_rules! widen {
+    ($wide:ident: $($method:ident($ty:ty)),*) => {
+        $(#[inline]
+        fn $method(self, value: $ty) -> Outcome {
+            self.$wide(value.into())
+        })*
+    };
+}
+
+impl<'w, 'a> Serializer for &'w mut Writer<'a> {
+    type Ok = ();
+    type Error = CodecError;
+    type SerializeSeq = Compound<'w, 'a>;
+    type SerializeTuple = Compound<'w, 'a>;
+    type SerializeTupleStruct = Compound<'w, 'a>;
+    type SerializeTupleVariant = Compound<'w, 'a>;
+    type SerializeMap = Compound<'w, 'a>;
+    type SerializeStruct = Compound<'w, 'a>;
+    type SerializeStructVariant = Compound<'w, 'a>;
+
+    // `is_human_readable` stays true, because serde reads `flatten` and `untagged` as if it were.
+
+    widen!(serialize_u64: serialize_u8(u8), serialize_u16(u16), serialize_u32(u32));
+    widen!(serialize_i64: serialize_i8(i8), serialize_i16(i16), serialize_i32(i32));
+
+    #[inline]
+    fn serialize_u64(self, value: u64) -> Outcome {
+        written(encode::write_uint(self.out, value))
+    }
+
+    #[inline]
+    fn serialize_i64(self, value: i64) -> Outcome {
+        written(encode::write_sint(self.out, value))
+    }
+
+    fn serialize_u128(self, value: u128) -> Outcome {
+        match u64::try_from(value) {
+            Ok(value) => self.serialize_u64(value),
+            Err(_) => self.extension(extension::U128, &value.to_be_bytes()),
+        }
+    }
+
+    fn serialize_i128(self, value: i128) -> Outcome {
+        match i64::try_from(value) {
+            Ok(value) => self.serialize_i64(value),
+            Err(_) => self.extension(extension::I128, &value.to_be_bytes()),
+        }
+    }
+
+    fn serialize_bool(self, value: bool) -> Outcome {
+        written(encode::write_bool(self.out, value))
+    }
+
+    fn serialize_f32(self, value: f32) -> Outcome {
+        written(encode::write_f32(self.out, value))
+    }
+
+    fn serialize_f64(self, value: f64) -> Outcome {
+        written(encode::write_f64(self.out, value))
+    }
+
+    fn serialize_char(self, value: char) -> Outcome {
+        self.serialize_str(value.encode_utf8(&mut [0; 4]))
+    }
+
+    #[inline]
+    fn serialize_str(self, value: &str) -> Outcome {
+        length(value.len())?;
+        written(encode::write_str(self.out, value))
+    }
+
+    fn serialize_bytes(self, value: &[u8]) -> Outcome {
+        length(value.len())?;
+        written(encode::write_bin(self.out, value))
+    }
+
+    #[inline]
+    fn serialize_unit(self) -> Outcome {
+        written(encode::write_nil(self.out))
+    }
+
+    fn serialize_unit_struct(self, _: &'static str) -> Outcome {
+        self.serialize_unit()
+    }
+
+    #[inline]
+    fn serialize_none(self) -> Outcome {
+        self.serialize_unit()
+    }
+
+    #[inline]
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Outcome {
+        let start = self.out.len();
+        self.nested(value)?;
+        let somes = match self.out[start..] {
+            [only] if only == Marker::Null.to_u8() => 0,
+            [marker, kind, somes]
+                if marker == Marker::FixExt1.to_u8()
+                    && kind.cast_signed() == extension::SOME_NIL =>
+            {
+                somes
+            }
+            _ => return Ok(()),
+        };
+        let somes = somes
+            .checked_add(1)
+            .ok_or_else(|| CodecError::new("more than 255 options around a nil"))?;
+        self.out.truncate(start);
+        self.extension(extension::SOME_NIL, &[somes])
+    }
+
+    #[inline]
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(
+        self,
+        _: &'static str,
+        value: &T,
+    ) -> Outcome {
+        self.nested(value)
+    }
+
+    fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Outcome {
+        self.serialize_str(variant)
+    }
+
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        value: &T,
+    ) -> Outcome {
+        header(self.out, true, 1)?;
+        self.serialize_str(variant)?;
+        self.nested(value)
+    }
+
+    #[inline]
+    fn serialize_seq(self, len: Option<usize>) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open(false, len.unwrap_or(0))
+    }
+
+    #[inline]
+    fn serialize_tuple(self, len: usize) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open(false, len)
+    }
+
+    #[inline]
+    fn serialize_tuple_struct(
+        self,
+        _: &'static str,
+        len: usize,
+    ) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open(false, len)
+    }
+
+    fn serialize_tuple_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        len: usize,
+    ) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open_variant(variant, false, len)
+    }
+
+    fn serialize_map(self, len: Option<usize>) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open(true, len.unwrap_or(0))
+    }
+
+    #[inline]
+    fn serialize_struct(self, _: &'static str, len: usize) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open(true, len)
+    }
+
+    fn serialize_struct_variant(
+        self,
+        _: &'static str,
+        _: u32,
+        variant: &'static str,
+        len: usize,
+    ) -> Result<Compound<'w, 'a>, CodecError> {
+        self.open_variant(variant, true, len)
+    }
+}
+
+/// A sequence or a map, whose header is written again if its length was not known at first.
+pub(super) struct Compound<'w, 'a> {
+    writer: &'w mut Writer<'a>,
+    start: usize,
+    body: usize,
+    is_map: bool,
+    declared: usize,
+    count: usize,
+    in_variant: bool,
+}
+
+impl Compound<'_, '_> {
+    #[inline]
+    fn element(&mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
+        self.count += 1;
+        value.serialize(&mut *self.writer)
+    }
+
+    #[inline]
+    fn close(self) -> Outcome {
+        self.writer.depth.leave();
+        if self.in_variant {
+            self.writer.depth.leave();
+        }
+        if self.count == self.declared {
+            Ok(())
+        } else {
+            self.correct_header()
+        }
+    }
+
+    #[cold]
+    fn correct_header(self) -> Outcome {
+        let mut correct = Vec::new();
+        header(&mut correct, self.is_map, self.count)?;
+        self.writer.out.splice(self.start..self.body, correct);
+        Ok(())
+    }
+}
+
+macro_rules! compound {
+    ($name:ident, $method:ident $(, $key:ident)?) => {
+        impl ser::$name for Compound<'_, '_> {
+            type Ok = ();
+            type Error = CodecError;
+
+            #[inline]
+            fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Outcome {
+                $(self.writer.serialize_str($key)?;)?
+                self.element(value)
+            }
+
+            #[inline]
+            fn end(self) -> Outcome {
+                self.close()
+            }
+        }
+    };
+}
+
+compound!(SerializeSeq, serialize_element);
+compound!(SerializeTuple, serialize_element);
+compound!(SerializeTupleStruct, serialize_field);
+compound!(SerializeTupleVariant, serialize_field);
+compound!(SerializeStruct, serialize_field, key);
+compound!(SerializeStructVariant, serialize_field, key);
+
+impl ser::SerializeMap for Compound<'_, '_> {
+    type Ok = ();
+    type Error = CodecError;
+
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Outcome {
+        key.serialize(&mut *self.writer)
+    }
+
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Outcome {
+        self.element(value)
+    }
+
+    fn end(self) -> Outcome {
+        self.close()
+    }
+}

@@ -1,0 +1,87 @@
+use std::collections::VecDeque;
+
+use lattice_core::Lattice;
+
+use super::PeerId;
+use crate::codec::CodecError;
+
+/// Something that happened to a replica.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event<T> {
+    /// The state grew.
+    Changed {
+        /// Exactly what was new.
+        delta: T,
+        /// Where it came from.
+        origin: Origin,
+    },
+    /// What a neighbour needs could not be encoded. The link rests, and then starts again.
+    Unsendable {
+        /// The neighbour.
+        peer: PeerId,
+        /// What the codec said.
+        error: CodecError,
+    },
+}
+
+/// Where a change came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Origin {
+    /// A mutation of this replica.
+    Local,
+    /// This neighbour, which may have passed it on from another.
+    Peer(PeerId),
+    /// Several of those: changes that were not read in time are joined together.
+    Several,
+}
+
+impl Origin {
+    pub(crate) fn and(self, other: Self) -> Self {
+        if self == other { self } else { Self::Several }
+    }
+}
+
+/// Beyond this many, changes are joined into the last one, so an unread queue stays bounded.
+const MAX_SEPARATE_CHANGES: usize = 1024;
+
+pub(super) struct Events<T> {
+    changes: VecDeque<(T, Origin)>,
+    failure: Option<(PeerId, CodecError)>,
+}
+
+impl<T: Lattice> Events<T> {
+    pub(super) fn new() -> Self {
+        Self {
+            changes: VecDeque::new(),
+            failure: None,
+        }
+    }
+
+    pub(super) fn changed(&mut self, delta: T, origin: Origin) {
+        match self.changes.get_mut(MAX_SEPARATE_CHANGES) {
+            Some((joined, origins)) => {
+                joined.join_assign(&delta);
+                *origins = origins.and(origin);
+            }
+            None => self.changes.push_back((delta, origin)),
+        }
+    }
+
+    pub(super) fn unsendable(&mut self, peer: PeerId, error: CodecError) {
+        self.failure = Some((peer, error));
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Event<T>> {
+        let failure = self
+            .failure
+            .take()
+            .map(|(peer, error)| Event::Unsendable { peer, error });
+        failure.or_else(|| {
+            self.changes
+                .pop_front()
+                .map(|(delta, origin)| Event::Changed { delta, origin })
+        })
+    }
+}

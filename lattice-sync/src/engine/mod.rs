@@ -1,0 +1,268 @@
+//! The paper's Algorithm 1, over links that make it hold on bad networks.
+
+mod buffer;
+mod catch_up;
+mod config;
+mod events;
+mod link;
+mod replica;
+mod spanning;
+mod status;
+
+use std::{collections::BTreeMap, fmt, hash::BuildHasher, ops::Bound, time::Duration};
+
+#[cfg(test)]
+pub(crate) use config::Rule;
+pub use config::{Config, Strategy, UnknownStrategy};
+use events::Events;
+pub use events::{Event, Origin};
+use lattice_core::{Decompose, ReplicaId};
+use link::Link;
+pub(crate) use link::WINDOW;
+pub use replica::{Frame, Replica};
+use spanning::Tree;
+pub use status::{Counters, LinkState, LinkStatus, PeerId};
+
+use crate::{
+    FrameError,
+    codec::{Codec, MessagePack},
+};
+
+/// The links of a [`Replica`], and what it knows about itself.
+pub struct Engine<T, C = MessagePack> {
+    id: ReplicaId,
+    local: Local<T, C>,
+    links: BTreeMap<PeerId, Link<T>>,
+    /// Links take turns, so that a long transfer does not starve the others.
+    last_polled: PeerId,
+    tree: Option<Tree>,
+    events: Events<T>,
+    rng: fastrand::Rng,
+}
+
+/// What every link reads.
+struct Local<T, C> {
+    state: T,
+    /// The number of times that `state` has grown.
+    version: u64,
+    config: Config,
+    codec: C,
+}
+
+impl<T: Decompose, C> Engine<T, C> {
+    fn new(id: ReplicaId, state: T, config: Config, codec: C) -> Self {
+        let seed = config.seed.unwrap_or_else(|| {
+            std::hash::RandomState::new().hash_one(std::time::SystemTime::now())
+        });
+        let mut rng = fastrand::Rng::with_seed(seed);
+        Self {
+            id,
+            tree: (config.strategy == Strategy::Spanning).then(|| Tree::new(rng.u64(..))),
+            local: Local {
+                state,
+                version: 0,
+                config,
+                codec,
+            },
+            links: BTreeMap::new(),
+            last_polled: PeerId(u64::MAX),
+            events: Events::new(),
+            rng,
+        }
+    }
+
+    /// The id under which this replica writes.
+    #[must_use]
+    pub fn id(&self) -> ReplicaId {
+        self.id
+    }
+
+    /// How many times the state has grown since the start. Once a link's
+    /// [`confirmed_version`](LinkStatus::confirmed_version) reaches it, that neighbour has this state.
+    #[must_use]
+    pub fn version(&self) -> u64 {
+        self.local.version
+    }
+
+    /// Makes `peer` a neighbour. If it is one, says that it can be reached again, so that what it has
+    /// missed is sent at once.
+    pub fn connect(&mut self, peer: PeerId) {
+        self.links
+            .entry(peer)
+            .or_insert_with(|| Link::new(self.rng.fork()))
+            .resume();
+    }
+
+    /// Says that `peer` cannot be reached for now. δs collect for it, and nothing is sent until
+    /// [`connect`](Self::connect).
+    pub fn pause(&mut self, peer: PeerId) {
+        if let Some(link) = self.links.get_mut(&peer) {
+            link.pause();
+        }
+    }
+
+    /// Forgets `peer`. If it comes back, it catches up.
+    pub fn disconnect(&mut self, peer: PeerId) {
+        self.links.remove(&peer);
+    }
+
+    /// The neighbours, in order.
+    pub fn peers(&self) -> impl Iterator<Item = PeerId> {
+        self.links.keys().copied()
+    }
+
+    /// The status of the link to `peer`, if it is a neighbour. This counts the link's buffer.
+    #[must_use]
+    pub fn link(&self, peer: PeerId) -> Option<LinkStatus> {
+        Some(self.links.get(&peer)?.status(self.local.version))
+    }
+
+    pub(crate) fn counters(&self, peer: PeerId) -> Option<Counters> {
+        Some(self.links.get(&peer)?.counters)
+    }
+
+    /// Whether `peer` is known to have everything that this replica has.
+    #[must_use]
+    pub fn is_caught_up(&self, peer: PeerId) -> bool {
+        self.progress(peer)
+            .is_some_and(|(state, _)| state == LinkState::CaughtUp)
+    }
+
+    /// The cheap part of [`link`](Self::link): the state and the confirmed version.
+    pub(crate) fn progress(&self, peer: PeerId) -> Option<(LinkState, Option<u64>)> {
+        Some(self.links.get(&peer)?.progress(self.local.version))
+    }
+
+    /// The replica's neighbour towards the root of the spanning tree. `None` at the root, and for
+    /// other strategies.
+    #[must_use]
+    pub fn parent(&self) -> Option<PeerId> {
+        self.tree.as_ref()?.parent()
+    }
+
+    #[inline]
+    fn apply_local(&mut self, delta: T) {
+        if self.local.state.join_assign(&delta) {
+            self.store(&delta, Origin::Local);
+            self.report(delta, Origin::Local);
+        }
+    }
+
+    /// The paper's `receive`. Returns the number of entries that were new.
+    fn apply_remote(&mut self, group: T, from: PeerId) -> usize {
+        let whole = (!self.local.config.strategy.removes_redundancy()).then(|| group.clone());
+        let new = self.local.state.absorb(group);
+        let entries = new.irreducible_count();
+        if entries > 0 {
+            self.store(whole.as_ref().unwrap_or(&new), Origin::Peer(from));
+            self.report(new, Origin::Peer(from));
+        }
+        entries
+    }
+
+    /// The paper's `store`, with one buffer for each link.
+    fn store(&mut self, delta: &T, origin: Origin) {
+        let Local {
+            config, version, ..
+        } = &mut self.local;
+        if !self.links.is_empty() {
+            let entries = delta.irreducible_count();
+            for (peer, link) in &mut self.links {
+                if origin != Origin::Peer(*peer) || !config.strategy.avoids_back_propagation() {
+                    link.owe(delta, entries, *version, config);
+                }
+            }
+        }
+        *version += 1;
+    }
+
+    fn report(&mut self, new: T, origin: Origin) {
+        if self.local.config.events {
+            self.events.changed(new, origin);
+        }
+    }
+
+    fn handle_timeout(&mut self, now: Duration) {
+        for link in self.links.values_mut() {
+            link.handle_timeout(now, &self.local.config);
+        }
+    }
+
+    fn poll_timeout(&self) -> Option<Duration> {
+        self.links
+            .values()
+            .filter_map(|link| link.deadline(&self.local.config))
+            .min()
+    }
+
+    fn update_tree(&mut self) {
+        let Some(tree) = &mut self.tree else { return };
+        tree.choose(
+            self.links
+                .iter()
+                .filter_map(|(peer, link)| Some((*peer, link.claim()?))),
+        );
+        for (peer, link) in &mut self.links {
+            link.set_place(tree.place_for(*peer));
+        }
+    }
+}
+
+impl<T: Decompose, C: Codec<T>> Engine<T, C> {
+    fn handle_frame(
+        &mut self,
+        now: Duration,
+        from: PeerId,
+        bytes: &[u8],
+    ) -> Result<(), FrameError> {
+        let link = self
+            .links
+            .get_mut(&from)
+            .ok_or(FrameError::UnknownPeer(from))?;
+        link.handle_frame(now, bytes, &self.local.config)?;
+        // One at a time, since a catch-up that starts here must see the groups before it.
+        while let Some(link) = self.links.get_mut(&from)
+            && let Some(arrival) = link.next_group(&self.local)?
+        {
+            let new = self.apply_remote(arrival.group, from);
+            if let Some(link) = self.links.get_mut(&from) {
+                link.count_redundant(
+                    arrival.entries.saturating_sub(new),
+                    arrival.entries,
+                    arrival.bytes,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn poll_frame(&mut self, now: Duration) -> Option<Frame> {
+        self.update_tree();
+        let last = Bound::Included(self.last_polled);
+        for turn in [
+            (Bound::Excluded(self.last_polled), Bound::Unbounded),
+            (Bound::Unbounded, last),
+        ] {
+            for (&peer, link) in self.links.range_mut(turn) {
+                match link.poll_frame(now, &self.local) {
+                    Ok(None) => {}
+                    Ok(Some(bytes)) => {
+                        self.last_polled = peer;
+                        return Some(Frame { to: peer, bytes });
+                    }
+                    Err(error) => self.events.unsendable(peer, error),
+                }
+            }
+        }
+        None
+    }
+}
+
+impl<T, C> fmt::Debug for Engine<T, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Engine")
+            .field("id", &self.id)
+            .field("peers", &self.links.keys())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,154 @@
+use std::{fmt, time::Duration};
+
+use lattice_core::{Decompose, Host, ReplicaId};
+
+use super::{Config, Engine, Event, PeerId};
+use crate::{
+    FrameError,
+    codec::{Codec, MessagePack},
+};
+
+/// Bytes for a neighbour.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Frame {
+    /// The neighbour.
+    pub to: PeerId,
+    /// What to pass to its [`Replica::handle_frame`].
+    pub bytes: Vec<u8>,
+}
+
+/// A state, and the protocol that replicates it, with no I/O of its own.
+///
+/// It has the mutators of `T`. Whatever else it offers is behind [`engine`](Self::engine), so that
+/// few names are taken from mutators.
+///
+/// # Driving it
+///
+/// `now` is the time since any fixed moment, and never goes back.
+///
+/// 1. [`connect`](Engine::connect) each neighbour, at both ends.
+/// 2. Pass each frame that arrives to [`handle_frame`](Self::handle_frame), and call
+///    [`handle_timeout`](Self::handle_timeout) when [`poll_timeout`](Self::poll_timeout) comes.
+/// 3. After any of those, and after mutations, drain [`poll_frame`](Self::poll_frame) and
+///    [`poll_event`](Self::poll_event), and ask `poll_timeout` again.
+///
+/// The transport may lose, repeat, reorder and damage frames.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use lattice_core::prelude::*;
+/// use lattice_sync::{PeerId, Replica};
+///
+/// let mut replicas = [1, 2].map(|id| Replica::<GCounter>::new(ReplicaId::new(id)));
+/// replicas[0].engine_mut().connect(PeerId(1));
+/// replicas[1].engine_mut().connect(PeerId(0));
+/// replicas[0].inc_by(5);
+///
+/// let now = Duration::ZERO;
+/// while let Some((from, frame)) = (0..2).find_map(|at| Some((at, replicas[at].poll_frame(now)?))) {
+///     replicas[1 - from].handle_frame(now, PeerId(from as u64), &frame.bytes)?;
+/// }
+/// assert_eq!(replicas[1].state().value(), 5);
+/// # Ok::<(), lattice_sync::FrameError>(())
+/// ```
+pub struct Replica<T, C = MessagePack>(Engine<T, C>);
+
+impl<T: Decompose> Replica<T> {
+    /// A replica at ⊥ that writes as `id`, with the default settings.
+    #[must_use]
+    pub fn new(id: ReplicaId) -> Self {
+        Self::with_config(id, T::bottom(), Config::default())
+    }
+
+    /// A replica that starts from `state`. Unless that holds every write ever made as `id`, take a
+    /// new id.
+    #[must_use]
+    pub fn with_config(id: ReplicaId, state: T, config: Config) -> Self {
+        Self::with_codec(id, state, config, MessagePack::default())
+    }
+}
+
+impl<T: Decompose, C> Replica<T, C> {
+    /// As [`with_config`](Replica::with_config), with another encoding of states.
+    #[must_use]
+    pub fn with_codec(id: ReplicaId, state: T, config: Config, codec: C) -> Self {
+        Self(Engine::new(id, state, config, codec))
+    }
+
+    /// The current state.
+    #[must_use]
+    pub fn state(&self) -> &T {
+        &self.0.local.state
+    }
+
+    /// The replica's id, its links and their status.
+    #[must_use]
+    pub fn engine(&self) -> &Engine<T, C> {
+        &self.0
+    }
+
+    /// Adds and removes neighbours.
+    pub fn engine_mut(&mut self) -> &mut Engine<T, C> {
+        &mut self.0
+    }
+
+    /// Marks what has waited too long, for `poll_frame` to send again.
+    pub fn handle_timeout(&mut self, now: Duration) {
+        self.0.handle_timeout(now);
+    }
+
+    /// When to call `handle_timeout`; `None` while there is nothing to wait for.
+    #[must_use]
+    pub fn poll_timeout(&self) -> Option<Duration> {
+        self.0.poll_timeout()
+    }
+
+    /// The next thing that happened.
+    pub fn poll_event(&mut self) -> Option<Event<T>> {
+        self.0.events.pop()
+    }
+}
+
+impl<T: Decompose, C: Codec<T>> Replica<T, C> {
+    /// Takes in a frame from the neighbour `from`.
+    ///
+    /// # Errors
+    ///
+    /// If the frame is damaged, over a limit, or holds something that this replica cannot keep. No
+    /// error is fatal: report it, and carry on.
+    pub fn handle_frame(
+        &mut self,
+        now: Duration,
+        from: PeerId,
+        bytes: &[u8],
+    ) -> Result<(), FrameError> {
+        self.0.handle_frame(now, from, bytes)
+    }
+
+    /// The next frame to send. The mutations since the last call leave together.
+    pub fn poll_frame(&mut self, now: Duration) -> Option<Frame> {
+        self.0.poll_frame(now)
+    }
+}
+
+impl<T: Decompose, C> Host for &mut Replica<T, C> {
+    type State = T;
+
+    #[inline]
+    fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
+        let (delta, output) = mutator(host.state(), host.0.id());
+        host.0.apply_local(delta);
+        output
+    }
+}
+
+impl<T: fmt::Debug, C> fmt::Debug for Replica<T, C> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Replica")
+            .field("id", &self.0.id)
+            .field("state", &self.0.local.state)
+            .finish_non_exhaustive()
+    }
+}

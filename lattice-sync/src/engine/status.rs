@@ -1,0 +1,104 @@
+use std::{fmt, iter::Sum, ops::AddAssign};
+
+/// This replica's name for a neighbour. The caller chooses it, and it is never sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PeerId(pub u64);
+
+impl fmt::Display for PeerId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "peer {}", self.0)
+    }
+}
+
+/// How far a neighbour is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LinkState {
+    /// It has not answered yet.
+    Connecting,
+    /// The two are finding out where they differ, or will once it answers.
+    CatchingUp,
+    /// δs are waiting for it, or for its ack.
+    Sending,
+    /// It has everything that this replica has.
+    CaughtUp,
+    /// The link is outside the spanning tree, and the neighbour gets δs another way.
+    Spare,
+}
+
+/// One link, at one moment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LinkStatus {
+    /// How far the neighbour is.
+    pub state: LinkState,
+    /// The latest [`Engine::version`](crate::Engine::version) that the neighbour is known to hold.
+    pub confirmed_version: Option<u64>,
+    /// The irreducibles that wait to be sent.
+    pub buffered_entries: usize,
+    /// The bytes that are encoded and not yet acknowledged.
+    pub outgoing_bytes: usize,
+    /// The bytes that have arrived and are not yet a whole message.
+    pub incoming_bytes: usize,
+    /// The totals since the link was made.
+    pub counters: Counters,
+}
+
+macro_rules! counters {
+    ($($(#[$doc:meta])* $name:ident,)*) => {
+        /// The traffic of one link, or the sum of several. An entry is an irreducible.
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub struct Counters {
+            $($(#[$doc])* pub $name: u64,)*
+        }
+
+        impl AddAssign for Counters {
+            fn add_assign(&mut self, other: Self) {
+                $(self.$name = self.$name.saturating_add(other.$name);)*
+            }
+        }
+    };
+}
+
+counters! {
+    /// Entries sent, without retransmissions.
+    entries_sent,
+    /// Entries received.
+    entries_received,
+    /// Entries received that this replica already had.
+    entries_redundant,
+    /// Bytes of all the frames sent.
+    bytes_sent,
+    /// Bytes of the δs and states sent, before compression and without retransmissions.
+    payload_bytes_sent,
+    /// Bytes of all the frames received.
+    bytes_received,
+    /// Bytes received that brought nothing: repeated fragments, and the redundant entries' share of
+    /// each δ-group.
+    bytes_redundant,
+    /// Frames sent.
+    frames_sent,
+    /// δ-groups and states sent.
+    groups_sent,
+    /// Frames sent again.
+    retransmissions,
+    /// Catch-ups started.
+    catch_ups,
+    /// Times that the buffer passed its cap and was dropped.
+    overflows,
+}
+
+impl Sum for Counters {
+    fn sum<I: Iterator<Item = Self>>(counters: I) -> Self {
+        counters.fold(Self::default(), |mut sum, counters| {
+            sum += counters;
+            sum
+        })
+    }
+}
+
+/// A decoded δ may claim any number of entries.
+pub(super) fn count(counter: &mut u64, amount: usize) {
+    *counter = counter.saturating_add(amount as u64);
+}

@@ -1,0 +1,46 @@
+use crate::{PeerId, codec::CodecError};
+
+/// Why a frame was not accepted. Nothing in it is acknowledged, and the replica carries on.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FrameError {
+    /// The sender has no link here.
+    #[error("{0} is not a neighbour: call `connect` for it first")]
+    UnknownPeer(PeerId),
+    /// The frame is in a format that this release does not speak.
+    #[error("the frame has protocol version {0}, and this replica speaks version {ours}", ours = super::VERSION)]
+    Version(u8),
+    /// The sender replicates something else.
+    #[error("the peer replicates the document `{theirs}`, and this replica `{ours}`")]
+    Document {
+        /// This replica's document.
+        ours: String,
+        /// The sender's.
+        theirs: String,
+    },
+    /// The frame, as sent or as it would be decompressed, is over the limit.
+    #[error("a frame of {size} bytes is over the limit of {limit}")]
+    FrameTooLarge {
+        /// Its size in bytes.
+        size: u64,
+        /// [`Config::max_frame_bytes`](crate::Config::max_frame_bytes).
+        limit: usize,
+    },
+    /// A δ-group or a state is over the limit.
+    #[error(
+        "an incoming δ-group or state is over the limit of {limit} bytes: raise `max_group_bytes`"
+    )]
+    GroupTooLarge {
+        /// [`Config::max_group_bytes`](crate::Config::max_group_bytes).
+        limit: usize,
+    },
+    /// The frame was damaged, or breaks the protocol.
+    #[error("malformed frame: {0}")]
+    Malformed(&'static str),
+    /// The δ is not a value of this replica's type, as when the sender has a newer field.
+    #[error("the peer's δ does not fit this replica's type: {0}")]
+    Decode(#[from] CodecError),
+    /// The neighbour does not accept what this replica sends, for the reason that it gives.
+    #[error("the peer refuses this replica's frames: {0}")]
+    Refused(String),
+}

@@ -12,6 +12,7 @@ mod causal;
 mod compose;
 #[cfg(feature = "serde")]
 mod encoding;
+pub mod laws;
 mod mutation;
 mod replica_id;
 mod store;

@@ -1,1 +1,6 @@
-//! What the macros accept, and what they say when they refuse.
+//! What the macros accept. The crates in `crates/` compile the same source in older editions.
+#![no_std]
+
+extern crate alloc;
+
+pub mod accepted;

@@ -6,14 +6,10 @@ use lattice_sync::{
 
 use crate::workloads;
 
+/// CI runs a few hundred more, optimized, with the `chaos` example.
 #[test]
-fn promises_hold_on_even_seeds() {
-    (0..200).step_by(2).try_for_each(workloads::run).unwrap();
-}
-
-#[test]
-fn promises_hold_on_odd_seeds() {
-    (1..200).step_by(2).try_for_each(workloads::run).unwrap();
+fn promises_hold_under_faults() {
+    (0..30).try_for_each(workloads::run).unwrap();
 }
 
 #[test]

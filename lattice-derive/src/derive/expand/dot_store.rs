@@ -113,14 +113,15 @@ pub fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
         format!("Edits a `{}` inside an `ORMap`.", item.name()),
         name.to_string(),
     );
-    let formatter = local("formatter");
+    let (formatter, members) = (local("formatter"), item.fields().map(|field| &field.member));
     quote! {
         #[doc = #doc]
         #vis struct #name #generics #body
 
-        #[automatically_derived]
         impl #params ::core::fmt::Debug for #name #arguments #clause {
             fn fmt(&self, #formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
+                // A handle that the user never touches is not their dead code.
+                #(let _ = &self.#members;)*
                 #formatter.debug_struct(#label).finish_non_exhaustive()
             }
         }

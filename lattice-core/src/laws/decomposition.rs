@@ -1,0 +1,80 @@
+//! The laws of `Decompose`.
+
+use alloc::vec::Vec;
+use core::fmt::Debug;
+
+use super::{
+    Law, Violation,
+    search::{Samples, join_all, same},
+};
+use crate::Decompose;
+
+pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Violation> {
+    let all_parts: Vec<_> = samples.states().flat_map(T::decompose).collect();
+    let known = Samples::new(samples.states().chain(&all_parts));
+
+    samples.all(Law::JoinsBack, |[a]| {
+        let (mut parts, mut pieces) = (Vec::new(), Vec::new());
+        a.for_each_irreducible(&mut |part| parts.push(part));
+        a.for_each_piece(&mut |piece| pieces.push(piece()));
+        [parts, pieces, a.decompose()]
+            .iter()
+            .all(|states| same(&join_all(states), a))
+    })?;
+    samples.all(Law::Distributive, |[a, b, c]| {
+        let joined = b.join(c);
+        // A part that is itself reducible is the fault of a later law.
+        a.decompose().iter().all(|part| {
+            !part.leq(&joined) || part.leq(b) || part.leq(c) || is_reducible(part, &known)
+        })
+    })?;
+    samples.all(Law::Irredundant, |[a]| {
+        let parts = a.decompose();
+        (0..parts.len()).all(|skipped| {
+            !parts[skipped].leq(&join_all(
+                parts[..skipped].iter().chain(&parts[skipped + 1..]),
+            ))
+        })
+    })?;
+    samples.all(Law::Irreducible, |[a]| {
+        a.decompose()
+            .iter()
+            .all(|part| !is_reducible(part, &known) && part.decompose().len() == 1)
+    })?;
+    samples.all(Law::Count, |[a]| {
+        a.irreducible_count() == a.decompose().len()
+    })?;
+    samples.all(Law::LeastDelta, |[a, b]| {
+        same(&a.delta(b), &defined_delta(a, b))
+    })?;
+    samples.all(Law::LeastDelta, |[a, b, c]| {
+        let (delta, joined) = (a.delta(b), a.join(b));
+        same(&delta.join(b), &joined) && (delta.leq(c) || !same(&c.join(b), &joined))
+    })?;
+    samples.all(Law::Absorb, |[a, b]| {
+        let mut joined = a.clone();
+        same(&joined.absorb(b.clone()), &b.delta(a)) && same(&joined, &a.join(b))
+    })?;
+    samples.all(Law::Draft, |[a, b]| {
+        let (before, mut draft) = (a.decompose(), a.draft());
+        let starts_equal = same(&draft, a);
+        draft.join_assign(b);
+        starts_equal
+            && same(&draft, &a.join(b))
+            && same(&draft.delta(a), &b.delta(a))
+            && same(&join_all(&before), a)
+    })
+}
+
+/// The paper's Δ, whatever `T` overrides.
+pub(super) fn defined_delta<T: Decompose>(a: &T, b: &T) -> T {
+    join_all(a.decompose().iter().filter(|part| !part.leq(b)))
+}
+
+fn is_reducible<T: Decompose + Debug>(part: &T, known: &Samples<T>) -> bool {
+    part.leq(&join_all(
+        known
+            .states()
+            .filter(|state| state.leq(part) && !part.leq(state)),
+    ))
+}

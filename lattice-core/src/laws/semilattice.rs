@@ -1,0 +1,36 @@
+//! The laws of `Lattice`.
+
+use core::{cmp::Ordering, fmt::Debug};
+
+use super::{
+    Law, Violation,
+    search::{Samples, same},
+};
+use crate::Lattice;
+
+pub(super) fn check<T: Lattice + Debug>(samples: &Samples<T>) -> Result<(), Violation> {
+    samples.all(Law::Reflexive, |[a]| a.leq(a) && *a == a.clone())?;
+    samples.all(Law::Idempotent, |[a]| same(&a.join(a), a))?;
+    samples.all(Law::Commutative, |[a, b]| same(&a.join(b), &b.join(a)))?;
+    samples.all(Law::Associative, |[a, b, c]| {
+        same(&a.join(b).join(c), &a.join(&b.join(c)))
+    })?;
+    samples.all(Law::Order, |[a, b]| {
+        let expected = match (a.leq(b), b.leq(a)) {
+            (true, true) => Some(Ordering::Equal),
+            (true, false) => Some(Ordering::Less),
+            (false, true) => Some(Ordering::Greater),
+            (false, false) => None,
+        };
+        // By `==`, which a `leq` that says yes too often cannot fool.
+        let joined = b.join(a);
+        a.leq(b) == (joined == *b) && a.leq(&joined) && a.compare(b) == expected
+    })?;
+    samples.all(Law::Bottom, |[a]| {
+        same(&T::bottom().join(a), a) && a.is_bottom() == a.leq(&T::bottom())
+    })?;
+    samples.all(Law::Growth, |[a, b]| {
+        let mut joined = a.clone();
+        joined.join_assign(b) != b.leq(a) && same(&joined, &a.join(b))
+    })
+}

@@ -1,0 +1,130 @@
+//! Work follows the change and not the state. It is counted in comparisons and copies of keys.
+
+use std::{cell::Cell, cmp::Ordering};
+
+use lattice_core::prelude::*;
+
+thread_local!(static WORK: Cell<u64> = const { Cell::new(0) });
+
+#[derive(Debug, PartialEq, Eq, serde::Serialize)]
+struct Key(u32);
+
+impl Clone for Key {
+    fn clone(&self) -> Self {
+        WORK.set(WORK.get() + 1);
+        Self(self.0)
+    }
+}
+
+impl Ord for Key {
+    fn cmp(&self, other: &Self) -> Ordering {
+        WORK.set(WORK.get() + 1);
+        self.0.cmp(&other.0)
+    }
+}
+
+impl PartialOrd for Key {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+const ME: ReplicaId = ReplicaId::new(1);
+
+/// The work of making a δ and absorbing it, without and with a clone kept before each write.
+fn work<T: Decompose>(mut state: T, size: u32, delta_mutator: impl Fn(&T, u32) -> T) -> [u64; 2] {
+    [false, true].map(|keeps_clones| {
+        let (before, mut clones) = (WORK.get(), Vec::new());
+        for write in 0..100 {
+            clones.extend(keeps_clones.then(|| state.clone()));
+            let delta = delta_mutator(&state, size / 200 * (2 * write + u32::from(keeps_clones)));
+            assert!(!state.absorb(delta).is_bottom());
+        }
+        WORK.get() - before
+    })
+}
+
+/// A thousand times the entries doubles their logarithm; nodes that are fuller add the rest.
+fn assert_logarithmic(work_at: impl Fn(u32) -> [u64; 2]) {
+    let (small, large) = (work_at(1000), work_at(1_000_000));
+    assert!(
+        large[0] <= 3 * small[0] && large[1] <= 3 * small[1],
+        "{small:?} at 1,000 and {large:?} at 1,000,000"
+    );
+}
+
+#[derive(Clone, PartialEq, Lattice, Decompose)]
+struct Scores(Map<Key, Map<Key, Max<u32>>>);
+
+#[mutators]
+impl Scores {
+    #[mutator]
+    fn raise(&mut self, outer: u32, inner: u32) {
+        self.0.update(Key(outer), |scores| {
+            scores.update(Key(inner), |score| score.raise(score.0 + 1))
+        });
+    }
+}
+
+#[test]
+fn a_write_to_a_nested_map() {
+    let row = |len| (0..len).map(|inner| (Key(inner), Max(1))).collect();
+    assert_logarithmic(|size| {
+        work(
+            Scores(Map::from([(Key(0), row(size))])),
+            size,
+            |scores, at| scores.raise_delta(0, at),
+        )
+    });
+    assert_logarithmic(|size| {
+        work(
+            Scores((0..size).map(|outer| (Key(outer), row(1))).collect()),
+            size,
+            |scores, at| scores.raise_delta(at, 1),
+        )
+    });
+}
+
+#[test]
+fn adds_and_removals_deep_in_a_map() {
+    assert_logarithmic(|size| {
+        let mut map = ORMap::<Key, nested::ORSet<Key>>::new();
+        (0..size)
+            .for_each(|element| map.update(Key(element % 2), |set| set.insert(ME, Key(element))));
+        // Four adds and a removal.
+        work(map, size, |map, at| {
+            let edit = |set: &mut nested::ORSetEdit<'_, Key>| {
+                set.remove(&Key(at));
+                (0..4).for_each(|more| set.insert(ME, Key(size + 4 * at + more)));
+            };
+            map.update_delta(Key(at % 2), edit).0
+        })
+    });
+}
+
+#[test]
+fn a_set_does_not_remember_its_history() {
+    let size = |set: &ORSet<Key>| serde_json::to_vec(set).unwrap().len();
+    let mut fresh = ORSet::new();
+    (0..1000).for_each(|element| fresh.insert(ME, Key(element)));
+    let (mut in_order, mut at_random, mut rng) =
+        (fresh.clone(), fresh.clone(), fastrand::Rng::with_seed(1));
+    for turn in 0..500_000 {
+        for (set, element) in [
+            (&mut in_order, turn % 1000),
+            (&mut at_random, rng.u32(..1000)),
+        ] {
+            set.remove(&Key(element));
+            set.insert(ME, Key(element));
+        }
+    }
+    assert!(size(&in_order) <= size(&fresh) + 20);
+    // Each gap between live dots takes two numbers.
+    assert!(size(&at_random) <= 2 * size(&fresh));
+    let mut pieces = 0;
+    at_random.for_each_piece(&mut |_| pieces += 1);
+    assert!(pieces <= 2001);
+
+    let removals = |set| work(set, 1000, |set: &ORSet<Key>, at| set.remove_delta(&Key(at)))[0];
+    assert!(removals(at_random) <= 2 * removals(fresh));
+}

@@ -1,0 +1,12 @@
+//! The lattices, through their public API.
+
+mod catalog_laws;
+mod cost;
+mod decoding;
+mod drafts;
+mod finite;
+mod law_kit;
+mod oracle;
+mod paper_examples;
+mod removal;
+mod reported_faults;

@@ -1,0 +1,9 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, Lattice, Decompose)]
+struct Shop {
+    #[lattice(powerset)]
+    items: Set<char>,
+}
+
+fn main() {}

@@ -1,0 +1,9 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, Lattice, Decompose)]
+#[lattice(product)]
+enum Status {
+    Open,
+}
+
+fn main() {}

@@ -1,0 +1,7 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, Lattice, Decompose)]
+#[lattice(lww)]
+struct Pair(Max<u8>, Set<char>);
+
+fn main() {}

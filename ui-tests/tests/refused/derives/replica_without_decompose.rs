@@ -1,0 +1,8 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, Lattice)]
+struct Shop(Set<u8>);
+
+fn main() {
+    let _ = lattice_sync::Replica::with_config(ReplicaId::new(1), Shop::bottom(), Default::default());
+}

@@ -1,0 +1,17 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, Lattice, Decompose)]
+struct Shop {
+    items: Set<u32>,
+}
+
+#[mutators]
+impl Shop {
+    #[mutator]
+    fn add(mut self, item: u32) -> Self {
+        self.items.insert(item);
+        self
+    }
+}
+
+fn main() {}

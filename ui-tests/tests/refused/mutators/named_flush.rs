@@ -1,0 +1,14 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, Lattice, Decompose)]
+struct Shop {
+    items: Set<u32>,
+}
+
+#[mutators]
+impl Shop {
+    #[mutator]
+    fn flush(&mut self) {}
+}
+
+fn main() {}

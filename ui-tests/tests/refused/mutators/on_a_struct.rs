@@ -1,0 +1,6 @@
+use lattice_core::prelude::*;
+
+#[mutators]
+struct Shop;
+
+fn main() {}

@@ -19,7 +19,7 @@ mod store;
 mod traits;
 
 #[doc(hidden)]
-#[path = "private.rs"]
+#[path = "private/mod.rs"]
 pub mod __private;
 
 pub use catalog::{

@@ -2,11 +2,20 @@
 
 pub mod codec;
 mod engine;
+#[cfg(feature = "node")]
+pub mod node;
 pub mod sim;
+#[cfg(feature = "store")]
+pub mod store;
+#[cfg(feature = "node")]
+pub mod transport;
 mod wire;
 
 pub use engine::{
     Config, Counters, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId, Replica,
     Strategy, UnknownStrategy,
 };
+#[cfg(feature = "node")]
+#[doc(no_inline)]
+pub use node::Node;
 pub use wire::FrameError;

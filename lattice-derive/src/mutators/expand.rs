@@ -199,8 +199,14 @@ fn host_method(block: &Block, mutator: &Mutator) -> TokenStream {
     let body = mutator.body(quote!(#krate::Host::commit(self, |#state, #me| #call)));
     let (params, _, clause) = mutator.generics.split_for_impl();
     let output = mutator.output.iter();
+    // A stub may return a borrow of `self`.
+    let receiver = if mutator.is_valid {
+        quote!(self)
+    } else {
+        quote!(&self)
+    };
     let signature =
-        block.without_self(quote!(#params(self, #(#declared),*) #(-> #output)* #clause));
+        block.without_self(quote!(#params(#receiver, #(#declared),*) #(-> #output)* #clause));
     let attrs: Vec<_> = mutator
         .attrs
         .iter()

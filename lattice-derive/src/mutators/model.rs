@@ -179,6 +179,7 @@ impl Mutator {
                 FnArg::Typed(input) => Some((index, input)),
                 FnArg::Receiver(_) => None,
             });
+        let mut names = std::collections::HashSet::new();
         let arguments = typed.map(|(index, input)| Argument {
             cfgs: input
                 .attrs
@@ -187,8 +188,11 @@ impl Mutator {
                 .cloned()
                 .collect(),
             name: match &*input.pat {
-                Pat::Ident(pattern) => Ident::clone(&pattern.ident),
-                _ => Ident::new(&format!("arg{index}"), Span::mixed_site()),
+                // `macro_rules!` can give two arguments one name.
+                Pat::Ident(pattern) if names.insert(pattern.ident.to_string()) => {
+                    pattern.ident.clone()
+                }
+                _ => Ident::new(&format!("__{index}"), Span::mixed_site()),
             },
             ty: (*input.ty).clone(),
             is_replica: replicas.iter().any(|(marked, _)| *marked == index),

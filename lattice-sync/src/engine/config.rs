@@ -111,7 +111,7 @@ pub(crate) enum Rule {
 
 /// Leaves room for the first frame of a session, which holds the document's name.
 pub(crate) const MIN_FRAME_BYTES: usize = 256;
-const MAX_DOCUMENT_BYTES: usize = 128;
+pub(crate) const MAX_DOCUMENT_BYTES: usize = 128;
 
 impl Default for Config {
     fn default() -> Self {

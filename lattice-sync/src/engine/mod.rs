@@ -4,6 +4,7 @@ mod buffer;
 mod catch_up;
 mod config;
 mod events;
+mod home;
 mod link;
 mod replica;
 mod spanning;
@@ -11,11 +12,14 @@ mod status;
 
 use std::{collections::BTreeMap, fmt, hash::BuildHasher, ops::Bound, time::Duration};
 
+#[cfg(feature = "node")]
+pub(crate) use config::MAX_DOCUMENT_BYTES;
 #[cfg(test)]
 pub(crate) use config::Rule;
 pub use config::{Config, Strategy, UnknownStrategy};
 use events::Events;
 pub use events::{Event, Origin};
+pub(crate) use home::{Absorbed, Home};
 use lattice_core::{Decompose, ReplicaId};
 use link::Link;
 pub(crate) use link::WINDOW;
@@ -31,7 +35,7 @@ use crate::{
 /// The links of a [`Replica`], and what it knows about itself.
 pub struct Engine<T, C = MessagePack> {
     id: ReplicaId,
-    local: Local<T, C>,
+    local: Local<C>,
     links: BTreeMap<PeerId, Link<T>>,
     /// Links take turns, so that a long transfer does not starve the others.
     last_polled: PeerId,
@@ -41,16 +45,15 @@ pub struct Engine<T, C = MessagePack> {
 }
 
 /// What every link reads.
-struct Local<T, C> {
-    state: T,
-    /// The number of times that `state` has grown.
+struct Local<C> {
+    /// The number of times that the state has grown.
     version: u64,
     config: Config,
     codec: C,
 }
 
 impl<T: Decompose, C> Engine<T, C> {
-    fn new(id: ReplicaId, state: T, config: Config, codec: C) -> Self {
+    pub(crate) fn new(id: ReplicaId, config: Config, codec: C) -> Self {
         let seed = config.seed.unwrap_or_else(|| {
             std::hash::RandomState::new().hash_one(std::time::SystemTime::now())
         });
@@ -59,7 +62,6 @@ impl<T: Decompose, C> Engine<T, C> {
             id,
             tree: (config.strategy == Strategy::Spanning).then(|| Tree::new(rng.u64(..))),
             local: Local {
-                state,
                 version: 0,
                 config,
                 codec,
@@ -89,8 +91,16 @@ impl<T: Decompose, C> Engine<T, C> {
     pub fn connect(&mut self, peer: PeerId) {
         self.links
             .entry(peer)
-            .or_insert_with(|| Link::new(self.rng.fork()))
+            .or_insert_with(|| Link::new(self.rng.fork(), self.local.config.max_frame_bytes))
             .resume();
+    }
+
+    /// Keeps the frames for the neighbour `peer` within `bytes`, or within 256 if that is more, for a
+    /// way to it that carries less than the settings allow.
+    pub fn limit_frames(&mut self, peer: PeerId, bytes: usize) {
+        if let Some(link) = self.links.get_mut(&peer) {
+            link.limit_frames(bytes.min(self.local.config.max_frame_bytes));
+        }
     }
 
     /// Says that `peer` cannot be reached for now. δs collect for it, and nothing is sent until
@@ -140,18 +150,20 @@ impl<T: Decompose, C> Engine<T, C> {
         self.tree.as_ref()?.parent()
     }
 
+    /// Replicates a δ that has been joined into the state.
     #[inline]
-    fn apply_local(&mut self, delta: T) {
-        if self.local.state.join_assign(&delta) {
-            self.store(&delta, Origin::Local);
-            self.report(delta, Origin::Local);
-        }
+    pub(crate) fn announce(&mut self, delta: T) {
+        self.store(&delta, Origin::Local);
+        self.report(delta, Origin::Local);
     }
 
     /// The paper's `receive`. Returns the number of entries that were new.
-    fn apply_remote(&mut self, group: T, from: PeerId) -> usize {
+    fn apply_remote(&mut self, home: &mut impl Home<T>, group: T, from: PeerId) -> usize {
         let whole = (!self.local.config.strategy.removes_redundancy()).then(|| group.clone());
-        let new = self.local.state.absorb(group);
+        let Absorbed { written, new } = home.absorb(group, from);
+        if let Some(written) = written {
+            self.announce(written);
+        }
         let entries = new.irreducible_count();
         if entries > 0 {
             self.store(whole.as_ref().unwrap_or(&new), Origin::Peer(from));
@@ -182,13 +194,17 @@ impl<T: Decompose, C> Engine<T, C> {
         }
     }
 
-    fn handle_timeout(&mut self, now: Duration) {
+    pub(crate) fn poll_event(&mut self) -> Option<Event<T>> {
+        self.events.pop()
+    }
+
+    pub(crate) fn handle_timeout(&mut self, now: Duration) {
         for link in self.links.values_mut() {
             link.handle_timeout(now, &self.local.config);
         }
     }
 
-    fn poll_timeout(&self) -> Option<Duration> {
+    pub(crate) fn poll_timeout(&self) -> Option<Duration> {
         self.links
             .values()
             .filter_map(|link| link.deadline(&self.local.config))
@@ -209,8 +225,9 @@ impl<T: Decompose, C> Engine<T, C> {
 }
 
 impl<T: Decompose, C: Codec<T>> Engine<T, C> {
-    fn handle_frame(
+    pub(crate) fn handle_frame(
         &mut self,
+        home: &mut impl Home<T>,
         now: Duration,
         from: PeerId,
         bytes: &[u8],
@@ -222,9 +239,9 @@ impl<T: Decompose, C: Codec<T>> Engine<T, C> {
         link.handle_frame(now, bytes, &self.local.config)?;
         // One at a time, since a catch-up that starts here must see the groups before it.
         while let Some(link) = self.links.get_mut(&from)
-            && let Some(arrival) = link.next_group(&self.local)?
+            && let Some(arrival) = link.next_group(&self.local, home)?
         {
-            let new = self.apply_remote(arrival.group, from);
+            let new = self.apply_remote(home, arrival.group, from);
             if let Some(link) = self.links.get_mut(&from) {
                 link.count_redundant(
                     arrival.entries.saturating_sub(new),
@@ -236,7 +253,7 @@ impl<T: Decompose, C: Codec<T>> Engine<T, C> {
         Ok(())
     }
 
-    fn poll_frame(&mut self, now: Duration) -> Option<Frame> {
+    pub(crate) fn poll_frame(&mut self, home: &impl Home<T>, now: Duration) -> Option<Frame> {
         self.update_tree();
         let last = Bound::Included(self.last_polled);
         for turn in [
@@ -244,7 +261,7 @@ impl<T: Decompose, C: Codec<T>> Engine<T, C> {
             (Bound::Unbounded, last),
         ] {
             for (&peer, link) in self.links.range_mut(turn) {
-                match link.poll_frame(now, &self.local) {
+                match link.poll_frame(now, &self.local, home) {
                     Ok(None) => {}
                     Ok(Some(bytes)) => {
                         self.last_polled = peer;

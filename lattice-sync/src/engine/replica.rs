@@ -2,7 +2,7 @@ use std::{fmt, time::Duration};
 
 use lattice_core::{Decompose, Host, ReplicaId};
 
-use super::{Config, Engine, Event, PeerId};
+use super::{Config, Engine, Event, PeerId, home::Owned};
 use crate::{
     FrameError,
     codec::{Codec, MessagePack},
@@ -53,19 +53,29 @@ pub struct Frame {
 /// assert_eq!(replicas[1].state().value(), 5);
 /// # Ok::<(), lattice_sync::FrameError>(())
 /// ```
-pub struct Replica<T, C = MessagePack>(Engine<T, C>);
+pub struct Replica<T, C = MessagePack> {
+    state: Owned<T>,
+    engine: Engine<T, C>,
+}
 
-impl<T: Decompose> Replica<T> {
+// The bounds are on the functions, so that a type without `Decompose` gets that trait's own error.
+impl<T> Replica<T> {
     /// A replica at ⊥ that writes as `id`, with the default settings.
     #[must_use]
-    pub fn new(id: ReplicaId) -> Self {
+    pub fn new(id: ReplicaId) -> Self
+    where
+        T: Decompose,
+    {
         Self::with_config(id, T::bottom(), Config::default())
     }
 
     /// A replica that starts from `state`. Unless that holds every write ever made as `id`, take a
     /// new id.
     #[must_use]
-    pub fn with_config(id: ReplicaId, state: T, config: Config) -> Self {
+    pub fn with_config(id: ReplicaId, state: T, config: Config) -> Self
+    where
+        T: Decompose,
+    {
         Self::with_codec(id, state, config, MessagePack::default())
     }
 }
@@ -74,40 +84,43 @@ impl<T: Decompose, C> Replica<T, C> {
     /// As [`with_config`](Replica::with_config), with another encoding of states.
     #[must_use]
     pub fn with_codec(id: ReplicaId, state: T, config: Config, codec: C) -> Self {
-        Self(Engine::new(id, state, config, codec))
+        Self {
+            state: Owned(state),
+            engine: Engine::new(id, config, codec),
+        }
     }
 
     /// The current state.
     #[must_use]
     pub fn state(&self) -> &T {
-        &self.0.local.state
+        &self.state.0
     }
 
     /// The replica's id, its links and their status.
     #[must_use]
     pub fn engine(&self) -> &Engine<T, C> {
-        &self.0
+        &self.engine
     }
 
     /// Adds and removes neighbours.
     pub fn engine_mut(&mut self) -> &mut Engine<T, C> {
-        &mut self.0
+        &mut self.engine
     }
 
     /// Marks what has waited too long, for `poll_frame` to send again.
     pub fn handle_timeout(&mut self, now: Duration) {
-        self.0.handle_timeout(now);
+        self.engine.handle_timeout(now);
     }
 
     /// When to call `handle_timeout`; `None` while there is nothing to wait for.
     #[must_use]
     pub fn poll_timeout(&self) -> Option<Duration> {
-        self.0.poll_timeout()
+        self.engine.poll_timeout()
     }
 
     /// The next thing that happened.
     pub fn poll_event(&mut self) -> Option<Event<T>> {
-        self.0.events.pop()
+        self.engine.poll_event()
     }
 }
 
@@ -124,12 +137,12 @@ impl<T: Decompose, C: Codec<T>> Replica<T, C> {
         from: PeerId,
         bytes: &[u8],
     ) -> Result<(), FrameError> {
-        self.0.handle_frame(now, from, bytes)
+        self.engine.handle_frame(&mut self.state, now, from, bytes)
     }
 
     /// The next frame to send. The mutations since the last call leave together.
     pub fn poll_frame(&mut self, now: Duration) -> Option<Frame> {
-        self.0.poll_frame(now)
+        self.engine.poll_frame(&self.state, now)
     }
 }
 
@@ -138,8 +151,10 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
 
     #[inline]
     fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
-        let (delta, output) = mutator(host.state(), host.0.id());
-        host.0.apply_local(delta);
+        let (delta, output) = mutator(host.state(), host.engine.id());
+        if host.state.0.join_assign(&delta) {
+            host.engine.announce(delta);
+        }
         output
     }
 }
@@ -147,8 +162,8 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
 impl<T: fmt::Debug, C> fmt::Debug for Replica<T, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Replica")
-            .field("id", &self.0.id)
-            .field("state", &self.0.local.state)
+            .field("id", &self.engine.id)
+            .field("state", &self.state.0)
             .finish_non_exhaustive()
     }
 }

@@ -1,6 +1,6 @@
 use std::{fmt, iter::Sum, ops::AddAssign};
 
-/// This replica's name for a neighbour. The caller chooses it, and it is never sent.
+/// Names a neighbour. Whoever drives a replica chooses it; between nodes it is random for each start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PeerId(pub u64);
 

@@ -77,8 +77,8 @@ use lattice_core::prelude::*;
 
 macro_rules! declare {
     ($(#[$meta:meta])* $vis:vis $name:ident { $field:ident: $ty:ty } $id:ty, $method:ident($argument:ident)) => {
-        $(#[$meta])*
         #[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+        $(#[$meta])*
         $vis struct $name<T> {
             version: Max<u8>,
             $field: $ty,

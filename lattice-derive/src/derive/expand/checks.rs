@@ -16,16 +16,16 @@ use crate::{
 pub fn of_lattice(item: &Item<'_>, generics: &Generics) -> TokenStream {
     let heads = item.variants.iter().flat_map(|variant| variant.head());
     let mut checks: Vec<_> = heads
-        .map(|field| check(item, field, quote!(LeadingField)))
+        .map(|field| check(item, field, quote!(may_lead)))
         .collect();
     match item.options.composition {
         Some((Composition::Map, _)) => checks.extend(
             item.fields()
-                .map(|field| check(item, field, quote!(MapField))),
+                .map(|field| check(item, field, quote!(is_map))),
         ),
         Some((Composition::Powerset, _)) => checks.extend(
             item.fields()
-                .map(|field| check(item, field, quote!(SetField))),
+                .map(|field| check(item, field, quote!(is_set))),
         ),
         _ => {}
     }
@@ -37,23 +37,32 @@ pub fn of_lattice(item: &Item<'_>, generics: &Generics) -> TokenStream {
     checks.extend(
         item.fields()
             .filter(is_skipped)
-            .map(|field| check(item, field, quote!(SkippedField))),
+            .map(|field| check(item, field, quote!(may_be_skipped))),
     );
     let (checks, discriminants) = (function(item, generics, &checks), discriminants(item));
     quote!(#checks #discriminants)
 }
 
+pub fn of_decompose(item: &Item<'_>, generics: &Generics) -> TokenStream {
+    let tails = item.variants.iter().flat_map(|variant| variant.tail());
+    let checks: Vec<_> = tails
+        .map(|field| check(item, field, quote!(decomposes)))
+        .collect();
+    function(item, generics, &checks)
+}
+
 pub fn of_chain(item: &Item<'_>, generics: &Generics) -> TokenStream {
     let tails = item.variants.iter().flat_map(|variant| variant.tail());
     let checks: Vec<_> = tails
-        .map(|field| check(item, field, quote!(ChainField)))
+        .map(|field| check(item, field, quote!(is_chain)))
         .collect();
     function(item, generics, &checks)
 }
 
 fn check(item: &Item<'_>, field: &Field<'_>, name: TokenStream) -> TokenStream {
-    let field = item.field_as(field, quote!(__private::#name));
-    quote!(#field::check();)
+    // The check is silent for a type that is no lattice, so that is asked as well.
+    let (lattice, field) = (item.lattice(field), item.field(field));
+    quote!(let _ = #lattice::bottom; #field::#name();)
 }
 
 fn function(item: &Item<'_>, generics: &Generics, checks: &[TokenStream]) -> TokenStream {
@@ -61,11 +70,7 @@ fn function(item: &Item<'_>, generics: &Generics, checks: &[TokenStream]) -> Tok
         return quote!();
     }
     let (ty, (params, _, clause)) = (item.ty(), generics.split_for_impl());
-    quote! {
-        const _: () = {
-            fn _check #params (_: &#ty) #clause { #(#checks)* }
-        };
-    }
+    quote!(fn _check #params (_: &#ty) #clause { #(#checks)* })
 }
 
 /// Discriminants suggest an order, and the standard `Ord` follows them, so it must be the lattice's.

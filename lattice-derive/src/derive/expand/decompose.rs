@@ -48,7 +48,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
     );
     let draft = item.match_one(|variant| {
         with_tail(item, variant, |field| {
-            let (decompose, mine) = (item.decompose(field), field.mine());
+            let (decompose, mine) = (item.field(field), field.mine());
             quote!(#decompose::draft(#mine))
         })
     });
@@ -78,7 +78,7 @@ fn with_tail(
 ) -> TokenStream {
     variant.with(|field| {
         if variant.is_head(field) {
-            let (clone, mine) = (item.field_as(field, quote!(__private::Clone)), field.mine());
+            let (clone, mine) = (item.field(field), field.mine());
             quote!(#clone::clone(#mine))
         } else {
             value(field)
@@ -96,12 +96,8 @@ fn new_part(
 ) -> TokenStream {
     let new = |field: &Field<'_>| local(&format!("new_{}", field.index));
     let bindings = variant.tail().iter().map(|field| {
-        let (decompose, new, mine, argument) = (
-            item.decompose(field),
-            new(field),
-            field.mine(),
-            argument(field),
-        );
+        let (decompose, new, mine, argument) =
+            (item.field(field), new(field), field.mine(), argument(field));
         quote!(let #new = #decompose::#method(#mine, #argument);)
     });
     let mut whole = with_tail(item, variant, |field| {
@@ -147,7 +143,7 @@ fn parts(
         });
         let visits = variant.tail().iter().map(|field| {
             let (decompose, mine, member, path) = (
-                item.decompose(field),
+                item.field(field),
                 field.mine(),
                 &field.member,
                 variant.path(),
@@ -179,7 +175,7 @@ fn parts(
 fn count(item: &Item<'_>) -> TokenStream {
     let of_tail = item.match_one(|variant| {
         let counts = variant.tail().iter().map(|field| {
-            let (decompose, mine) = (item.decompose(field), field.mine());
+            let (decompose, mine) = (item.field(field), field.mine());
             quote!(#decompose::irreducible_count(#mine))
         });
         quote!(0_usize #(.saturating_add(#counts))*)

@@ -23,11 +23,17 @@ fn handle_generics(generics: &Generics) -> Generics {
     generics
 }
 
-/// `<FieldType as DotStore>`, all at the field's span, so that rustc prints its error once.
 fn store(item: &Item<'_>, field: &Field<'_>) -> TokenStream {
-    let (ty, (start, end)) = (&field.ty, ends(&field.ty));
-    let (krate, opening) = (respan(&item.krate, start), quote_spanned!(start=> <));
-    quote_spanned!(end=> #opening #ty as #krate::DotStore>)
+    item.field_as(field, quote!(DotStore))
+}
+
+/// The handle's last field. Its size is known even when a field before it is of the wrong kind,
+/// which saves an error at each use.
+fn end_marker(item: &Item<'_>) -> Member {
+    match item.fields().next().map(|field| &field.member) {
+        Some(Member::Named(_)) => Member::Named(local("end")),
+        _ => item.fields().count().into(),
+    }
 }
 
 pub fn handle_type(item: &Item<'_>) -> TokenStream {
@@ -42,6 +48,16 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
     let members: Vec<_> = item.fields().map(|field| &field.member).collect();
     let stores: Vec<_> = item.fields().map(|field| store(item, field)).collect();
     let [ledger, visit, dot, other] = ["ledger", "visit", "dot", "other"].map(local);
+    let end = end_marker(item);
+    let edits = item.fields().zip(&stores).map(|(field, store)| {
+        // The span of the field's type again, for the same error again.
+        let ((start, end), member) = (ends(&field.ty), &field.member);
+        let (label, arguments) = (
+            respan(quote!(#member:), start),
+            quote!(&mut self.#member, #ledger),
+        );
+        quote_spanned!(end=> #label #store::__edit(#arguments))
+    });
     quote! {
         #handle_type
 
@@ -57,7 +73,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
 
         #[inline]
         fn __edit<'__a>(&'__a mut self, #ledger: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a> {
-            #handle { #(#members: #stores::__edit(&mut self.#members, #ledger)),* }
+            #handle { #(#edits,)* #end: () }
         }
 
         #[inline]
@@ -102,26 +118,31 @@ pub fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
             Member::Named(name) => Some(respan(quote!(#name:), generated_at(name.span()))),
             Member::Unnamed(_) => None,
         };
+        // A tuple field that starts with a generated token is not reported as the user's dead code.
+        let vis = if vis.is_empty() {
+            quote!(pub(self))
+        } else {
+            vis
+        };
         let doc = format!("Edits `{}`.", field.name());
         quote!(#[doc = #doc] #vis #label #handle)
     });
-    let body = match item.fields().next().map(|field| &field.member) {
-        Some(Member::Named(_)) => quote!(#clause { #(#fields),* }),
-        _ => quote!((#(#fields),*) #clause;),
+    let end = end_marker(item);
+    let body = match &end {
+        Member::Named(end) => quote!(#clause { #(#fields,)* #end: () }),
+        Member::Unnamed(_) => quote!((#(#fields,)* ()) #clause;),
     };
     let (doc, label) = (
         format!("Edits a `{}` inside an `ORMap`.", item.name()),
         name.to_string(),
     );
-    let (formatter, members) = (local("formatter"), item.fields().map(|field| &field.member));
+    let formatter = local("formatter");
     quote! {
         #[doc = #doc]
         #vis struct #name #generics #body
 
         impl #params ::core::fmt::Debug for #name #arguments #clause {
             fn fmt(&self, #formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                // A handle that the user never touches is not their dead code.
-                #(let _ = &self.#members;)*
                 #formatter.debug_struct(#label).finish_non_exhaustive()
             }
         }

@@ -25,12 +25,25 @@ pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
                 (checks::of_lattice(item, &generics), collection::impls(item));
             (lattice::methods(item), quote!(#checks #collection))
         }
-        Trait::Decompose => (decompose::methods(item), quote!()),
+        Trait::Decompose => (
+            decompose::methods(item),
+            checks::of_decompose(item, &generics),
+        ),
         Trait::Chain => (quote!(), checks::of_chain(item, &generics)),
         Trait::DotStore => (dot_store::methods(item), dot_store::handle(item, &generics)),
     };
-    let block = impl_block(target, item, &generics, &methods);
-    quote!(#block #beside)
+    let (krate, block) = (&item.krate, impl_block(target, item, &generics, &methods));
+    if target == Trait::DotStore {
+        return quote!(#block #beside);
+    }
+    quote! {
+        const _: () = {
+            use #krate::__private::Fallback as _;
+            let _ = #krate::__private::Field::<()>::uses_the_import;
+            #block
+            #beside
+        };
+    }
 }
 
 /// An impl to stand beside an error, so that the uses of the type add no errors of their own.

@@ -40,23 +40,26 @@ impl Variant<'_> {
 impl Item<'_> {
     /// `<FieldType as Trait>`, for a trait of `lattice_core`.
     ///
-    /// The type goes through `Field::Lattice`, which is the type itself if it is a lattice. If it
-    /// is none, every use fails there in the same words and at the same span, so rustc prints one
-    /// error for all the methods of all the derives.
-    pub fn field_as(&self, field: &Field<'_>, path: TokenStream) -> TokenStream {
+    /// All of it has the field's span. So if the type lacks the trait, every use fails in the same
+    /// words at the same place, and rustc prints one error for all the methods of all the derives.
+    pub fn field_as(&self, field: &Field<'_>, name: TokenStream) -> TokenStream {
         let (ty, (start, end)) = (&field.ty, ends(&field.ty));
-        let krate = respan(&self.krate, start);
-        let opening = quote_spanned!(start=> <<#ty as #krate::__private::Field>);
-        let path = respan(path, start);
-        quote_spanned!(end=> #opening::Lattice as #krate::#path>)
+        let (krate, name, opening) = (
+            respan(&self.krate, start),
+            respan(name, start),
+            quote_spanned!(start=> <),
+        );
+        quote_spanned!(end=> #opening #ty as #krate::#name>)
     }
 
     pub fn lattice(&self, field: &Field<'_>) -> TokenStream {
         self.field_as(field, quote!(Lattice))
     }
 
-    pub fn decompose(&self, field: &Field<'_>) -> TokenStream {
-        self.field_as(field, quote!(Decompose))
+    /// `Field::<FieldType>`, whose methods add no error if the type is not even a lattice.
+    pub fn field(&self, field: &Field<'_>) -> TokenStream {
+        let (krate, ty) = (&self.krate, &field.ty);
+        quote!(#krate::__private::Field::<#ty>)
     }
 
     /// Whether two values can have different heads.

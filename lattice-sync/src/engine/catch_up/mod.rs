@@ -13,7 +13,7 @@ use lattice_core::Decompose;
 use riblt::{Decoder, Encoder};
 use siphasher::sip::SipHasher13;
 
-use super::Local;
+use super::{Home, Local};
 use crate::{
     FrameError,
     codec::Codec,
@@ -91,8 +91,12 @@ impl Sizes {
 }
 
 impl<T: Decompose> CatchUp<T> {
-    pub(super) fn start<C: Codec<T>>(local: &Local<T, C>, keys: Keys) -> (Self, Summary) {
-        let (snapshot, mut pieces, mut encoded) = (local.state.clone(), 0, Vec::new());
+    pub(super) fn start<C: Codec<T>>(
+        local: &Local<C>,
+        home: &impl Home<T>,
+        keys: Keys,
+    ) -> (Self, Summary) {
+        let (snapshot, mut pieces, mut encoded) = (home.snapshot(), 0, Vec::new());
         snapshot.for_each_piece(&mut |_| pieces += 1);
         // A state that cannot be encoded gets no digest, and its error shows when it is sent.
         let is_hashable = pieces > 0

@@ -9,7 +9,7 @@ use crate::{
     Config, Counters, FrameError, LinkState, Strategy,
     codec::Codec,
     engine::{
-        Local,
+        Home, Local,
         buffer::Buffer,
         catch_up::{CatchUp, Keys},
         config::MIN_FRAME_BYTES,
@@ -149,7 +149,8 @@ impl<T: Decompose> Flow<T> {
     pub(super) fn next_message<C: Codec<T>>(
         &mut self,
         sender: &Sender,
-        local: &Local<T, C>,
+        local: &Local<C>,
+        home: &impl Home<T>,
         counters: &mut Counters,
     ) -> Option<(Message<T>, Option<u64>)> {
         if let Some(place) = self
@@ -171,7 +172,7 @@ impl<T: Decompose> Flow<T> {
             && sender.is_idle()
             && !self.is_spare()
         {
-            self.start_catch_up(local, counters);
+            self.start_catch_up(local, home, counters);
         }
         if let Some(answer) = self.outbox.pop_front() {
             return Some(answer);
@@ -183,7 +184,7 @@ impl<T: Decompose> Flow<T> {
             Owed::Deltas(buffer) if !buffer.is_empty() => buffer.take(),
             Owed::WholeState => {
                 self.owed = Owed::Deltas(Buffer::new());
-                local.state.clone()
+                home.snapshot()
             }
             _ => return None,
         };
@@ -191,9 +192,15 @@ impl<T: Decompose> Flow<T> {
     }
 
     /// The snapshot covers all that was owed, and the buffer takes what follows it.
-    fn start_catch_up<C: Codec<T>>(&mut self, local: &Local<T, C>, counters: &mut Counters) {
+    fn start_catch_up<C: Codec<T>>(
+        &mut self,
+        local: &Local<C>,
+        home: &impl Home<T>,
+        counters: &mut Counters,
+    ) {
         let (catch_up, summary) = CatchUp::start(
             local,
+            home,
             Keys {
                 tokens: self.tokens,
                 number: self.catch_ups,
@@ -210,7 +217,8 @@ impl<T: Decompose> Flow<T> {
     pub(super) fn handle<C: Codec<T>>(
         &mut self,
         message: Message<T>,
-        local: &Local<T, C>,
+        local: &Local<C>,
+        home: &impl Home<T>,
         counters: &mut Counters,
     ) -> Result<Option<T>, FrameError> {
         match &message {
@@ -236,7 +244,7 @@ impl<T: Decompose> Flow<T> {
                         .unwrap_or(usize::MAX)
                         .max(MIN_FRAME_BYTES);
                     if self.catch_up.is_none() {
-                        self.start_catch_up(local, counters);
+                        self.start_catch_up(local, home, counters);
                     }
                 }
                 self.advance_catch_up(step, &local.codec)?;

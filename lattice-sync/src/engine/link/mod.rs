@@ -7,6 +7,7 @@
 mod flow;
 mod receiver;
 mod sender;
+mod session;
 
 use std::time::Duration;
 
@@ -14,10 +15,11 @@ use flow::Flow;
 use lattice_core::Decompose;
 use receiver::Receiver;
 use sender::Sender;
+use session::Session;
 
 use super::{
-    Config, Counters, LinkState, LinkStatus, Local, Strategy, config::MIN_FRAME_BYTES,
-    spanning::Place, status::count,
+    Config, Counters, Home, LinkState, LinkStatus, Local, config::MIN_FRAME_BYTES, spanning::Place,
+    status::count,
 };
 use crate::{
     FrameError,
@@ -28,9 +30,6 @@ use crate::{
 /// The most fragments in flight. An ack has one bit for each.
 pub(crate) const WINDOW: usize = 64;
 
-/// The spanning tree gives up on a link after this many heartbeat intervals without progress.
-const HEARTBEATS_MISSED: u32 = 5;
-
 pub(super) struct Link<T> {
     rng: fastrand::Rng,
     token: u64,
@@ -38,6 +37,7 @@ pub(super) struct Link<T> {
     /// A `Reset` or a `Refuse`. If it is overwritten, its cause comes again.
     reply: Option<Vec<u8>>,
     is_paused: bool,
+    max_frame: usize,
     pub(super) counters: Counters,
 }
 
@@ -52,18 +52,6 @@ enum Phase<T> {
     Resting {
         until: Duration,
     },
-}
-
-struct Session<T> {
-    theirs: u64,
-    /// Whether the other end is known to have this session too.
-    is_confirmed: bool,
-    is_ack_due: bool,
-    is_heartbeat_due: bool,
-    is_stalled: bool,
-    sender: Sender,
-    receiver: Receiver,
-    flow: Flow<T>,
 }
 
 /// A δ-group that has arrived whole, and its size.
@@ -81,13 +69,14 @@ impl<T> Phase<T> {
 }
 
 impl<T: Decompose> Link<T> {
-    pub(super) fn new(mut rng: fastrand::Rng) -> Self {
+    pub(super) fn new(mut rng: fastrand::Rng, max_frame: usize) -> Self {
         Self {
             token: rng.u64(..),
             rng,
             phase: Phase::OPEN_NOW,
             reply: None,
             is_paused: false,
+            max_frame,
             counters: Counters::default(),
         }
     }
@@ -102,6 +91,15 @@ impl<T: Decompose> Link<T> {
 
     pub(super) fn pause(&mut self) {
         self.is_paused = true;
+    }
+
+    pub(super) fn limit_frames(&mut self, bytes: usize) {
+        let bytes = bytes.max(MIN_FRAME_BYTES);
+        // Fragments keep their size, so those in flight might never get through.
+        if bytes < self.max_frame && self.session().is_some() {
+            self.reopen();
+        }
+        self.max_frame = bytes;
     }
 
     pub(super) fn resume(&mut self) {
@@ -312,7 +310,8 @@ impl<T: Decompose> Link<T> {
 
     pub(super) fn next_group<C: Codec<T>>(
         &mut self,
-        local: &Local<T, C>,
+        local: &Local<C>,
+        home: &impl Home<T>,
     ) -> Result<Option<Arrival<T>>, FrameError> {
         let Phase::Established(session) = &mut self.phase else {
             return Ok(None);
@@ -322,6 +321,7 @@ impl<T: Decompose> Link<T> {
                 let group = session.flow.handle(
                     Message::decode(bytes, &local.codec)?,
                     local,
+                    home,
                     &mut self.counters,
                 )?;
                 Ok(group.map(|group| Arrival {
@@ -351,7 +351,8 @@ impl<T: Decompose> Link<T> {
     pub(super) fn poll_frame<C: Codec<T>>(
         &mut self,
         now: Duration,
-        local: &Local<T, C>,
+        local: &Local<C>,
+        home: &impl Home<T>,
     ) -> Result<Option<Vec<u8>>, CodecError> {
         let config = &local.config;
         let frame = match &mut self.phase {
@@ -370,7 +371,14 @@ impl<T: Decompose> Link<T> {
             }
             Phase::Opening { .. } | Phase::Resting { .. } => None,
             Phase::Established(session) => session
-                .poll_frame(now, self.token, local, &mut self.counters)
+                .poll_frame(
+                    now,
+                    self.token,
+                    self.max_frame,
+                    local,
+                    home,
+                    &mut self.counters,
+                )
                 .inspect_err(|_| {
                     self.phase = Phase::Resting {
                         until: now.saturating_add(config.max_retransmit),
@@ -382,73 +390,5 @@ impl<T: Decompose> Link<T> {
             count(&mut self.counters.bytes_sent, frame.len());
         }
         Ok(frame)
-    }
-}
-
-impl<T: Decompose> Session<T> {
-    /// When an idle link is due for a heartbeat, or a busy one counts as stalled.
-    fn liveness_deadline(&self, config: &Config) -> Option<Duration> {
-        let intervals = if self.sender.is_idle() {
-            1
-        } else {
-            HEARTBEATS_MISSED
-        };
-        (config.strategy == Strategy::Spanning && !self.is_stalled && !self.is_heartbeat_due).then(
-            || {
-                self.sender
-                    .progress_at()
-                    .saturating_add(config.heartbeat.saturating_mul(intervals))
-            },
-        )
-    }
-
-    fn poll_frame<C: Codec<T>>(
-        &mut self,
-        now: Duration,
-        token: u64,
-        local: &Local<T, C>,
-        counters: &mut Counters,
-    ) -> Result<Option<Vec<u8>>, CodecError> {
-        if self.sender.has_room() {
-            let heartbeat =
-                std::mem::take(&mut self.is_heartbeat_due).then_some((Message::Heartbeat, None));
-            if let Some((message, version)) = self
-                .flow
-                .next_message(&self.sender, local, counters)
-                .or(heartbeat)
-            {
-                let (bytes, payload) = message.encode(&local.codec)?;
-                if let Some(state) = message.state() {
-                    counters.groups_sent += 1;
-                    count(&mut counters.entries_sent, state.irreducible_count());
-                    count(&mut counters.payload_bytes_sent, payload);
-                }
-                self.sender.push(bytes, version);
-            }
-        }
-        let size = local.config.max_frame_bytes.min(self.flow.their_max_frame) - MAX_HEADER;
-        let (fragment, is_repeat) = self.sender.next(now, size).unzip();
-        counters.retransmissions += u64::from(is_repeat == Some(true));
-        if !std::mem::take(&mut self.is_ack_due) && fragment.is_none() {
-            return Ok(None);
-        }
-        let packet = Packet {
-            ack: self.receiver.ack(),
-            fragment,
-        };
-        let body = if self.is_confirmed {
-            Body::Data {
-                session: wire::Session::between(token, self.theirs),
-                packet,
-            }
-        } else {
-            Body::Accept {
-                from: token,
-                to: self.theirs,
-                document: &local.config.document,
-                packet,
-            }
-        };
-        Ok(Some(body.encode()))
     }
 }

@@ -4,5 +4,5 @@ use lattice_core::prelude::*;
 struct Shop(Set<u8>);
 
 fn main() {
-    let _ = lattice_sync::Replica::with_config(ReplicaId::new(1), Shop::bottom(), Default::default());
+    let _ = lattice_sync::Replica::<Shop>::new(ReplicaId::new(1));
 }

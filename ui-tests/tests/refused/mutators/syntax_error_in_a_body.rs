@@ -9,7 +9,7 @@ struct Shop {
 impl Shop {
     #[mutator]
     fn add(&mut self, #[replica] _me: ReplicaId) {
-        self.items.;
+        self.items.insert(1 +);
     }
 }
 

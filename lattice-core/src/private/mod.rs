@@ -1,0 +1,15 @@
+//! What generated code calls. Not public API.
+
+mod checks;
+mod field;
+mod mutators;
+
+pub use field::{Fallback, Field};
+pub use mutators::{Outcome, ReplicaArgument, run_mutator};
+
+pub use crate::{
+    causal::{Dot, Ledger},
+    compose::head,
+};
+
+pub type FieldPath = alloc::vec::Vec<&'static str>;

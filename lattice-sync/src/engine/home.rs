@@ -1,0 +1,33 @@
+use lattice_core::Decompose;
+
+/// Where the state lives. The engine needs it only for these two moments, so a node can keep it
+/// under a lock of its own, which no encoding or hashing ever holds.
+pub(crate) trait Home<T> {
+    fn snapshot(&self) -> T;
+
+    /// Joins in a group from `from`.
+    fn absorb(&mut self, group: T, from: super::PeerId) -> Absorbed<T>;
+}
+
+pub(crate) struct Absorbed<T> {
+    /// Local writes of which the engine has not been told. They must not fall behind `new`, from
+    /// which they have been left out.
+    pub(crate) written: Option<T>,
+    pub(crate) new: T,
+}
+
+/// A state that the engine's caller owns.
+pub(super) struct Owned<T>(pub(super) T);
+
+impl<T: Decompose> Home<T> for Owned<T> {
+    fn snapshot(&self) -> T {
+        self.0.clone()
+    }
+
+    fn absorb(&mut self, group: T, _: super::PeerId) -> Absorbed<T> {
+        Absorbed {
+            written: None,
+            new: self.0.absorb(group),
+        }
+    }
+}

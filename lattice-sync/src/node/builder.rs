@@ -1,0 +1,142 @@
+use std::{error::Error, fmt, pin::Pin, sync::Arc, thread};
+
+use lattice_core::ReplicaId;
+
+use super::{Control, Node, Port, Replicated, StartError, Transport, driver::Driver, front::Front};
+#[cfg(feature = "store")]
+use crate::store::Store;
+use crate::{Config, Engine, PeerId, codec::MessagePack, engine::MAX_DOCUMENT_BYTES};
+
+type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
+
+/// Describes a [`Node`]. Without a store it lives in memory, and without a transport, alone.
+#[must_use = "nothing runs until `start` is called"]
+pub struct Builder<T> {
+    document: String,
+    config: Config,
+    fixed_id: Option<ReplicaId>,
+    transports: Vec<Box<dyn FnOnce(Port) -> Starting + Send>>,
+    #[cfg(feature = "store")]
+    store: Option<Store<T>>,
+    state: std::marker::PhantomData<fn() -> T>,
+}
+
+impl<T: Replicated> Builder<T> {
+    pub(super) fn new(document: String) -> Self {
+        Self {
+            document,
+            config: Config::default(),
+            fixed_id: None,
+            transports: Vec::new(),
+            #[cfg(feature = "store")]
+            store: None,
+            state: std::marker::PhantomData,
+        }
+    }
+
+    /// The engine's settings. The node sets the document's name, the events and the seed itself.
+    pub fn config(self, config: Config) -> Self {
+        Self { config, ..self }
+    }
+
+    /// Adds a transport. A node may have several.
+    pub fn transport(mut self, transport: impl Transport) -> Self {
+        self.transports
+            .push(Box::new(|port| Box::pin(transport.start(port))));
+        self
+    }
+
+    /// Keeps the state in a [`Store`], or in the one at a path. Needs the feature `store`.
+    #[cfg(feature = "store")]
+    pub fn store(self, store: impl Into<Store<T>>) -> Self {
+        Self {
+            store: Some(store.into()),
+            ..self
+        }
+    }
+
+    /// Writes as `id` at every start, instead of under a fresh id. Needs a store.
+    ///
+    /// Counters and causal contexts then stop growing with each restart, and the rights of a
+    /// `BoundedCounter` survive it. In return, nothing is sent before it is on the disk. And the
+    /// store must never be lost, restored or copied while the id is in use, or writes are lost.
+    #[cfg(feature = "store")]
+    pub fn fixed_id(self, id: ReplicaId) -> Self {
+        Self {
+            fixed_id: Some(id),
+            ..self
+        }
+    }
+
+    /// Opens the store, starts the transports, and returns the running node. It does not wait for
+    /// neighbours. Call it within a tokio runtime.
+    ///
+    /// # Errors
+    ///
+    /// If the store cannot be opened, or a transport cannot start.
+    pub async fn start(self) -> Result<Node<T>, StartError> {
+        if self.document.len() > MAX_DOCUMENT_BYTES {
+            return Err(StartError::Settings(
+                "a document's name has at most 128 bytes",
+            ));
+        }
+        let config = Config {
+            seed: None,
+            ..self.config
+        }
+        .document(&self.document)
+        .events(false);
+        #[cfg(feature = "store")]
+        let front = match self.store {
+            Some(store) => store.start(self.document).await?,
+            None if self.fixed_id.is_some() => {
+                return Err(StartError::Settings(
+                    "a fixed id needs a store, or a restart would make its writes again",
+                ));
+            }
+            None => Arc::new(Front::new(T::bottom(), false)),
+        };
+        #[cfg(not(feature = "store"))]
+        let front = Arc::new(Front::new(T::bottom(), false));
+
+        let id = self.fixed_id.unwrap_or_else(ReplicaId::random);
+        let (port, inbox) = Port::new(PeerId(ReplicaId::random().get()), &config);
+        let driver = Driver::new(
+            Engine::new(id, config, MessagePack::default()),
+            Arc::clone(&front),
+            inbox,
+            self.fixed_id.is_some(),
+        );
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_time()
+            .build()
+            .map_err(StartError::Thread)?;
+        thread::Builder::new()
+            .name("lattice-engine".into())
+            .spawn(move || runtime.block_on(driver.run()))
+            .map_err(StartError::Thread)?;
+
+        let node = Node(Arc::new(Control {
+            id,
+            front,
+            port: port.clone(),
+        }));
+        for start in self.transports {
+            if let Err(error) = start(port.clone()).await {
+                // So that the caller can use the store and the ports again at once.
+                let _ = node.engine().shutdown().await;
+                return Err(StartError::Transport(error));
+            }
+        }
+        Ok(node)
+    }
+}
+
+impl<T> fmt::Debug for Builder<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("document", &self.document)
+            .field("config", &self.config)
+            .finish_non_exhaustive()
+    }
+}

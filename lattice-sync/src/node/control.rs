@@ -1,0 +1,107 @@
+use std::{fmt, sync::Arc, time::Duration};
+
+use lattice_core::ReplicaId;
+use tokio::sync::oneshot;
+
+use super::{Changes, NodeError, PeerStatus, Port, Replicated, driver::Command, front::Front};
+use crate::PeerId;
+
+/// How long a shutdown waits for connected neighbours to take the last writes.
+const FAREWELL: Duration = Duration::from_secs(2);
+
+/// Everything about a [`Node`](super::Node) but its mutators.
+pub struct Control<T> {
+    pub(super) id: ReplicaId,
+    pub(super) front: Arc<Front<T>>,
+    pub(super) port: Port,
+}
+
+impl<T: Replicated> Control<T> {
+    /// The id under which this node writes.
+    #[must_use]
+    pub fn id(&self) -> ReplicaId {
+        self.id
+    }
+
+    /// The name by which neighbours know this start of this node.
+    #[must_use]
+    pub fn name(&self) -> PeerId {
+        self.port.name()
+    }
+
+    /// Reads the state in place, for a type whose clone is not cheap. Writes wait meanwhile, and
+    /// `read` must not call the node.
+    pub fn read<R>(&self, read: impl FnOnce(&T) -> R) -> R {
+        read(&self.front.lock().state)
+    }
+
+    /// Every change from now on. To miss nothing, subscribe first and read the state second.
+    pub fn changes(&self) -> Changes<T> {
+        Changes::subscribe(&self.front)
+    }
+
+    async fn ask<R>(
+        &self,
+        command: impl FnOnce(oneshot::Sender<R>) -> Command,
+    ) -> Result<R, NodeError> {
+        let (reply, answer) = oneshot::channel();
+        self.port.command(command(reply));
+        answer.await.map_err(|_| NodeError::Stopped)
+    }
+
+    /// Waits until every connected neighbour, and at least one, has everything that is visible here
+    /// now. They have it in memory, and not yet for certain on their disks.
+    ///
+    /// With no neighbour this waits for one, so give it a timeout. Spares of a spanning tree do not
+    /// count.
+    ///
+    /// # Errors
+    ///
+    /// If the node stops first.
+    pub async fn replicated(&self) -> Result<(), NodeError> {
+        self.ask(|reply| Command::AwaitNeighbours { at_least: 1, reply })
+            .await
+    }
+
+    /// The neighbours, those that were lost in the last minute, and the addresses that fail.
+    pub async fn peers(&self) -> Vec<PeerStatus> {
+        self.ask(Command::Status).await.unwrap_or_default()
+    }
+
+    /// Gives connected neighbours up to two seconds to take the last writes, closes the transports,
+    /// and saves and closes the store. The state can still be read afterwards.
+    ///
+    /// # Errors
+    ///
+    /// If some writes could not be saved.
+    pub async fn shutdown(&self) -> Result<(), NodeError> {
+        // Whether or not they do, the writes are not lost: the store is next.
+        let _ = tokio::time::timeout(
+            FAREWELL,
+            self.ask(|reply| Command::AwaitNeighbours { at_least: 0, reply }),
+        )
+        .await;
+        self.port.close().await;
+        let mut durable = self.front.durable.subscribe();
+        let failure = durable
+            .wait_for(|durable| durable.is_closed)
+            .await
+            .ok()
+            .and_then(|durable| durable.failure.clone());
+        failure.map_or(Ok(()), |(error, _)| Err(error))
+    }
+}
+
+impl<T> Drop for Control<T> {
+    fn drop(&mut self) {
+        self.port.stop();
+    }
+}
+
+impl<T> fmt::Debug for Control<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Control")
+            .field("id", &self.id)
+            .finish_non_exhaustive()
+    }
+}

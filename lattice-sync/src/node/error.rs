@@ -1,0 +1,36 @@
+use std::{error::Error, io};
+
+#[cfg(feature = "store")]
+use crate::store::StoreError;
+
+/// Why a node did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The store could not be opened.
+    #[cfg(feature = "store")]
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// A transport could not start.
+    #[error("a transport could not start")]
+    Transport(#[source] Box<dyn Error + Send + Sync>),
+    /// The settings do not fit together.
+    #[error("{0}")]
+    Settings(&'static str),
+    /// The operating system refused a thread.
+    #[error("the node's threads could not start")]
+    Thread(#[source] io::Error),
+}
+
+/// Why a running node could not do what was asked.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum NodeError {
+    /// The store could not write.
+    #[cfg(feature = "store")]
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The node has been shut down, so later writes are neither saved nor sent.
+    #[error("the node has stopped")]
+    Stopped,
+}

@@ -1,0 +1,108 @@
+//! A replica that runs by itself, over transports and with a store. Needs the feature `node`.
+//!
+//! The state sits under one lock, which mutators and reads take briefly. The engine runs on a thread
+//! of its own and the store on another, so neither the network nor the disk ever holds that lock.
+
+mod builder;
+mod changes;
+mod control;
+mod driver;
+mod error;
+mod front;
+mod peers;
+pub(crate) mod port;
+
+use std::{fmt, sync::Arc};
+
+pub use builder::Builder;
+pub use changes::{Change, Changes};
+pub use control::Control;
+pub use error::{NodeError, StartError};
+#[cfg(feature = "store")]
+pub(crate) use front::Front;
+use lattice_core::{Decompose, Host, ReplicaId};
+pub use peers::PeerStatus;
+use port::{Port, Transport};
+use serde::{Serialize, de::DeserializeOwned};
+
+/// A type that a node can hold. Every type with these traits has it.
+pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + 'static {}
+
+impl<T: Decompose + Serialize + DeserializeOwned + Send + 'static> Replicated for T {}
+
+/// A handle to a running node. Clones are cheap, and the node stops when the last one is dropped.
+///
+/// It has the mutators of `T`, which return as soon as the write is visible here. Whatever else it
+/// offers is behind [`engine`](Self::engine), so that few names are taken from mutators.
+///
+/// A mutator runs under the node's lock, so it must not call the node.
+///
+/// ```
+/// use lattice_core::prelude::*;
+/// use lattice_sync::Node;
+///
+/// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let node = Node::<GCounter>::builder("visits").start().await?;
+/// node.inc();
+/// assert_eq!(node.state().value(), 1);
+/// node.engine().shutdown().await?;
+/// # Ok(()) }
+/// ```
+pub struct Node<T>(Arc<Control<T>>);
+
+impl<T> Node<T> {
+    /// Starts to describe a node of the document with this name, which has at most 128 bytes.
+    pub fn builder(document: impl Into<String>) -> Builder<T>
+    where
+        T: Replicated,
+    {
+        Builder::new(document.into())
+    }
+}
+
+impl<T: Replicated> Node<T> {
+    /// A snapshot of the state. The built-in types share their entries with it, so it costs O(1).
+    #[must_use]
+    pub fn state(&self) -> T {
+        self.0.read(T::clone)
+    }
+
+    /// Waits until everything that is visible here now is on the disk. Without a store there is
+    /// nothing to wait for.
+    ///
+    /// # Errors
+    ///
+    /// If the store cannot write, or the node has stopped. The writes stay in memory, and a running
+    /// node keeps trying to save them.
+    pub async fn flush(&self) -> Result<(), NodeError> {
+        self.0.front.flush().await
+    }
+
+    /// Changes, peers, waiting for neighbours, and shutting down.
+    #[must_use]
+    pub fn engine(&self) -> &Control<T> {
+        &self.0
+    }
+}
+
+impl<T: Replicated> Host for &Node<T> {
+    type State = T;
+
+    fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
+        host.0.front.commit(|state| mutator(state, host.0.id))
+    }
+}
+
+impl<T> Clone for Node<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> fmt::Debug for Node<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Node")
+            .field("id", &self.0.id)
+            .finish_non_exhaustive()
+    }
+}

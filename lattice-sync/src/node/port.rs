@@ -1,0 +1,204 @@
+//! Where transports plug into a node.
+
+use std::{
+    error::Error,
+    fmt::Display,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
+
+use tokio::sync::mpsc;
+use tokio_util::{sync::CancellationToken, task::TaskTracker};
+
+use super::{driver::Command, peers::Route};
+use crate::{Config, PeerId, engine::WINDOW};
+
+/// A way for frames to travel between nodes.
+///
+/// A transport may lose, repeat and reorder frames. It must let only trusted nodes in, since a
+/// neighbour can write anything. For each neighbour it calls [`Port::connect`] at both ends, carries
+/// what the [`Outbox`] gives, and passes what arrives to [`Port::deliver`].
+pub trait Transport: Send + 'static {
+    /// Sets the transport up, leaves its work to [`Port::spawn`], and returns.
+    ///
+    /// # Errors
+    ///
+    /// If it can never work, which stops the node from starting. A peer that is away is no error.
+    fn start(
+        self,
+        port: Port,
+    ) -> impl Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send;
+}
+
+/// A transport's handle to its node.
+#[derive(Clone, Debug)]
+pub struct Port(Arc<Shared>);
+
+#[derive(Debug)]
+struct Shared {
+    name: PeerId,
+    document: String,
+    max_frame_bytes: usize,
+    commands: mpsc::UnboundedSender<Command>,
+    frames: mpsc::Sender<(PeerId, Vec<u8>)>,
+    routes: AtomicU64,
+    stopped: CancellationToken,
+    tasks: TaskTracker,
+}
+
+/// The other end of a port.
+pub(super) struct Inbox {
+    pub(super) commands: mpsc::UnboundedReceiver<Command>,
+    pub(super) frames: mpsc::Receiver<(PeerId, Vec<u8>)>,
+    pub(super) stopped: CancellationToken,
+    /// Shutdown waits for this to be dropped.
+    pub(super) _running: tokio_util::task::task_tracker::TaskTrackerToken,
+}
+
+impl Port {
+    pub(super) fn new(name: PeerId, config: &Config) -> (Self, Inbox) {
+        let ((commands, command_inbox), (frames, frame_inbox)) =
+            (mpsc::unbounded_channel(), mpsc::channel(2 * WINDOW));
+        let (stopped, tasks) = (CancellationToken::new(), TaskTracker::new());
+        let inbox = Inbox {
+            commands: command_inbox,
+            frames: frame_inbox,
+            stopped: stopped.clone(),
+            _running: tasks.token(),
+        };
+        let (document, max_frame_bytes) = (config.document.clone(), config.max_frame_bytes);
+        (
+            Self(Arc::new(Shared {
+                name,
+                document,
+                max_frame_bytes,
+                commands,
+                frames,
+                routes: AtomicU64::new(0),
+                stopped,
+                tasks,
+            })),
+            inbox,
+        )
+    }
+
+    /// The name of this node, which is random and new at each start. Tell it to neighbours.
+    #[must_use]
+    pub fn name(&self) -> PeerId {
+        self.0.name
+    }
+
+    /// The name of the node's document.
+    #[must_use]
+    pub fn document(&self) -> &str {
+        &self.0.document
+    }
+
+    /// The largest frame that the node accepts.
+    #[must_use]
+    pub fn max_frame_bytes(&self) -> usize {
+        self.0.max_frame_bytes
+    }
+
+    /// Says that the node named `peer` can be reached, at `address` and with frames of up to
+    /// `max_frame_bytes`, until the outbox is dropped. The address is only for people to read.
+    pub fn connect(&self, peer: PeerId, address: impl Display, max_frame_bytes: usize) -> Outbox {
+        // Room for a window of fragments, and for the acks of another.
+        let (sender, frames) = mpsc::channel(2 * WINDOW);
+        let number = self.0.routes.fetch_add(1, Ordering::Relaxed);
+        self.command(Command::Connect(
+            peer,
+            Route {
+                number,
+                address: address.to_string(),
+                max_frame_bytes,
+                frames: sender,
+            },
+        ));
+        Outbox {
+            frames,
+            peer,
+            number,
+            port: self.clone(),
+        }
+    }
+
+    /// Hands over a frame from `peer`. This waits while the node is behind.
+    pub async fn deliver(&self, peer: PeerId, frame: Vec<u8>) {
+        // A node that has stopped needs no frames.
+        let _ = self.0.frames.send((peer, frame)).await;
+    }
+
+    /// Records what goes wrong with `address`, for the log and for the node's status.
+    pub fn report(&self, address: impl Display, problem: impl Display) {
+        self.command(Command::Report {
+            address: address.to_string(),
+            problem: problem.to_string(),
+        });
+    }
+
+    /// Runs `task` until it ends or the node stops.
+    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.spawn_to_end(self.0.stopped.clone().run_until_cancelled_owned(task));
+    }
+
+    /// Runs `task`, which watches [`stopped`](Self::stopped) itself. Shutdown waits for it.
+    pub(crate) fn spawn_to_end<R: Send + 'static>(
+        &self,
+        task: impl Future<Output = R> + Send + 'static,
+    ) {
+        self.0.tasks.spawn(task);
+    }
+
+    /// Waits until the node stops.
+    pub async fn stopped(&self) {
+        self.0.stopped.cancelled().await;
+    }
+
+    pub(super) fn command(&self, command: Command) {
+        // If the node has stopped, dropping the command tells whoever waits for its reply.
+        let _ = self.0.commands.send(command);
+    }
+
+    pub(super) fn stop(&self) {
+        self.0.stopped.cancel();
+    }
+
+    pub(super) async fn close(&self) {
+        self.stop();
+        self.0.tasks.close();
+        self.0.tasks.wait().await;
+    }
+}
+
+/// The frames for one neighbour. If it is not read, frames are dropped, and sent again later.
+#[derive(Debug)]
+#[must_use = "dropping an outbox disconnects the neighbour"]
+pub struct Outbox {
+    frames: mpsc::Receiver<Vec<u8>>,
+    peer: PeerId,
+    number: u64,
+    port: Port,
+}
+
+impl Outbox {
+    /// The next frame, or `None` once the node has stopped. Cancelling the wait loses nothing.
+    pub async fn recv(&mut self) -> Option<Vec<u8>> {
+        self.frames.recv().await
+    }
+
+    /// Whether no frame is waiting, so that it is time to flush a buffer.
+    #[must_use]
+    pub fn is_empty(&self) -> bool {
+        self.frames.is_empty()
+    }
+}
+
+impl Drop for Outbox {
+    fn drop(&mut self) {
+        self.port
+            .command(Command::Disconnect(self.peer, self.number));
+    }
+}

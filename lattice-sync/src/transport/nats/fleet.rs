@@ -1,0 +1,184 @@
+//! One node's life on the broker.
+//!
+//! A message is a kind, its sender's name, and for a frame, the frame. Announcements go to the
+//! subject `lattice.1.<document in hex>.all`, and the rest to `….<receiver's name in hex>`.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use async_nats::{Client, Event, SubscribeError, Subscriber, connection::State};
+use futures_util::{StreamExt, stream::Select};
+use tokio::{
+    sync::mpsc,
+    time::{Instant, sleep_until, timeout},
+};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use super::members::Members;
+use crate::{PeerId, transport::Port};
+
+const FRAME: u8 = 0;
+/// The sender has just connected, and asks everyone to answer.
+const HELLO: u8 = 1;
+const ALIVE: u8 = 2;
+const GOODBYE: u8 = 3;
+const HEADER: usize = 1 + 8;
+
+/// After news of the membership, the wait for more, so that links are not made only to be dropped.
+const SETTLING: Duration = Duration::from_millis(50);
+
+#[derive(Clone)]
+struct Broker {
+    client: Client,
+    prefix: String,
+    port: Port,
+}
+
+impl Broker {
+    fn subject(&self, to: Option<PeerId>) -> String {
+        to.map_or_else(
+            || format!("{}.all", self.prefix),
+            |peer| format!("{}.{:x}", self.prefix, peer.0),
+        )
+    }
+
+    /// The client would queue while it is cut off, but the engine sends again what is lost.
+    async fn publish(&self, to: Option<PeerId>, kind: u8, frame: &[u8]) {
+        let message = [&[kind], &self.port.name().0.to_le_bytes()[..], frame].concat();
+        if self.client.connection_state() == State::Connected
+            && let Err(error) = self.client.publish(self.subject(to), message.into()).await
+        {
+            self.port.report("NATS", error);
+        }
+    }
+}
+
+pub(super) struct Fleet {
+    broker: Broker,
+    messages: Select<Subscriber, Subscriber>,
+    members: Members,
+    /// Dropping a guard ends that neighbour's link.
+    links: BTreeMap<PeerId, DropGuard>,
+    relink_at: Option<Instant>,
+}
+
+impl Fleet {
+    pub(super) async fn join(client: Client, port: Port) -> Result<Self, SubscribeError> {
+        let document: String = port
+            .document()
+            .bytes()
+            .map(|byte| format!("{byte:02x}"))
+            .collect();
+        let (me, broker) = (
+            port.name(),
+            Broker {
+                client,
+                prefix: format!("lattice.1.x{document}"),
+                port,
+            },
+        );
+        let (all, mine) = (
+            broker.client.subscribe(broker.subject(None)).await?,
+            broker.client.subscribe(broker.subject(Some(me))).await?,
+        );
+        Ok(Self {
+            broker,
+            messages: futures_util::stream::select(all, mine),
+            members: Members::new(me),
+            links: BTreeMap::new(),
+            relink_at: None,
+        })
+    }
+
+    pub(super) async fn run(mut self, events: mpsc::Receiver<Event>) {
+        let port = self.broker.port.clone();
+        tokio::select! {
+            () = self.serve(events) => {}
+            () = port.stopped() => {}
+        }
+        let goodbye = async {
+            self.broker.publish(None, GOODBYE, &[]).await;
+            self.broker.client.flush().await
+        };
+        // Without it the others notice a few seconds later.
+        let _ = timeout(Duration::from_millis(200), goodbye).await;
+    }
+
+    async fn serve(&mut self, mut events: mpsc::Receiver<Event>) {
+        let mut announce_at = Instant::now();
+        loop {
+            tokio::select! {
+                Some(message) = self.messages.next() => self.handle(&message.payload).await,
+                Some(event) = events.recv() => match event {
+                    Event::Connected => {
+                        // Frames were lost, and this server may have another payload limit.
+                        self.links.clear();
+                        self.broker.publish(None, HELLO, &[]).await;
+                        self.relink_soon();
+                    }
+                    other => self.broker.port.report("NATS", other),
+                },
+                () = sleep_until(announce_at) => {
+                    self.broker.publish(None, ALIVE, &[]).await;
+                    self.members.remove_silent(Instant::now());
+                    self.relink_soon();
+                    announce_at = Instant::now() + self.members.announcement_interval();
+                }
+                () = sleep_until(self.relink_at.unwrap_or(announce_at)), if self.relink_at.is_some() => self.relink(),
+            }
+        }
+    }
+
+    async fn handle(&mut self, message: &[u8]) {
+        let Some((&[kind, name @ ..], frame)) = message.split_first_chunk::<HEADER>() else {
+            return;
+        };
+        let from = PeerId(u64::from_le_bytes(name));
+        if kind == GOODBYE {
+            self.members.remove(from);
+            return self.relink_soon();
+        }
+        if self.members.hear(from, Instant::now()) {
+            self.relink_soon();
+        }
+        match kind {
+            FRAME if self.links.contains_key(&from) => {
+                self.broker.port.deliver(from, frame.to_vec()).await
+            }
+            HELLO => self.broker.publish(Some(from), ALIVE, &[]).await,
+            // A frame from another is sent again once both see the same members.
+            _ => {}
+        }
+    }
+
+    fn relink_soon(&mut self) {
+        self.relink_at
+            .get_or_insert_with(|| Instant::now() + SETTLING);
+    }
+
+    fn relink(&mut self) {
+        self.relink_at = None;
+        let neighbours = self.members.neighbours();
+        self.links.retain(|peer, _| neighbours.contains(peer));
+        for peer in neighbours {
+            self.links
+                .entry(peer)
+                .or_insert_with(|| link(self.broker.clone(), peer));
+        }
+    }
+}
+
+fn link(broker: Broker, peer: PeerId) -> DropGuard {
+    let (port, ended) = (broker.port.clone(), CancellationToken::new());
+    let mut outbox = port.connect(
+        peer,
+        format_args!("NATS {:x}", peer.0),
+        broker.client.max_payload().saturating_sub(HEADER),
+    );
+    let pump = ended.clone().run_until_cancelled_owned(async move {
+        while let Some(frame) = outbox.recv().await {
+            broker.publish(Some(peer), FRAME, &frame).await;
+        }
+    });
+    port.spawn(async move { _ = pump.await });
+    ended.drop_guard()
+}

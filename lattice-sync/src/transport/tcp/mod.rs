@@ -1,0 +1,186 @@
+mod address;
+mod connection;
+mod running;
+#[cfg(feature = "tls")]
+pub(super) mod tls;
+
+use std::{
+    error::Error,
+    io,
+    net::{SocketAddr, TcpListener, ToSocketAddrs},
+    sync::Arc,
+    time::Duration,
+};
+
+pub use address::TcpError;
+use address::{Address, is_loopback};
+use running::Running;
+
+use super::{Port, Transport};
+
+/// Listens for neighbours and dials them. Needs the feature `tcp`.
+///
+/// One of two neighbours dialling is enough. If both do, one connection is kept, and a node's own
+/// address is left alone, so every node can be given the same list.
+///
+/// ```
+/// use lattice_core::prelude::*;
+/// use lattice_sync::{Node, transport::Tcp};
+///
+/// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let listening = Tcp::loopback().listen("127.0.0.1:0")?;
+/// let dialling = Tcp::loopback().dial(listening.local_addrs()[0])?;
+/// let here = Node::<GCounter>::builder("visits").transport(listening).start().await?;
+/// let there = Node::<GCounter>::builder("visits").transport(dialling).start().await?;
+///
+/// here.inc();
+/// here.engine().replicated().await?;
+/// assert_eq!(there.state().value(), 1);
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+#[must_use]
+pub struct Tcp {
+    listeners: Vec<TcpListener>,
+    peers: Vec<Address>,
+    settings: Settings,
+}
+
+#[derive(Debug)]
+struct Settings {
+    security: Security,
+    max_connections: usize,
+    handshake_timeout: Duration,
+    idle_timeout: Duration,
+}
+
+#[derive(Debug)]
+enum Security {
+    Loopback,
+    Insecure,
+    #[cfg(feature = "tls")]
+    Tls(tls::Tls),
+}
+
+impl Settings {
+    fn only_loopback(&self) -> bool {
+        matches!(self.security, Security::Loopback)
+    }
+
+    /// `localhost` is only a name, and could lead anywhere.
+    fn permitted(&self, resolved: impl Iterator<Item = SocketAddr>) -> Vec<SocketAddr> {
+        resolved
+            .filter(|address| !self.only_loopback() || is_loopback(address.ip()))
+            .collect()
+    }
+}
+
+impl Tcp {
+    fn new(security: Security) -> Self {
+        let settings = Settings {
+            security,
+            max_connections: 256,
+            handshake_timeout: Duration::from_secs(5),
+            idle_timeout: Duration::from_secs(10),
+        };
+        Self {
+            listeners: Vec::new(),
+            peers: Vec::new(),
+            settings,
+        }
+    }
+
+    /// Plain text, on loopback addresses alone. Any program on this machine can join.
+    pub fn loopback() -> Self {
+        Self::new(Security::Loopback)
+    }
+
+    /// Mutual TLS, on any address. Needs the feature `tls`.
+    #[cfg(feature = "tls")]
+    pub fn tls(tls: tls::Tls) -> Self {
+        Self::new(Security::Tls(tls))
+    }
+
+    /// Plain text, on any address. Whoever can reach the port can read and write the document.
+    pub fn insecure_plaintext() -> Self {
+        Self::new(Security::Insecure)
+    }
+
+    /// Binds `address` now, and accepts neighbours there once the node runs.
+    ///
+    /// # Errors
+    ///
+    /// If the address is malformed, not allowed without TLS, or cannot be bound.
+    pub fn listen(mut self, address: impl ToString) -> Result<Self, TcpError> {
+        let address = Address::parse(&address.to_string(), self.settings.only_loopback())?;
+        let bind = || -> io::Result<_> {
+            let listener = TcpListener::bind(
+                &self
+                    .settings
+                    .permitted((&*address.host, address.port).to_socket_addrs()?)[..],
+            )?;
+            listener.set_nonblocking(true)?;
+            Ok(listener)
+        };
+        let listener = bind().map_err(|source| TcpError::Listen {
+            address: address.to_string(),
+            source,
+        })?;
+        self.listeners.push(listener);
+        Ok(self)
+    }
+
+    /// Keeps a connection to `address`, looking its name up again for each attempt.
+    ///
+    /// # Errors
+    ///
+    /// If the address is malformed, or not allowed without TLS.
+    pub fn dial(mut self, address: impl ToString) -> Result<Self, TcpError> {
+        self.peers.push(Address::parse(
+            &address.to_string(),
+            self.settings.only_loopback(),
+        )?);
+        Ok(self)
+    }
+
+    /// The addresses that are bound, with the ports that the system chose for port 0.
+    #[must_use]
+    pub fn local_addrs(&self) -> Vec<SocketAddr> {
+        self.listeners
+            .iter()
+            .filter_map(|listener| listener.local_addr().ok())
+            .collect()
+    }
+
+    /// The most incoming connections at once, handshakes included: 256 by default.
+    pub fn max_connections(mut self, connections: usize) -> Self {
+        self.settings.max_connections = connections;
+        self
+    }
+
+    /// The time allowed to connect, and again to shake hands: 5 s by default.
+    pub fn handshake_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.handshake_timeout = timeout;
+        self
+    }
+
+    /// The time after which a peer that sends or reads nothing counts as dead: 10 s by default. Live
+    /// peers send four heartbeats in that time.
+    pub fn idle_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.idle_timeout = timeout;
+        self
+    }
+}
+
+impl Transport for Tcp {
+    async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+        let running = Arc::new(Running::new(self.settings, port.clone()));
+        for listener in self.listeners {
+            port.spawn(Arc::clone(&running).accept(tokio::net::TcpListener::from_std(listener)?));
+        }
+        for address in self.peers {
+            port.spawn(Arc::clone(&running).keep_dialling(address));
+        }
+        Ok(())
+    }
+}

@@ -99,10 +99,10 @@ impl<T: Decompose> Flow<T> {
     }
 
     pub(super) fn progress(&self, sender: &Sender, version: u64) -> (LinkState, Option<u64>) {
-        let state = if self.is_caught_up(sender) {
-            return (LinkState::CaughtUp, Some(version));
-        } else if self.is_spare() {
+        let state = if self.is_spare() && self.their_place.is_some() {
             LinkState::Spare
+        } else if self.is_caught_up(sender) {
+            return (LinkState::CaughtUp, Some(version));
         } else if self.catch_up.is_some() || matches!(self.owed, Owed::Unknown) {
             LinkState::CatchingUp
         } else {

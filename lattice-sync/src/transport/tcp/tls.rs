@@ -10,7 +10,7 @@ use tokio_rustls::{
     rustls::{
         ClientConfig, RootCertStore, ServerConfig,
         client::Resumption,
-        crypto::ring,
+        crypto::aws_lc_rs,
         pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject},
         server::WebPkiClientVerifier,
     },
@@ -126,7 +126,7 @@ impl Tls {
         let (roots, chain, provider) = (
             Arc::new(roots),
             certificate.certificates()?,
-            Arc::new(ring::default_provider()),
+            Arc::new(aws_lc_rs::default_provider()),
         );
         let secret = PrivateKeyDer::from_pem_slice(&key.text()).map_err(|_| {
             key.invalid("it holds no unencrypted PEM private key in plain ASCII text")

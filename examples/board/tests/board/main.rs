@@ -1,0 +1,6 @@
+//! The board, as real processes on loopback.
+
+mod commands;
+mod kills;
+mod process;
+mod relay;

@@ -1,0 +1,153 @@
+//! What a node's handle does.
+
+use std::{
+    error::Error,
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    time::Duration,
+};
+
+use lattice_core::prelude::*;
+use lattice_sync::{
+    Node, Origin, PeerId,
+    node::NodeError,
+    transport::{Port, Transport},
+};
+use tokio::sync::mpsc;
+
+use crate::support::{builder, pair, soon, until};
+
+#[tokio::test]
+async fn writes_from_many_threads_all_arrive() {
+    let (a, b) = pair::<PNCounter>().await;
+    std::thread::scope(|scope| {
+        for node in [&a, &a, &b, &b] {
+            scope.spawn(move || (0..2000).for_each(|_| node.inc()));
+        }
+    });
+    soon(a.engine().replicated()).await.unwrap();
+    soon(b.engine().replicated()).await.unwrap();
+    assert_eq!((a.state().value(), b.state().value()), (8000, 8000));
+}
+
+#[tokio::test]
+async fn a_slow_subscriber_gets_everything_joined() {
+    let (a, b) = pair::<GSet<u32>>().await;
+    let mut changes = b.engine().changes();
+    a.insert(0);
+    let first = soon(changes.recv()).await.unwrap();
+    assert_eq!(
+        (first.delta, first.origin),
+        (GSet::from_iter([0]), Origin::Peer(a.engine().name()))
+    );
+
+    (1..1000).for_each(|element| a.insert(element));
+    b.insert(1000);
+    b.engine().peers().await;
+    soon(a.engine().replicated()).await.unwrap();
+    b.engine().shutdown().await.unwrap();
+    let rest = changes.recv().await.unwrap();
+    assert_eq!(
+        (rest.delta, rest.origin),
+        ((1..=1000).collect(), Origin::Several)
+    );
+    assert_eq!(changes.recv().await, None);
+}
+
+#[tokio::test]
+async fn a_panic_in_a_mutator_leaves_the_node_running_and_whole() {
+    let (a, b) = pair::<GSet<u8>>().await;
+    let halfway = |set: &mut GSet<u8>, _| {
+        set.insert(1);
+        resume_unwind(Box::new(()))
+    };
+    assert!(catch_unwind(AssertUnwindSafe(|| a.mutate::<()>(halfway))).is_err());
+    a.insert(2);
+    soon(a.engine().replicated()).await.unwrap();
+    assert_eq!(
+        (a.state(), b.state()),
+        (GSet::from_iter([2]), GSet::from_iter([2]))
+    );
+}
+
+#[tokio::test]
+async fn among_many_objects_one_write_costs_one_write_and_idling_nothing() {
+    let (a, b) = pair::<Map<u32, GCounter>>().await;
+    let traffic = async || {
+        soon(a.engine().replicated()).await.unwrap();
+        a.engine().peers().await[0].link.as_ref().unwrap().counters
+    };
+    a.mutate(|objects, me| {
+        (0..100_000).for_each(|key| objects.update(key, |counter| counter.inc(me)))
+    })
+    .unwrap();
+    let before = traffic().await;
+    a.mutate(|objects, me| objects.update(77, |counter| counter.inc(me)))
+        .unwrap();
+    let after = traffic().await;
+    assert_eq!(
+        (
+            after.entries_sent - before.entries_sent,
+            after.groups_sent - before.groups_sent
+        ),
+        (1, 1)
+    );
+    assert_eq!((b.state().len(), b.state()[&77].value()), (100_000, 2));
+    tokio::time::sleep(Duration::from_millis(500)).await;
+    assert_eq!(traffic().await.frames_sent, after.frames_sent);
+}
+
+#[tokio::test]
+async fn a_shutdown_sends_the_last_writes_and_then_says_that_it_has_stopped() {
+    let (a, b) = pair::<GCounter>().await;
+    a.inc();
+    a.engine().shutdown().await.unwrap();
+    assert_eq!(b.state().value(), 1);
+    assert!(matches!(a.flush().await, Err(NodeError::Stopped)));
+    assert!(matches!(
+        a.engine().replicated().await,
+        Err(NodeError::Stopped)
+    ));
+    a.engine().shutdown().await.unwrap();
+}
+
+/// A user's own transport: two channels, which lose every fifth frame and carry small ones only.
+struct Wire {
+    peer: PeerId,
+    out: mpsc::UnboundedSender<Vec<u8>>,
+    incoming: mpsc::UnboundedReceiver<Vec<u8>>,
+}
+
+impl Transport for Wire {
+    async fn start(mut self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+        let mut outbox = port.connect(self.peer, "wire", 300);
+        port.clone().spawn(async move {
+            for turn in 0.. {
+                tokio::select! {
+                    Some(frame) = outbox.recv() => if turn % 5 > 0 && frame.len() <= 300 { _ = self.out.send(frame) },
+                    Some(frame) = self.incoming.recv() => port.deliver(self.peer, frame).await,
+                    else => return,
+                }
+            }
+        });
+        Ok(())
+    }
+}
+
+#[tokio::test]
+async fn users_can_bring_their_own_transport() {
+    let ((to_a, at_a), (to_b, at_b)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+    let start = async |out, incoming| -> Node<GSet<u32>> {
+        builder()
+            .transport(Wire {
+                peer: PeerId(0),
+                out,
+                incoming,
+            })
+            .start()
+            .await
+            .unwrap()
+    };
+    let (a, b) = (start(to_b, at_a).await, start(to_a, at_b).await);
+    (0..2000).for_each(|element| a.insert(element));
+    until(async || b.state().len() == 2000).await;
+}

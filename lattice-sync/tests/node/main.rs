@@ -1,0 +1,8 @@
+//! Real nodes, on loopback and in temporary folders.
+
+mod handle;
+mod nats;
+mod store;
+mod support;
+mod tcp;
+mod tls;

@@ -1,0 +1,74 @@
+use std::{net::SocketAddr, time::Duration};
+
+use lattice_sync::{
+    Node,
+    node::{Builder, Replicated},
+    transport::Tcp,
+};
+
+/// Only a failing test waits this long.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+pub async fn soon<R>(task: impl Future<Output = R>) -> R {
+    tokio::time::timeout(PATIENCE, task)
+        .await
+        .expect("it never happened")
+}
+
+pub async fn until(mut holds: impl AsyncFnMut() -> bool) {
+    soon(async {
+        while !holds().await {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    })
+    .await;
+}
+
+pub async fn until_problem<T: Replicated>(node: &Node<T>, words: &str) {
+    until(async || {
+        node.engine().peers().await.iter().any(|peer| {
+            peer.problem
+                .as_ref()
+                .is_some_and(|problem| problem.contains(words))
+        })
+    })
+    .await;
+}
+
+pub async fn connected<T: Replicated>(node: &Node<T>) -> usize {
+    node.engine()
+        .peers()
+        .await
+        .iter()
+        .filter(|peer| peer.is_connected)
+        .count()
+}
+
+pub fn builder<T: Replicated>() -> Builder<T> {
+    Node::builder("test")
+}
+
+pub async fn listening<T: Replicated>(builder: Builder<T>, tcp: Tcp) -> (Node<T>, SocketAddr) {
+    let tcp = tcp.listen("127.0.0.1:0").unwrap();
+    let address = tcp.local_addrs()[0];
+    (builder.transport(tcp).start().await.unwrap(), address)
+}
+
+pub async fn dialling<T: Replicated>(
+    builder: Builder<T>,
+    tcp: Tcp,
+    address: impl ToString,
+) -> Node<T> {
+    builder
+        .transport(tcp.dial(address).unwrap())
+        .start()
+        .await
+        .unwrap()
+}
+
+pub async fn pair<T: Replicated>() -> (Node<T>, Node<T>) {
+    let (a, address) = listening(builder(), Tcp::loopback()).await;
+    let b = dialling(builder(), Tcp::loopback(), address).await;
+    soon(a.engine().replicated()).await.unwrap();
+    (a, b)
+}

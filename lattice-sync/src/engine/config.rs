@@ -93,6 +93,7 @@ pub struct Config {
     pub(crate) min_retransmit: Duration,
     pub(crate) max_retransmit: Duration,
     pub(crate) heartbeat: Duration,
+    pub(crate) compress: bool,
     pub(crate) events: bool,
     pub(crate) seed: Option<u64>,
     #[cfg(test)]
@@ -124,6 +125,7 @@ impl Default for Config {
             min_retransmit: Duration::from_millis(200),
             max_retransmit: Duration::from_secs(5),
             heartbeat: Duration::from_secs(1),
+            compress: true,
             events: true,
             seed: None,
             #[cfg(test)]
@@ -225,6 +227,11 @@ impl Config {
             heartbeat: interval,
             ..self
         }
+    }
+
+    /// Whether to compress large frames, as by default. Compressed ones are accepted either way.
+    pub fn compress(self, compress: bool) -> Self {
+        Self { compress, ..self }
     }
 
     /// Whether to report [`Event`](crate::Event)s, as by default. If nothing polls them, turning

@@ -77,7 +77,7 @@ pub(crate) struct Fragment<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub(crate) fn encode(&self) -> Vec<u8> {
+    pub(crate) fn encode(&self, compress: bool) -> Vec<u8> {
         let mut out = Vec::with_capacity(64);
         out.extend([VERSION, 0]);
         out[1] = match self {
@@ -94,11 +94,11 @@ impl<'a> Body<'a> {
                 out.extend([from, to].into_iter().flat_map(|token| token.to_le_bytes()));
                 put_number(&mut out, document.len() as u64);
                 out.extend(document.as_bytes());
-                ACCEPT | packet.encode(&mut out)
+                ACCEPT | packet.encode(&mut out, compress)
             }
             Self::Data { session, packet } => {
                 out.extend(session.0.to_le_bytes());
-                DATA | packet.encode(&mut out)
+                DATA | packet.encode(&mut out, compress)
             }
             Self::Reset { session } => {
                 out.extend(session.0.to_le_bytes());
@@ -166,7 +166,7 @@ impl<'a> Body<'a> {
 
 impl<'a> Packet<'a> {
     /// Returns the flags.
-    fn encode(&self, out: &mut Vec<u8>) -> u8 {
+    fn encode(&self, out: &mut Vec<u8>, compress: bool) -> u8 {
         put_number(out, self.ack.next);
         put_number(out, self.ack.waiting);
         let Some(Fragment {
@@ -180,7 +180,7 @@ impl<'a> Packet<'a> {
         put_number(out, *number);
         let flags = HAS_FRAGMENT | if *ends_message { ENDS_MESSAGE } else { 0 };
         out.reserve(bytes.len() + 4);
-        if bytes.len() >= COMPRESS_FROM {
+        if compress && bytes.len() >= COMPRESS_FROM {
             let compressed = lz4_flex::block::compress(bytes);
             if compressed.len() + 10 < bytes.len() {
                 put_number(out, bytes.len() as u64);

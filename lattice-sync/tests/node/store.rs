@@ -278,22 +278,6 @@ async fn a_damaged_file_never_opens_with_less() {
 #[tokio::test]
 async fn a_file_of_format_1_opens() {
     let (_folder, path) = place();
-    if std::env::var_os("MAKE").is_some() {
-        edit(&path, |s: &mut Everything, _| {
-            *s = Everything::sample(1, 9000)
-        })
-        .await;
-        edit(&path, |s: &mut Everything, _| {
-            _ = s.join_assign(&Everything::sample(2, 3))
-        })
-        .await;
-        fs::write(
-            "tests/fixtures/store-1.redb.lz4",
-            lz4_flex::compress_prepend_size(&fs::read(&path).unwrap()),
-        )
-        .unwrap();
-        return;
-    }
     fs::write(
         &path,
         lz4_flex::decompress_size_prepended(include_bytes!("../fixtures/store-1.redb.lz4"))

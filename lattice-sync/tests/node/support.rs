@@ -26,11 +26,15 @@ pub async fn until(mut holds: impl AsyncFnMut() -> bool) {
 
 pub async fn until_problem<T: Replicated>(node: &Node<T>, words: &str) {
     until(async || {
-        node.engine().peers().await.iter().any(|peer| {
-            peer.problem
-                .as_ref()
-                .is_some_and(|problem| problem.contains(words))
-        })
+        let problems: Vec<_> = node
+            .engine()
+            .peers()
+            .await
+            .into_iter()
+            .filter_map(|peer| peer.problem)
+            .collect();
+        println!("waiting for `{words}` among {problems:?}");
+        problems.iter().any(|problem| problem.contains(words))
     })
     .await;
 }

@@ -283,7 +283,7 @@ impl<T: Decompose> Link<T> {
                 session
             }
             _ => {
-                self.reply = Some(Body::Reset { session: named }.encode());
+                self.reply = Some(Body::Reset { session: named }.encode(false));
                 return Ok(());
             }
         };
@@ -304,7 +304,7 @@ impl<T: Decompose> Link<T> {
     fn refuse(&mut self, session: wire::Session, error: FrameError) -> FrameError {
         let reason = error.to_string();
         let reason = &reason[..reason.floor_char_boundary(MIN_FRAME_BYTES - MAX_HEADER)];
-        self.reply = Some(Body::Refuse { session, reason }.encode());
+        self.reply = Some(Body::Refuse { session, reason }.encode(false));
         error
     }
 
@@ -367,7 +367,7 @@ impl<T: Decompose> Link<T> {
                     .saturating_mul(1 << *attempts)
                     .min(config.max_retransmit);
                 (*attempts, *retry_at) = ((*attempts + 1).min(16), Some(now.saturating_add(wait)));
-                Some(Body::Open { token: self.token }.encode())
+                Some(Body::Open { token: self.token }.encode(false))
             }
             Phase::Opening { .. } | Phase::Resting { .. } => None,
             Phase::Established(session) => session

@@ -93,6 +93,6 @@ impl<T: Decompose> Session<T> {
                 packet,
             }
         };
-        Ok(Some(body.encode()))
+        Ok(Some(body.encode(local.config.compress)))
     }
 }

@@ -2,6 +2,7 @@ use std::{
     fmt, fs, io,
     path::{Path, PathBuf},
     sync::Arc,
+    time::Duration,
 };
 
 use tokio::net::TcpStream;
@@ -168,7 +169,18 @@ impl Tls {
         dialled: Option<&str>,
     ) -> io::Result<Box<dyn Stream>> {
         let Some(host) = dialled else {
-            return Ok(Box::new(self.acceptor.accept(socket).await?));
+            return match self.acceptor.accept(socket).into_fallible().await {
+                Ok(stream) => Ok(Box::new(stream)),
+                Err((error, mut socket)) => {
+                    // Closing with unread bytes is a reset, which can overtake the alert that says why.
+                    let _ = tokio::time::timeout(
+                        Duration::from_millis(250),
+                        tokio::io::copy(&mut socket, &mut tokio::io::sink()),
+                    )
+                    .await;
+                    Err(error)
+                }
+            };
         };
         let name = ServerName::try_from(host.split('%').next().unwrap_or(host).to_owned())
             .map_err(io::Error::other)?;

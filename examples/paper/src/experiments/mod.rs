@@ -1,0 +1,4 @@
+pub mod metadata;
+pub mod micro;
+pub mod retwis;
+pub mod spanning;

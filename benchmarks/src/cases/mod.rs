@@ -1,0 +1,23 @@
+mod catch_up;
+mod derived;
+mod lattices;
+mod lww_map;
+mod node;
+mod or_set;
+mod scale;
+
+use crate::race::Case;
+
+pub fn all() -> impl Iterator<Item = Case> {
+    [
+        derived::cases,
+        lattices::cases,
+        or_set::cases,
+        lww_map::cases,
+        catch_up::cases,
+        scale::cases,
+        node::cases,
+    ]
+    .into_iter()
+    .flat_map(|cases| cases())
+}

@@ -1,12 +1,29 @@
-use core::{fmt, num::NonZeroU64};
+use core::{cmp::Ordering, fmt, num::NonZeroU64};
 
 use crate::ReplicaId;
 
 /// Names one write: its author, and its place among that author's writes to one causal state.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Dot {
     pub(crate) replica: ReplicaId,
     pub(crate) counter: NonZeroU64,
+}
+
+/// By replica and then by counter, as one number, which compares without a branch.
+impl Ord for Dot {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let number =
+            |dot: &Self| u128::from(dot.replica.get()) << 64 | u128::from(dot.counter.get());
+        number(self).cmp(&number(other))
+    }
+}
+
+impl PartialOrd for Dot {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl fmt::Debug for Dot {

@@ -4,14 +4,6 @@ use lattice_sync::{
     sim::{Chaos, Faults, InMemory, Simulator, Topology, ViolationKind},
 };
 
-use crate::workloads;
-
-/// CI runs a few hundred more, optimized, with the `chaos` example.
-#[test]
-fn promises_hold_under_faults() {
-    (0..30).try_for_each(workloads::run).unwrap();
-}
-
 #[test]
 fn a_seed_replays_exactly() {
     let run = |seed| {

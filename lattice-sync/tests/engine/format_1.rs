@@ -77,21 +77,6 @@ fn committed() -> BTreeMap<&'static str, Vec<(bool, Vec<u8>)>> {
 }
 
 #[test]
-fn generate() {
-    let mut out = String::new();
-    for name in ["empty", "state", "digest", "abandoned", "spanning"] {
-        for (a, f) in scenario(name) {
-            out += &format!(
-                "{name} {} {}\n",
-                if a { "a" } else { "b" },
-                f.iter().map(|b| format!("{b:02x}")).collect::<String>()
-            );
-        }
-    }
-    std::fs::write("tests/fixtures/frames-1.txt", out).unwrap();
-}
-
-#[test]
 fn the_same_frames_are_written() {
     let committed = committed();
     assert_eq!(committed.len(), 5);

@@ -11,4 +11,3 @@ mod pair;
 mod paper_runs;
 mod spanning;
 mod upgrades;
-mod workloads;

@@ -1,5 +1,7 @@
-use alloc::{sync::Arc, vec, vec::Vec};
+use alloc::{vec, vec::Vec};
 use core::{borrow::Borrow, fmt, mem, ops::RangeBounds, slice};
+
+use triomphe::Arc;
 
 use super::handle;
 use crate::{
@@ -41,15 +43,12 @@ impl Dots {
         }
     }
 
-    /// Returns whether any dot is left.
-    #[inline]
-    fn remove(&mut self, dot: Dot) -> bool {
-        let Self::Many(dots) = self else { return false };
+    fn remove_one_of_many(&mut self, dot: Dot) {
+        let Self::Many(dots) = self else { return };
         Arc::make_mut(dots).retain(|held| *held != dot);
         if let [only] = dots[..] {
             *self = Self::One(only);
         }
-        true
     }
 }
 
@@ -189,8 +188,10 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
             return false;
         };
         let mut entry = self.by_value.entry(&value);
-        if entry.get_mut().is_some_and(|dots| !dots.remove(dot)) {
+        if let Some((_, Dots::One(_))) = entry.get() {
             entry.remove();
+        } else if let Some(dots) = entry.get_mut() {
+            dots.remove_one_of_many(dot);
         }
         true
     }

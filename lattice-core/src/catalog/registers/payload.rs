@@ -1,5 +1,6 @@
-use alloc::sync::Arc;
 use core::ops::Deref;
+
+use triomphe::Arc;
 
 /// What a register holds. It is shared, so that a draft or a δ never copies a large value.
 pub(crate) struct Payload<T>(Arc<T>);

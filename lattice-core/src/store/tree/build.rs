@@ -1,6 +1,8 @@
 //! Builds a tree from sorted entries in linear time.
 
-use alloc::{sync::Arc, vec::Vec};
+use alloc::vec::Vec;
+
+use triomphe::Arc;
 
 use super::{Branch, Node, Tree, node::MAX_CHILDREN};
 

@@ -1,7 +1,9 @@
 //! Walks over two trees at once, leaf by leaf, skipping the nodes that they share.
 
-use alloc::{sync::Arc, vec::Vec};
+use alloc::vec::Vec;
 use core::{cmp::Ordering, mem, ops::ControlFlow, ptr};
+
+use triomphe::Arc;
 
 use super::{Node, Position, Tree};
 

@@ -1,23 +1,28 @@
 //! A persistent B+tree: a clone shares every node, and a write copies the shared nodes on its path.
 //!
 //! Finding a key and changing the tree are separate steps, joined by a [`Position`]. So an edit
-//! that turns out to change nothing copies nothing.
+//! that turns out to change nothing copies nothing. The `Arc` has no weak count, so that a write
+//! finds a node unshared with a load, where the standard one takes an atomic exchange at each level.
 
 mod build;
 mod diff;
 mod node;
 mod position;
+mod search;
 mod span;
 
-use alloc::{sync::Arc, vec::Vec};
+use alloc::vec::Vec;
 use core::{
     borrow::Borrow,
     ops::{Bound, RangeBounds},
     slice,
 };
 
+use triomphe::Arc;
+
 use node::{Branch, Fill, Node};
 pub(crate) use position::Position;
+use search::partition_point;
 pub(crate) use span::Span;
 
 pub(crate) struct Tree<K, V> {
@@ -62,7 +67,7 @@ impl<K, V> Tree<K, V> {
 
     #[inline]
     pub(crate) fn is_shared(&self) -> bool {
-        (self.root.as_ref()).is_some_and(|root| Arc::strong_count(root) > 1)
+        (self.root.as_ref()).is_some_and(|root| !root.is_unique())
     }
 
     #[inline]
@@ -79,7 +84,7 @@ impl<K, V> Tree<K, V> {
             return leaf;
         };
         while let Node::Branch(branch) = node {
-            let slot = (branch.fences).partition_point(|fence| fence.borrow() <= key);
+            let slot = partition_point::<K, _>(&branch.fences, |fence| fence.borrow() <= key);
             leaf.start = leaf.start.with_slot(branch.height, slot);
             leaf.fence = branch.fences.get(slot).or(leaf.fence);
             node = &branch.children[slot];
@@ -95,10 +100,13 @@ impl<K, V> Tree<K, V> {
         K: Borrow<Q>,
     {
         let LeafAt { start, entries, .. } = self.leaf_for(key);
-        match entries.binary_search_by(|(stored, _)| stored.borrow().cmp(key)) {
-            Ok(slot) => (start.with_slot(0, slot), Some(&entries[slot])),
-            Err(slot) => (start.with_slot(0, slot), None),
-        }
+        let slot = partition_point::<K, _>(entries, |(stored, _)| stored.borrow() < key);
+        (
+            start.with_slot(0, slot),
+            entries
+                .get(slot)
+                .filter(|(stored, _)| stored.borrow().cmp(key).is_eq()),
+        )
     }
 
     /// The last entry whose key is not above `key`.
@@ -108,7 +116,7 @@ impl<K, V> Tree<K, V> {
         K: Ord,
     {
         let LeafAt { start, entries, .. } = self.leaf_for(key);
-        match entries.partition_point(|(stored, _)| stored <= key) {
+        match partition_point::<K, _>(entries, |(stored, _)| stored <= key) {
             0 => Span::new(self, Position::START, start).peek_back(),
             end => Some((start.with_slot(0, end - 1), &entries[end - 1])),
         }

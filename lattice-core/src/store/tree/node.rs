@@ -1,7 +1,9 @@
 //! The nodes of the tree, and how they split and fuse.
 
-use alloc::{sync::Arc, vec, vec::Vec};
+use alloc::{vec, vec::Vec};
 use core::{mem, slice};
+
+use triomphe::Arc;
 
 use super::Position;
 

@@ -1,6 +1,5 @@
 //! Runs the fault simulator over many seeds: `chaos [COUNT [FIRST]]`.
 
-#[path = "../tests/engine/workloads.rs"]
 mod workloads;
 
 use std::{error::Error, thread};

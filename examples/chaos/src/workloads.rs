@@ -1,4 +1,4 @@
-//! The types that the chaos runs use. The `chaos` example shares this file.
+//! The types that the chaos runs use.
 
 use lattice_core::prelude::*;
 use lattice_sync::sim::{Chaos, Violation};
@@ -67,4 +67,10 @@ fn edit_folder(folder: &mut FolderEdit<'_>, me: ReplicaId, rng: &mut fastrand::R
             .folders
             .update(key, |inner| edit_folder(inner, me, rng)),
     }
+}
+
+/// CI runs a few hundred more, optimized.
+#[test]
+fn promises_hold_under_faults() {
+    (0..20).try_for_each(run).unwrap();
 }

@@ -251,8 +251,17 @@ fn merging(name: &str) -> [Case; 2] {
     [in_memory, with_documents!(encoded, importing)]
 }
 
-fn sizes() -> [Case; 2] {
+/// For `orset-heap`, every library adds the elements one at a time.
+fn sizes() -> [Case; 3] {
     fn heap<D: Document>() -> f64 {
+        heap_each(SIZE, || {
+            let mut document = D::new(IDS[0]);
+            BASE.iter()
+                .for_each(|element| document.fill(&[key(*element)]));
+            document
+        })
+    }
+    fn heap_in_bulk<D: Document>() -> f64 {
         heap_each(SIZE, D::with_base)
     }
     fn saved<D: Document>() -> f64 {
@@ -265,6 +274,8 @@ fn sizes() -> [Case; 2] {
         .with("btree", move || {
             heap_each(base().len(), || grown::<BTreeSet<_>>(&BASE))
         });
+    let in_bulk = Case::new("orset-heap-one-transaction", "B")
+        .with("ours", move || heap_each(base().len(), || our_set(&BASE)));
     let encoded = Case::new("orset-state-bytes", "B")
         .with("ours", || encode(&our_set(&BASE)).len() as f64)
         .with("crdts", || {
@@ -272,6 +283,7 @@ fn sizes() -> [Case; 2] {
         });
     [
         with_documents!(on_heap, heap),
+        with_documents!(in_bulk, heap_in_bulk),
         with_documents!(encoded, saved),
     ]
 }
@@ -283,9 +295,9 @@ pub fn cases() -> Vec<Case> {
         remote("orset-remote-add", true),
         remote("orset-remote-remove", false),
         merging("orset-merge"),
-        sizes(),
     ]
     .into_iter()
     .flatten()
+    .chain(sizes())
     .collect()
 }

@@ -2,7 +2,7 @@
 
 use core::ops::ControlFlow;
 
-use super::{Builder, Store};
+use super::{Builder, Edit, Store, Tree};
 
 impl<K: Ord + Clone, V: Clone> Store<K, V> {
     /// Visits entries in order, each with `other`'s value for its key, until `visit` breaks. An
@@ -54,6 +54,23 @@ impl<K: Ord + Clone, V: Clone> Store<K, V> {
     pub(crate) fn minus(&self, other: &Self, mut beyond: impl FnMut(&V, &V) -> Option<V>) -> Self {
         if other.is_empty() {
             return self.clone();
+        }
+        // The draft of a mutation that changed one value knows where it is, and tells its δ.
+        if let Some((
+            key,
+            Edit {
+                value: Some(value),
+                at,
+                in_base: true,
+            },
+        )) = self.edits.only()
+            && other.edits.is_empty()
+            && self.base.is_same(&other.base)
+        {
+            let new = beyond(value, &self.base.at(*at).1);
+            return new.map_or_else(Self::new, |new| {
+                Self::plain(Tree::one_for(*at, key.clone(), new), 1)
+            });
         }
         let mut rest = Builder::new();
         let _ = self.against(other, |key, value, theirs| {

@@ -90,8 +90,14 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     ) -> usize {
         match other.root.as_deref() {
             Some(_) if self.is_same(other) => 0,
-            Some(Node::One((key, value))) => {
-                let (at, found) = self.search(key);
+            Some(Node::One((key, value), guess)) => {
+                let guessed = (*guess != Position::START)
+                    .then(|| self.get(*guess))
+                    .flatten();
+                let (at, found) = match guessed {
+                    Some((stored, _)) if stored.cmp(key).is_eq() => (*guess, guessed),
+                    _ => self.search(key),
+                };
                 if found.is_some() {
                     meet(key, value, Some(self.value_mut(at)));
                     return 0;

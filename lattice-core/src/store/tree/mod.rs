@@ -50,13 +50,29 @@ impl<K, V> Tree<K, V> {
 
     #[inline]
     pub(crate) fn one(key: K, value: V) -> Self {
-        let root = Some(Arc::new(Node::One((key, value))));
+        Self::one_for(Position::START, key, value)
+    }
+
+    /// A δ of one entry, whose key was at `guess` in the state.
+    #[inline]
+    pub(crate) fn one_for(guess: Position, key: K, value: V) -> Self {
+        let root = Some(Arc::new(Node::One((key, value), guess)));
         Self { root }
     }
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
         self.root.is_none()
+    }
+
+    /// The entry of a tree that has never had another.
+    #[inline]
+    pub(crate) fn only(&self) -> Option<&(K, V)> {
+        if let Node::One(entry, _) = self.root.as_deref()? {
+            Some(entry)
+        } else {
+            None
+        }
     }
 
     /// Whether both are clones of one tree, with no write since.
@@ -123,12 +139,17 @@ impl<K, V> Tree<K, V> {
     }
 
     #[inline]
-    pub(crate) fn at(&self, at: Position) -> &(K, V) {
-        let mut node = self.root.as_deref().expect("a position names an entry");
+    fn get(&self, at: Position) -> Option<&(K, V)> {
+        let mut node = self.root.as_deref()?;
         while let Node::Branch(branch) = node {
-            node = &branch.children[at.slot(branch.height)];
+            node = branch.children.get(at.slot(branch.height))?;
         }
-        &node.entries()[at.slot(0)]
+        node.entries().get(at.slot(0))
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, at: Position) -> &(K, V) {
+        self.get(at).expect("a position names an entry")
     }
 
     #[inline]
@@ -173,7 +194,7 @@ impl<K: Clone, V: Clone> Tree<K, V> {
             match Arc::make_mut(node) {
                 Node::Branch(branch) => node = &mut branch.children[at.slot(branch.height)],
                 Node::Leaf(entries) => return entries,
-                Node::One(entry) => return slice::from_mut(entry),
+                Node::One(entry, _) => return slice::from_mut(entry),
             }
         }
     }

@@ -12,8 +12,9 @@ pub(super) const MAX_CHILDREN: usize = if cfg!(test) { 6 } else { 64 };
 
 #[derive(Clone)]
 pub(super) enum Node<K, V> {
-    /// A root with one entry. Most δs are that, and it saves them an allocation.
-    One((K, V)),
+    /// A root with one entry. Most δs are that, and it saves them an allocation. The position is
+    /// a guess at where its key is in the tree that it will be joined into.
+    One((K, V), Position),
     Leaf(Vec<(K, V)>),
     Branch(Branch<K, V>),
 }
@@ -39,7 +40,7 @@ impl<K, V> Node<K, V> {
     #[inline]
     pub(super) fn entries(&self) -> &[(K, V)] {
         match self {
-            Self::One(entry) => slice::from_ref(entry),
+            Self::One(entry, _) => slice::from_ref(entry),
             Self::Leaf(entries) => entries,
             Self::Branch(_) => &[],
         }
@@ -89,7 +90,7 @@ impl<K: Clone, V: Clone> Node<K, V> {
     pub(super) fn reshape(&mut self, at: &mut Position, edit: impl FnOnce(&mut Vec<(K, V)>)) {
         match self {
             Self::Leaf(entries) => edit(entries),
-            Self::One(_) => {
+            Self::One(..) => {
                 let mut entries = mem::replace(self, Self::Leaf(Vec::new())).into_entries();
                 edit(&mut entries);
                 *self = Self::Leaf(entries);
@@ -109,7 +110,7 @@ impl<K: Clone, V: Clone> Node<K, V> {
 
     pub(super) fn into_entries(self) -> Vec<(K, V)> {
         match self {
-            Self::One(entry) => {
+            Self::One(entry, _) => {
                 let mut entries = Vec::with_capacity(2);
                 entries.push(entry);
                 entries
@@ -163,7 +164,7 @@ impl<K: Clone, V: Clone> Branch<K, V> {
                 lower.shrink_to_fit();
                 (kept, fence, Node::Leaf(upper))
             }
-            Node::One(_) => unreachable!("a single entry is never overfull"),
+            Node::One(..) => unreachable!("a single entry is never overfull"),
         };
         self.fences.insert(slot, fence);
         self.children.insert(slot + 1, Arc::new(upper));

@@ -39,7 +39,11 @@ pub use traits::{Chain, Decompose, Lattice, MapLattice, Piece, SetLattice};
 /// The iterators of the collections.
 pub mod iter {
     pub use crate::{
-        catalog::nested::or_set::ORSetIter,
+        catalog::{
+            maps::{EpochMapIter, LWWMapIter},
+            nested::{or_set::ORSetIter, rw_set::RWSetIter},
+            sets::TwoPSetIter,
+        },
         compose::iter::{IntoIter, MapIter, MapRange, SetIter, SetRange},
     };
 }

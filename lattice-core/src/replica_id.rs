@@ -50,6 +50,14 @@ impl From<u64> for ReplicaId {
     }
 }
 
+impl core::str::FromStr for ReplicaId {
+    type Err = core::num::ParseIntError;
+
+    fn from_str(number: &str) -> Result<Self, Self::Err> {
+        number.parse().map(Self)
+    }
+}
+
 impl fmt::Display for ReplicaId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)

@@ -17,8 +17,22 @@ impl Errors {
         self.0.push(syn::Error::new(span, message));
     }
 
-    pub fn check<T>(&mut self, result: Result<T, impl Into<syn::Error>>) -> Option<T> {
-        result.map_err(|error| self.0.push(error.into())).ok()
+    pub fn check<T>(&mut self, result: syn::Result<T>) -> Option<T> {
+        result.map_err(|error| self.0.push(error)).ok()
+    }
+
+    /// darling calls an option a field, which means something else to the reader.
+    pub fn check_options<T>(&mut self, result: darling::Result<T>) -> Option<T> {
+        let reworded = |error: darling::Error| {
+            let message = syn::Error::from(error.clone())
+                .to_string()
+                .replace("Unknown field:", "unknown option")
+                .replace("Duplicate field", "repeated option");
+            syn::Error::new(error.span(), message)
+        };
+        result
+            .map_err(|errors| self.0.extend(errors.flatten().into_iter().map(reworded)))
+            .ok()
     }
 
     pub fn count(&self) -> usize {

@@ -21,7 +21,7 @@ fn mistakes_get_their_messages() {
 }
 
 #[test]
-fn each_mistake_gets_one_error() {
+fn each_mistake_gets_one_error_and_not_at_the_derive() {
     let entries = |folder: &Path| {
         fs::read_dir(folder)
             .unwrap()
@@ -38,6 +38,14 @@ fn each_mistake_gets_one_error() {
             .lines()
             .filter(|line| line.starts_with("error") || line.starts_with("warning"));
         assert_eq!(reports.count(), 1, "{}", case.display());
+        let location = snapshot.lines().find(|line| line.contains("-->")).unwrap();
+        let line: usize = location.rsplit(':').nth(1).unwrap().parse().unwrap();
+        let source = fs::read_to_string(&case).unwrap();
+        assert!(
+            !source.lines().nth(line - 1).unwrap().contains("#[derive"),
+            "{}",
+            case.display()
+        );
     }
 }
 

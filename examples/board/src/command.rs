@@ -42,11 +42,11 @@ pub enum Command {
     Delete { card: String },
     /// Show the board
     List,
-    /// export [FILE]: write the board as JSON
+    /// export, or export FILE: write the board as JSON
     Export { file: Vec<String> },
     /// Show the neighbours, and what goes wrong with them
     Peers,
-    /// sync [SECONDS]: wait until a neighbour is there, and all of them are up to date
+    /// sync, or sync SECONDS: wait until a neighbour is there, and all of them are up to date
     Sync {
         #[arg(default_value_t = 10)]
         seconds: u64,
@@ -135,14 +135,14 @@ fn describe(peer: &PeerStatus) -> String {
         .link
         .as_ref()
         .filter(|_| peer.is_connected)
-        .map_or_else(
-            || "not connected".into(),
-            |link| format!("{:?}", link.state),
-        );
+        .map_or_else(|| "not connected".into(), |link| link.state.to_string());
     format!(
         "{}  {state}  {}",
         peer.address,
-        peer.problem.as_deref().unwrap_or_default()
+        peer.problem
+            .as_ref()
+            .map(ToString::to_string)
+            .unwrap_or_default()
     )
     .trim_end()
     .into()

@@ -28,10 +28,10 @@ impl Registers {
 
 #[derive(Clone, Copy)]
 pub enum Workload {
-    GSet,
-    GCounter,
+    Set,
+    Counter,
     /// With the percentage of the keys that change in each round.
-    GMap(usize),
+    Map(usize),
 }
 
 pub struct Run<'a> {
@@ -51,19 +51,19 @@ pub struct Outcome {
 
 impl Workload {
     pub const ALL: [Self; 6] = [
-        Self::GSet,
-        Self::GCounter,
-        Self::GMap(10),
-        Self::GMap(30),
-        Self::GMap(60),
-        Self::GMap(100),
+        Self::Set,
+        Self::Counter,
+        Self::Map(10),
+        Self::Map(30),
+        Self::Map(60),
+        Self::Map(100),
     ];
 
     pub fn name(self) -> String {
         match self {
-            Self::GSet => "gset".into(),
-            Self::GCounter => "gcounter".into(),
-            Self::GMap(percent) => format!("gmap{percent}"),
+            Self::Set => "gset".into(),
+            Self::Counter => "gcounter".into(),
+            Self::Map(percent) => format!("gmap{percent}"),
         }
     }
 
@@ -73,10 +73,10 @@ impl Workload {
             KEYS.div_ceil(run.topology.nodes()),
         );
         match self {
-            Self::GSet => run
+            Self::Set => run
                 .drive(|set: &GSet<usize>, _, node, turn| set.insert_delta(node * UPDATES + turn)),
-            Self::GCounter => run.drive(|counter: &GCounter, me, _, _| counter.inc_delta(me)),
-            Self::GMap(percent) => run.drive(|map: &Registers, me, node, turn| {
+            Self::Counter => run.drive(|counter: &GCounter, me, _, _| counter.inc_delta(me)),
+            Self::Map(percent) => run.drive(|map: &Registers, me, node, turn| {
                 let owned = share * node..KEYS.min(share * (node + 1));
                 map.write_delta(
                     me,

@@ -20,7 +20,9 @@ A step runs an operation (`op`), joins the δ of an earlier step (`deliver`), or
 fn run() -> Result<()> {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
     let path = match &arguments[..] {
-        [help] if help == "--help" || help == "-h" => return Ok(println!("{USAGE}")),
+        [help] if help == "--help" || help == "-h" => {
+            return Ok(writeln!(io::stdout(), "{USAGE}")?);
+        }
         [path] => std::path::Path::new(path),
         _ => bail!("expected one file\n{USAGE}"),
     };

@@ -89,7 +89,7 @@ impl<P: Poset + Ord + Clone> Antichain<P> {
         }
         let superseded = self.iter().filter(|element| element.is_covered_by(&value));
         for element in Vec::from_iter(superseded.cloned()) {
-            self.maximal.remove(&element);
+            self.maximal.discard(&element);
         }
         self.maximal.insert(value)
     }

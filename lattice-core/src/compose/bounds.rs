@@ -8,7 +8,7 @@ use crate::ReplicaId;
 /// An ordered type with a least value, which is the ⊥ of [`Max`](crate::Max).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no least value for `Max` to start from",
-    note = "write `Max<Option<{Self}>>`, which starts from `None`, or implement `Least`",
+    note = "for a type with `Ord`, write `Max<Option<_>>`, which starts from `None`, or implement `Least`",
     note = "for a type without `Ord`, such as `f64`, write `LWWRegister<{Self}>`"
 )]
 pub trait Least: Ord {
@@ -19,7 +19,7 @@ pub trait Least: Ord {
 /// An ordered type with a greatest value, which is the ⊥ of [`Min`](crate::Min).
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no greatest value for `Min` to start from",
-    note = "write `Max<Option<Reverse<{Self}>>>`, which starts from `None`, or implement `Greatest`",
+    note = "for a type with `Ord`, write `Max<Option<Reverse<_>>>`, which starts from `None`, or implement `Greatest`",
     note = "for a type without `Ord`, such as `f64`, write `LWWRegister<{Self}>`"
 )]
 pub trait Greatest: Ord {

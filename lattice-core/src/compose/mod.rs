@@ -8,6 +8,7 @@ mod lexicographic;
 pub(crate) mod map;
 mod powerset;
 mod product;
+mod signposts;
 mod standard;
 mod sum;
 

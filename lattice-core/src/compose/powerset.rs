@@ -168,7 +168,7 @@ impl<T: Ord + Clone> Set<T> {
     }
 
     /// Lowers the set, so it is for the types that are built on one.
-    pub(crate) fn remove(&mut self, value: &T) {
+    pub(crate) fn discard(&mut self, value: &T) {
         self.store.remove(value);
     }
 }

@@ -21,7 +21,8 @@ pub trait Host: Sized {
         mutator: impl FnOnce(&Self::State, ReplicaId) -> (Self::State, R),
     ) -> R;
 
-    /// Runs `edit` as one mutation.
+    /// Runs `edit` as one mutation, and keeps it whatever it returns. For an `edit` that can fail, use
+    /// [`try_mutate`](Self::try_mutate).
     ///
     /// # Errors
     ///

@@ -12,15 +12,47 @@ use crate::{Decompose, Lattice, Piece};
 #[derive(Debug)]
 pub struct Field<T>(PhantomData<T>);
 
-macro_rules! methods {
-    (
-        checks { $($check:ident: $needs:ident,)* }
-        forwards { $($bound:ident::$method:ident($($name:ident: $ty:ty),*) -> $output:ty;)* }
-    ) => {
-        impl<T: Lattice> Field<T> {
-            $(pub fn $check() where T: $needs {})*
-        }
+// Not from a macro, because an error quotes the line with the bound.
+impl<T: Lattice> Field<T> {
+    pub fn decomposes()
+    where
+        T: Decompose,
+    {
+    }
 
+    pub fn is_chain()
+    where
+        T: ChainField,
+    {
+    }
+
+    pub fn is_map()
+    where
+        T: MapField,
+    {
+    }
+
+    pub fn is_set()
+    where
+        T: SetField,
+    {
+    }
+
+    pub fn may_be_skipped()
+    where
+        T: SkippedField,
+    {
+    }
+
+    pub fn may_lead()
+    where
+        T: LeadingField,
+    {
+    }
+}
+
+macro_rules! forward {
+    ($($bound:ident::$method:ident($($name:ident: $ty:ty),*) -> $output:ty;)*) => {
         $(impl<T: $bound> Field<T> {
             #[inline]
             pub fn $method($($name: $ty),*) -> $output {
@@ -30,8 +62,12 @@ macro_rules! methods {
 
         pub trait Fallback<T> {
             fn uses_the_import() {}
-
-            $(fn $check() {})*
+            fn decomposes() {}
+            fn is_chain() {}
+            fn is_map() {}
+            fn is_set() {}
+            fn may_be_skipped() {}
+            fn may_lead() {}
 
             $(fn $method($(_: $ty),*) -> $output {
                 unreachable!("a derive reports this field")
@@ -40,24 +76,14 @@ macro_rules! methods {
     };
 }
 
-methods! {
-    checks {
-        decomposes: Decompose,
-        is_chain: ChainField,
-        is_map: MapField,
-        is_set: SetField,
-        may_be_skipped: SkippedField,
-        may_lead: LeadingField,
-    }
-    forwards {
-        Clone::clone(field: &T) -> T;
-        Decompose::for_each_irreducible(field: &T, visit: &mut dyn FnMut(T)) -> ();
-        Decompose::for_each_piece(field: &T, visit: &mut dyn FnMut(Piece<'_, T>)) -> ();
-        Decompose::irreducible_count(field: &T) -> usize;
-        Decompose::delta(field: &T, other: &T) -> T;
-        Decompose::absorb(field: &mut T, other: T) -> T;
-        Decompose::draft(field: &T) -> T;
-    }
+forward! {
+    Clone::clone(field: &T) -> T;
+    Decompose::for_each_irreducible(field: &T, visit: &mut dyn FnMut(T)) -> ();
+    Decompose::for_each_piece(field: &T, visit: &mut dyn FnMut(Piece<'_, T>)) -> ();
+    Decompose::irreducible_count(field: &T) -> usize;
+    Decompose::delta(field: &T, other: &T) -> T;
+    Decompose::absorb(field: &mut T, other: T) -> T;
+    Decompose::draft(field: &T) -> T;
 }
 
 impl<T> Fallback<T> for Field<T> {}

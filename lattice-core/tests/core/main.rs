@@ -8,5 +8,6 @@ mod finite;
 mod law_kit;
 mod oracle;
 mod paper_examples;
+mod reading;
 mod removal;
 mod reported_faults;

@@ -59,7 +59,7 @@ impl Options {
             errors.on(word, "a field cannot be skipped, because replicas would then differ in it for ever; keep local data in a struct around the replicated one");
             return Self::default();
         }
-        let Some(written) = errors.check(Written::from_attributes(attrs)) else {
+        let Some(written) = errors.check_options(Written::from_attributes(attrs)) else {
             return Self::default();
         };
         let flags = [

@@ -97,7 +97,7 @@ impl Block {
     pub fn read(options: TokenStream, block: &mut ItemImpl, errors: &mut Errors) -> Option<Self> {
         let options = errors.check(NestedMeta::parse_meta_list(options));
         let options = options
-            .and_then(|list| errors.check(Options::from_list(&list)))
+            .and_then(|list| errors.check_options(Options::from_list(&list)))
             .unwrap_or_default();
         let mut mutators = Vec::new();
         for item in &mut block.items {

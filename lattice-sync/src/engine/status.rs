@@ -10,8 +10,8 @@ impl fmt::Display for PeerId {
     }
 }
 
-/// How far a neighbour is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How much of this replica's state a neighbour has. It says nothing of the other direction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum LinkState {
     /// It has not answered yet.
@@ -24,6 +24,18 @@ pub enum LinkState {
     CaughtUp,
     /// The link is outside the spanning tree, and the neighbour gets δs another way.
     Spare,
+}
+
+impl fmt::Display for LinkState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Connecting => "connecting",
+            Self::CatchingUp => "catching up",
+            Self::Sending => "sending",
+            Self::CaughtUp => "caught up",
+            Self::Spare => "spare",
+        })
+    }
 }
 
 /// One link, at one moment.

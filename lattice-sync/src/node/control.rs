@@ -71,6 +71,9 @@ impl<T: Replicated> Control<T> {
     /// Gives connected neighbours up to two seconds to take the last writes, closes the transports,
     /// and saves and closes the store. The state can still be read afterwards.
     ///
+    /// Stop writing first. A later write is neither saved nor sent: it is logged as an error, and
+    /// [`flush`](super::Node::flush) fails.
+    ///
     /// # Errors
     ///
     /// If some writes could not be saved.

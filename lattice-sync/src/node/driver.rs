@@ -10,7 +10,7 @@ use tokio::{
 use super::{
     PeerStatus, Replicated,
     front::Front,
-    peers::{Peers, Route},
+    peers::{Peers, Problem, Route},
     port::Inbox,
 };
 use crate::{Engine, Event, LinkState, PeerId};
@@ -109,7 +109,8 @@ impl<T: Replicated> Driver<T> {
                 .engine
                 .handle_frame(&mut &*self.front, now, from, &frame)
             {
-                self.peers.report_peer(from, error.to_string());
+                self.peers
+                    .report_peer(from, Problem::Frame(error), self.engine.link(from));
             }
         }
         let now = self.now();
@@ -170,7 +171,7 @@ impl<T: Replicated> Driver<T> {
         .collect();
         if let Some(Event::Unsendable { peer, error }) = self.engine.poll_event() {
             self.peers
-                .report_peer(peer, format!("a δ cannot be encoded: {error}"));
+                .report_peer(peer, Problem::Unsendable(error), self.engine.link(peer));
         }
         if self.sends_only_durable && !frames.is_empty() && !self.are_writes_durable().await {
             return;

@@ -99,6 +99,9 @@ impl<T: Decompose> Front<T> {
         let mut inner = self.lock();
         let (delta, output) = mutator(&inner.state);
         if inner.state.join_assign(&delta) {
+            if inner.is_stopped {
+                tracing::error!("a write to a node that has stopped is neither saved nor sent");
+            }
             self.publish(&mut inner, &delta, Origin::Local);
             inner.last_local_change = inner.changes;
             if collect(&mut inner.unsent, &delta) {

@@ -21,7 +21,7 @@ pub use error::{NodeError, StartError};
 #[cfg(feature = "store")]
 pub(crate) use front::Front;
 use lattice_core::{Decompose, Host, ReplicaId};
-pub use peers::PeerStatus;
+pub use peers::{PeerStatus, Problem};
 use port::{Port, Transport};
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -30,7 +30,8 @@ pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + 'static 
 
 impl<T: Decompose + Serialize + DeserializeOwned + Send + 'static> Replicated for T {}
 
-/// A handle to a running node. Clones are cheap, and the node stops when the last one is dropped.
+/// A handle to a running node. Clones are cheap. Dropping the last one stops the node in the
+/// background; [`Control::shutdown`] also waits for that, and says whether everything was saved.
 ///
 /// It has the mutators of `T`, which return as soon as the write is visible here. Whatever else it
 /// offers is behind [`engine`](Self::engine), so that few names are taken from mutators.

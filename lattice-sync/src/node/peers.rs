@@ -7,7 +7,7 @@ use std::{
 
 use tokio::sync::mpsc;
 
-use crate::{LinkStatus, PeerId};
+use crate::{FrameError, LinkStatus, PeerId, codec::CodecError};
 
 /// How long δs are kept for a neighbour that is lost. After that it catches up.
 const MEMORY: Duration = Duration::from_secs(60);
@@ -26,8 +26,34 @@ pub struct PeerStatus {
     pub is_connected: bool,
     /// How far it is, and the traffic so far.
     pub link: Option<LinkStatus>,
-    /// The latest thing that went wrong with it.
-    pub problem: Option<String>,
+    /// The latest thing that went wrong with it, until data moves that way again.
+    pub problem: Option<Problem>,
+}
+
+/// What goes wrong with a neighbour. The node keeps trying in every case.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Problem {
+    /// One end refuses the other's frames. [`FrameError::Decode`] usually means that this node needs
+    /// an upgrade, and [`FrameError::Refused`] that the neighbour does.
+    #[error(transparent)]
+    Frame(FrameError),
+    /// What the neighbour needs cannot be encoded.
+    #[error("a δ cannot be encoded: {0}")]
+    Unsendable(CodecError),
+    /// The transport cannot reach it, or has dropped it.
+    #[error("{0}")]
+    Transport(String),
+}
+
+impl Problem {
+    /// A number that grows once the problem is over.
+    fn progress(&self, link: &LinkStatus) -> Option<u64> {
+        match self {
+            Self::Frame(FrameError::Refused(_)) | Self::Unsendable(_) => link.confirmed_version,
+            _ => Some(link.counters.entries_received),
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -44,7 +70,8 @@ struct Peer {
     routes: Vec<Route>,
     address: String,
     forget_at: Option<Duration>,
-    problem: Option<String>,
+    /// With the progress at that time.
+    problem: Option<(Problem, Option<u64>)>,
 }
 
 #[derive(Default)]
@@ -100,15 +127,19 @@ impl Peers {
 
     // Retries bring the same problem again, and it is logged once.
 
-    pub(super) fn report_peer(&mut self, name: PeerId, problem: String) {
-        if let Some(peer) = self
-            .peers
-            .get_mut(&name)
-            .filter(|peer| peer.problem.as_ref() != Some(&problem))
+    pub(super) fn report_peer(&mut self, name: PeerId, problem: Problem, link: Option<LinkStatus>) {
+        let Some((peer, link)) = self.peers.get_mut(&name).zip(link) else {
+            return;
+        };
+        if peer
+            .problem
+            .as_ref()
+            .is_none_or(|(known, _)| *known != problem)
         {
             tracing::warn!(address = peer.address, "{problem}");
-            peer.problem = Some(problem);
         }
+        let progress = problem.progress(&link);
+        peer.problem = Some((problem, progress));
     }
 
     pub(super) fn report_address(&mut self, address: String, problem: String) {
@@ -127,16 +158,28 @@ impl Peers {
     }
 
     pub(super) fn status(&self, link: impl Fn(PeerId) -> Option<LinkStatus>) -> Vec<PeerStatus> {
-        let status_of = |(name, peer): (&PeerId, &Peer)| PeerStatus {
-            address: peer.address.clone(),
-            name: Some(*name),
-            is_connected: !peer.routes.is_empty(),
-            link: link(*name),
-            problem: peer.problem.clone(),
+        let status_of = |(name, peer): (&PeerId, &Peer)| {
+            let link = link(*name);
+            let lasts = |(problem, then): &(Problem, _)| {
+                link.as_ref()
+                    .is_none_or(|link| problem.progress(link) <= *then)
+            };
+            let problem = peer
+                .problem
+                .clone()
+                .filter(lasts)
+                .map(|(problem, _)| problem);
+            PeerStatus {
+                address: peer.address.clone(),
+                name: Some(*name),
+                is_connected: !peer.routes.is_empty(),
+                link,
+                problem,
+            }
         };
         let mut all: Vec<_> = self.peers.iter().map(status_of).collect();
         for (address, problem) in &self.problems {
-            let (address, problem) = (address.clone(), Some(problem.clone()));
+            let (address, problem) = (address.clone(), Some(Problem::Transport(problem.clone())));
             match all
                 .iter_mut()
                 .find(|status| status.address == address && !status.is_connected)

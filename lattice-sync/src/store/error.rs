@@ -72,7 +72,7 @@ pub enum StoreErrorKind {
     },
     /// What it holds is not a value of the node's type.
     #[error(
-        "was made for `{written_as}`, and does not read as `{read_as}`: {error}; give new fields `#[serde(default)]`, or add a migration"
+        "was made for `{written_as}`, and does not read as `{read_as}`: {error}; an unknown field or variant comes from a newer version of the type, a missing field needs `#[serde(default)]`, and any other change needs a migration"
     )]
     Type {
         /// The name of the type that made the store.

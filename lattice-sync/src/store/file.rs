@@ -6,6 +6,8 @@ use std::{
     fs, io,
     panic::catch_unwind,
     path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
 };
 
 use lattice_core::ReplicaId;
@@ -162,7 +164,16 @@ impl File {
         if !path.try_exists().map_err(Kind::Io)? {
             create(path, label)?;
         }
-        let database = open_database(path)?;
+        // A node that was dropped or killed just now may not have let go of the file yet.
+        let deadline = Instant::now() + Duration::from_secs(2);
+        let database = loop {
+            match open_database(path) {
+                Err(Kind::InUse) if Instant::now() < deadline => {
+                    thread::sleep(Duration::from_millis(20))
+                }
+                opened => break opened?,
+            }
+        };
         // An empty file, such as a fresh temporary one, has just become a database without tables.
         if database
             .begin_read()

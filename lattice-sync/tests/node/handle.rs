@@ -8,13 +8,14 @@ use std::{
 
 use lattice_core::prelude::*;
 use lattice_sync::{
-    Node, Origin, PeerId,
-    node::NodeError,
-    transport::{Port, Transport},
+    Config, Node, Origin, PeerId,
+    node::{NodeError, Problem},
+    transport::{Port, Tcp, Transport},
 };
+use serde_json::Value;
 use tokio::sync::mpsc;
 
-use crate::support::{builder, pair, soon, until};
+use crate::support::{builder, dialling, listening, pair, soon, until};
 
 #[tokio::test]
 async fn writes_from_many_threads_all_arrive() {
@@ -27,6 +28,19 @@ async fn writes_from_many_threads_all_arrive() {
     soon(a.engine().replicated()).await.unwrap();
     soon(b.engine().replicated()).await.unwrap();
     assert_eq!((a.state().value(), b.state().value()), (8000, 8000));
+}
+
+#[tokio::test]
+async fn everything_can_move_to_another_task() {
+    let task = async {
+        let node = builder::<GCounter>().start().await.unwrap();
+        let mut changes = node.engine().changes();
+        node.inc();
+        node.flush().await.unwrap();
+        node.engine().shutdown().await.unwrap();
+        changes.recv().await.unwrap().delta.value()
+    };
+    assert_eq!(tokio::spawn(task).await.unwrap(), 1);
 }
 
 #[tokio::test]
@@ -108,6 +122,30 @@ async fn a_shutdown_sends_the_last_writes_and_then_says_that_it_has_stopped() {
         Err(NodeError::Stopped)
     ));
     a.engine().shutdown().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_problem_shows_for_as_long_as_it_lasts() {
+    let config =
+        Config::default().retransmit(Duration::from_millis(50), Duration::from_millis(200));
+    let (a, address) =
+        listening::<LWWRegister<Value>>(builder().config(config), Tcp::loopback()).await;
+    let b = dialling::<LWWRegister<Value>>(builder(), Tcp::loopback(), address).await;
+    a.set((0..300).fold(Value::Null, |inner, _| Value::Array(vec![inner])));
+    until(async || {
+        a.engine()
+            .peers()
+            .await
+            .iter()
+            .any(|peer| matches!(peer.problem, Some(Problem::Unsendable(_))))
+    })
+    .await;
+    a.set(Value::Null);
+    soon(a.engine().replicated()).await.unwrap();
+    assert_eq!(
+        (a.engine().peers().await.remove(0).problem, b.state().get()),
+        (None, Some(&Value::Null))
+    );
 }
 
 /// A user's own transport: two channels, which lose every fifth frame and carry small ones only.

@@ -162,20 +162,25 @@ async fn a_migration_runs_once_and_only_whole() {
         .await
         .contains("after a panic")
     );
-    until(async || open::<Old>(&path).await.is_ok()).await;
-    until(async || {
-        open::<GCounter>(upgraded().migrate(0, |old: Old| old.likes))
-            .await
-            .is_ok()
-    })
-    .await;
-    until(async || {
-        open::<GCounter>(upgraded())
-            .await
-            .is_ok_and(|node| node.state().value() == 2)
-    })
-    .await;
-    until(async || refusal::<Old>(&path).await.contains("holds version 1")).await;
+    assert_eq!(open::<Old>(&path).await.unwrap().state().likes.value(), 2);
+    open::<GCounter>(upgraded().migrate(0, |old: Old| old.likes))
+        .await
+        .unwrap();
+    assert_eq!(
+        open::<GCounter>(upgraded()).await.unwrap().state().value(),
+        2
+    );
+    assert!(refusal::<Old>(&path).await.contains("holds version 1"));
+}
+
+#[tokio::test]
+async fn a_dropped_node_saves_its_writes_and_frees_its_store() {
+    let (_folder, path) = place();
+    for count in 0..5 {
+        let node = open::<GCounter>(&path).await.unwrap();
+        assert_eq!(node.state().value(), count);
+        node.inc();
+    }
 }
 
 #[tokio::test]

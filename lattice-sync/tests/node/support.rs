@@ -31,7 +31,7 @@ pub async fn until_problem<T: Replicated>(node: &Node<T>, words: &str) {
             .peers()
             .await
             .into_iter()
-            .filter_map(|peer| peer.problem)
+            .filter_map(|peer| Some(peer.problem?.to_string()))
             .collect();
         println!("waiting for `{words}` among {problems:?}");
         problems.iter().any(|problem| problem.contains(words))

@@ -125,12 +125,9 @@ mod tests {
                     })
                     .unwrap()
             };
-            assert_eq!(
-                run(&Topology::tree(7), Workload::GSet).sent.entries,
-                700 * 6
-            );
-            assert!(run(&Topology::mesh(9), Workload::GCounter).sent.entries > 900 * 8);
-            run(&Topology::ring(4), Workload::GMap(1));
+            assert_eq!(run(&Topology::tree(7), Workload::Set).sent.entries, 700 * 6);
+            assert!(run(&Topology::mesh(9), Workload::Counter).sent.entries > 900 * 8);
+            run(&Topology::ring(4), Workload::Map(1));
         }
     }
 

@@ -79,7 +79,7 @@ mod tests {
                 id_bytes: ID_BYTES,
                 seed: 1,
             };
-            Workload::GSet.run(&run).unwrap().sent.entries
+            Workload::Set.run(&run).unwrap().sent.entries
         };
         assert_eq!(
             [Strategy::Rr, Strategy::BpRr].map(entries),

@@ -1,7 +1,7 @@
 use core::{error::Error, fmt};
 
 use super::{PNCounter, Tally, total};
-use crate::{Decompose, Lattice, Map, ReplicaId, mutators};
+use crate::{Decompose, Lattice, Map, ReplicaId, Set, mutators};
 
 /// A counter that never goes below zero, however replicas are partitioned.
 ///
@@ -15,6 +15,7 @@ use crate::{Decompose, Lattice, Map, ReplicaId, mutators};
 /// let mut here = BoundedCounter::new();
 /// here.inc_by(ann, 5);
 /// here.transfer(ann, bo, 2)?;
+/// assert!(here.holders().eq([(ann, 3), (bo, 2)]));
 /// let mut there = here.clone();
 ///
 /// // Apart, each sees 5 in stock and may sell only its own share.
@@ -61,6 +62,20 @@ impl BoundedCounter {
             .flat_map(Map::values)
             .copied();
         total(received.chain([up])).saturating_sub(total(given.chain([down])))
+    }
+
+    /// The replicas that have rights, in order, each with how many.
+    pub fn holders(&self) -> impl Iterator<Item = (ReplicaId, u128)> {
+        let Self(PNCounter(steps), transfers) = self;
+        let known: Set<_> = steps
+            .keys()
+            .chain(transfers.values().flat_map(Map::keys))
+            .copied()
+            .collect();
+        known
+            .into_iter()
+            .map(|replica| (replica, self.rights(replica)))
+            .filter(|(_, rights)| *rights > 0)
     }
 
     /// Adds one.

@@ -39,7 +39,7 @@ use crate::{Decompose, Lattice, Lex, Map, Max, catalog::wrapper, mutators};
 pub struct EpochMap<K, A>(Map<K, Lex<Max<u64>, A>>);
 
 wrapper!(EpochMap<K, A>, "The empty map.");
-present_reads!(EpochMap<K, A: Lattice>, |Lex(_, value)| (!value.is_bottom()).then_some(value));
+present_reads!(EpochMapIter for EpochMap<K, A: Lattice>: Lex<Max<u64>, A>, |Lex(_, value)| (!value.is_bottom()).then_some(value));
 
 #[mutators]
 impl<K: Ord + Clone, A: Lattice> EpochMap<K, A> {

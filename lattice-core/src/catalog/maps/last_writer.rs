@@ -41,7 +41,16 @@ pub struct LWWMap<K, V>(Map<K, LWWRegister<Slot<V>>>);
 struct Slot<V>(Option<V>);
 
 wrapper!(LWWMap<K, V>, "The empty map.");
-present_reads!(LWWMap<K, V>, |register| register.get()?.0.as_ref());
+present_reads!(LWWMapIter for LWWMap<K, V>: LWWRegister<Slot<V>>, |register| register.get()?.0.as_ref());
+
+impl<K, V> LWWMap<K, V> {
+    /// The keys whose latest write is a removal, in order. In a δ, those that it removes.
+    pub fn removed_keys(&self) -> impl DoubleEndedIterator<Item = &K> + Clone {
+        self.0
+            .iter()
+            .filter_map(|(key, register)| register.get()?.0.is_none().then_some(key))
+    }
+}
 
 #[mutators]
 impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {

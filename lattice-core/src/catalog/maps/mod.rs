@@ -5,15 +5,20 @@ mod grow_only;
 mod last_writer;
 mod observed_remove;
 
-pub use epoch::{EpochMap, EpochMapMutators};
+pub use epoch::{EpochMap, EpochMapIter, EpochMapMutators};
 pub use grow_only::{GMap, GMapMutators};
-pub use last_writer::{LWWMap, LWWMapMutators};
+pub use last_writer::{LWWMap, LWWMapIter, LWWMapMutators};
 pub use observed_remove::{ORMap, ORMapMutators};
 
 /// The reading methods of a map whose removed keys keep an entry. `$present` gives the value of an
 /// entry, unless it is removed.
 macro_rules! present_reads {
-    ($name:ident<K, $value:ident $(: $bound:ident)?>, $present:expr) => {
+    ($iter:ident for $name:ident<K, $value:ident $(: $bound:ident)?>: $stored:ty, $present:expr) => {
+        $crate::catalog::present_iterator!(
+            $iter for $name<K, $value $(: $bound)?>: $stored => (&'a K, &'a $value),
+            |(key, entry)| Some((key, Some(entry).and_then($present)?))
+        );
+
         impl<K, $value $(: $bound)?> $name<K, $value> {
             /// The value of `key`, if it has one.
             #[inline]
@@ -33,8 +38,8 @@ macro_rules! present_reads {
             }
 
             /// The entries, in the order of their keys.
-            pub fn iter(&self) -> impl DoubleEndedIterator<Item = (&K, &$value)> + Clone {
-                self.0.iter().filter_map(|(key, entry)| Some((key, Some(entry).and_then($present)?)))
+            pub fn iter(&self) -> $iter<'_, K, $value> {
+                self.into_iter()
             }
 
             /// The entries whose keys are within `range`; none if it ends before it starts.

@@ -31,7 +31,7 @@ mod flag;
 mod or_map;
 pub(crate) mod or_set;
 mod register;
-mod rw_set;
+pub(crate) mod rw_set;
 
 pub use counter::{Counter, CounterEdit};
 pub use flag::{DWFlag, DWFlagEdit, EWFlag, EWFlagEdit};

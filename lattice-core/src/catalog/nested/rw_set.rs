@@ -2,7 +2,10 @@ use alloc::borrow::ToOwned;
 use core::{borrow::Borrow, fmt};
 
 use super::{MVRegister, ORMap, forward_dot_store};
-use crate::{DotStore, ReplicaId, catalog::wrapper};
+use crate::{
+    DotStore, ReplicaId,
+    catalog::{present_iterator, wrapper},
+};
 
 /// An [`RWSet`](crate::RWSet) inside a map. Its removals count as content until it is cleared.
 #[derive(Clone, PartialEq, Eq)]
@@ -19,6 +22,8 @@ pub struct RWSet<T>(ORMap<T, MVRegister<bool>>);
 wrapper!(RWSet<T>, "The empty set.");
 forward_dot_store!(RWSetEdit for RWSet<T: Ord, Clone>);
 
+present_iterator!(RWSetIter for RWSet<T>: MVRegister<bool> => &'a T, |(value, latest)| is_present(latest).then_some(value));
+
 fn is_present(latest: &MVRegister<bool>) -> bool {
     latest.values().all(|inserted| *inserted)
 }
@@ -33,10 +38,8 @@ impl<T> RWSet<T> {
     }
 
     /// The elements, in order.
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &T> + Clone {
-        self.0
-            .iter()
-            .filter_map(|(value, latest)| is_present(latest).then_some(value))
+    pub fn iter(&self) -> RWSetIter<'_, T> {
+        self.into_iter()
     }
 
     /// The number of elements. This counts them.

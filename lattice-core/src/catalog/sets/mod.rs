@@ -8,4 +8,4 @@ mod two_phase;
 pub use grow_only::{GSet, GSetMutators};
 pub use observed_remove::{ORSet, ORSetMutators};
 pub use remove_wins::{RWSet, RWSetMutators};
-pub use two_phase::{TwoPSet, TwoPSetMutators};
+pub use two_phase::{TwoPSet, TwoPSetIter, TwoPSetMutators};

@@ -1,7 +1,10 @@
 use alloc::borrow::ToOwned;
 use core::borrow::Borrow;
 
-use crate::{Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, mutators, nested};
+use crate::{
+    Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, iter::RWSetIter, mutators,
+    nested,
+};
 
 /// A set in which a removal beats a concurrent insert. A later insert brings the element back.
 ///
@@ -65,7 +68,7 @@ impl<T> RWSet<T> {
     }
 
     /// The elements, in order.
-    pub fn iter(&self) -> impl DoubleEndedIterator<Item = &T> + Clone {
+    pub fn iter(&self) -> RWSetIter<'_, T> {
         self.0.store.iter()
     }
 
@@ -79,5 +82,14 @@ impl<T> RWSet<T> {
     #[must_use]
     pub fn is_empty(&self) -> bool {
         self.0.store.is_empty()
+    }
+}
+
+impl<'a, T> IntoIterator for &'a RWSet<T> {
+    type Item = &'a T;
+    type IntoIter = RWSetIter<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
     }
 }

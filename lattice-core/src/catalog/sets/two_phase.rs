@@ -1,7 +1,7 @@
 use alloc::borrow::ToOwned;
 use core::{borrow::Borrow, fmt};
 
-use crate::{Decompose, Lattice, Set, mutators};
+use crate::{Decompose, Lattice, Set, iter::SetIter, mutators};
 
 /// A set in which a removal is for ever, even if it comes before the insert.
 ///
@@ -60,9 +60,12 @@ impl<T: Ord> TwoPSet<T> {
     }
 
     /// The elements, in order.
-    pub fn iter(&self) -> impl Iterator<Item = &T> + Clone {
+    pub fn iter(&self) -> TwoPSetIter<'_, T> {
         let Self(inserted, removed) = self;
-        inserted.difference(removed)
+        TwoPSetIter {
+            inserted: inserted.iter(),
+            removed,
+        }
     }
 
     /// The number of elements. This counts them.
@@ -91,5 +94,38 @@ impl<T: fmt::Debug> fmt::Debug for TwoPSet<T> {
             .field("inserted", inserted)
             .field("removed", removed)
             .finish()
+    }
+}
+
+impl<'a, T: Ord> IntoIterator for &'a TwoPSet<T> {
+    type Item = &'a T;
+    type IntoIter = TwoPSetIter<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+/// The elements of a [`TwoPSet`], in order.
+#[derive(Clone, Debug)]
+#[must_use = "iterators are lazy and do nothing unless consumed"]
+pub struct TwoPSetIter<'a, T> {
+    inserted: SetIter<'a, T>,
+    removed: &'a Set<T>,
+}
+
+impl<'a, T: Ord> Iterator for TwoPSetIter<'a, T> {
+    type Item = &'a T;
+
+    fn next(&mut self) -> Option<&'a T> {
+        self.inserted
+            .find(|element| !self.removed.contains(element))
+    }
+}
+
+impl<T: Ord> DoubleEndedIterator for TwoPSetIter<'_, T> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.inserted
+            .rfind(|element| !self.removed.contains(element))
     }
 }

@@ -10,7 +10,7 @@ use crate::{
         model::{Field, Item},
         valid::SKIPS,
     },
-    tokens::{attribute_words, generated_at},
+    tokens::{attribute_words, ends, generated_at, respan},
 };
 
 pub fn of_lattice(item: &Item<'_>, generics: &Generics) -> TokenStream {
@@ -61,8 +61,11 @@ pub fn of_chain(item: &Item<'_>, generics: &Generics) -> TokenStream {
 
 fn check(item: &Item<'_>, field: &Field<'_>, name: TokenStream) -> TokenStream {
     // The check is silent for a type that is no lattice, so that is asked as well.
-    let (lattice, field) = (item.lattice(field), item.field(field));
-    quote!(let _ = #lattice::bottom; #field::#name();)
+    let (lattice, ty, (start, end)) = (item.lattice(field), &field.ty, ends(&field.ty));
+    // The path runs from the type's first token to its last, so that the error underlines the type.
+    let (krate, name) = (respan(&item.krate, start), respan(name, end));
+    let path = quote_spanned!(start=> #krate::__private::Field::<#ty>::#name);
+    quote!(let _ = #lattice::bottom; let _ = #path;)
 }
 
 fn function(item: &Item<'_>, generics: &Generics, checks: &[TokenStream]) -> TokenStream {

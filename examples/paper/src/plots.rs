@@ -97,8 +97,14 @@ fn ratios(
     Ok(())
 }
 
-/// A line for each strategy, on a logarithmic scale.
-fn lines(area: &Area<'_>, title: &str, rows: &[Row<'_>], (x, y): (&str, &str)) -> Result<()> {
+/// A line for each strategy. The scale starts at zero, or is logarithmic if the values are far apart.
+fn lines(
+    area: &Area<'_>,
+    title: &str,
+    rows: &[Row<'_>],
+    (x, y): (&str, &str),
+    has_legend: bool,
+) -> Result<()> {
     let span = |column| {
         rows.iter()
             .map(|row| row.number(column))
@@ -110,17 +116,25 @@ fn lines(area: &Area<'_>, title: &str, rows: &[Row<'_>], (x, y): (&str, &str)) -
     let mut strategies: Vec<_> = rows.iter().map(|row| row.text("strategy")).collect();
     strategies.sort_unstable();
     strategies.dedup();
-    // The room above the data is for the legend.
-    let top = high
-        * (high / low)
-            .max(4.0)
-            .powf(0.15 * strategies.len() as f64 + 0.1);
+    let is_logarithmic = high / low > 50.0;
+    let height = |value: f64| if is_logarithmic { value.log10() } else { value };
+    let bottom = if is_logarithmic {
+        height(low).floor()
+    } else {
+        0.0
+    };
+    let headroom = if has_legend {
+        0.13 * strategies.len() as f64
+    } else {
+        0.0
+    };
+    let top = bottom + (height(high) - bottom) * (1.05 + headroom);
     let mut chart = (ChartBuilder::on(area)
         .caption(title, FONT)
         .margin(14)
         .x_label_area_size(40)
         .y_label_area_size(60))
-    .build_cartesian_2d(left..right, (low / 2.0..top).log_scale())?;
+    .build_cartesian_2d(left..right, bottom..top)?;
     let short = |value: &f64| match *value {
         1e6.. => format!("{}M", value / 1e6),
         1e3.. => format!("{}k", value / 1e3),
@@ -131,16 +145,20 @@ fn lines(area: &Area<'_>, title: &str, rows: &[Row<'_>], (x, y): (&str, &str)) -
         .x_desc(x)
         .label_style(FONT)
         .x_labels(6)
-        .y_labels(6)
+        .y_labels(9)
         .max_light_lines(0))
     .x_label_formatter(&short)
-    .y_label_formatter(&short)
+    .y_label_formatter(&|at| match (is_logarithmic, at.fract() == 0.0) {
+        (false, _) => short(at),
+        (true, true) => short(&10_f64.powf(*at)),
+        (true, false) => String::new(),
+    })
     .draw()?;
     for strategy in strategies {
         let points = rows
             .iter()
             .filter(|row| row.text("strategy") == strategy)
-            .map(|row| (row.number(x), row.number(y)));
+            .map(|row| (row.number(x), height(row.number(y))));
         let line = LineSeries::new(points, colour(strategy).filled().stroke_width(2)).point_size(3);
         chart
             .draw_series(line)?
@@ -148,6 +166,9 @@ fn lines(area: &Area<'_>, title: &str, rows: &[Row<'_>], (x, y): (&str, &str)) -
             .legend(move |(x, y)| {
                 PathElement::new([(x, y), (x + 16, y)], colour(strategy).stroke_width(3))
             });
+    }
+    if !has_legend {
+        return Ok(());
     }
     Ok(chart
         .configure_series_labels()
@@ -207,7 +228,15 @@ pub fn draw(
                 title,
                 (1, panels.len()),
                 360,
-                |index, area| lines(area, panels[index].0, &rows, (x, panels[index].1)),
+                |index, area| {
+                    lines(
+                        area,
+                        panels[index].0,
+                        &rows,
+                        (x, panels[index].1),
+                        index == 0,
+                    )
+                },
             )
         };
     let panels = [

@@ -62,15 +62,17 @@ impl Connection {
         stream.write_all(&greeting.concat()).await?;
         stream.flush().await?;
 
-        let mut start = [0; 8];
+        let mut start = [0; MAGIC.len()];
         stream.read_exact(&mut start).await?;
         match start {
-            [magic @ .., VERSION] if magic == MAGIC => {}
-            [magic @ .., version] if magic == MAGIC => {
-                return Err(io::Error::other(format!(
-                    "the peer speaks version {version} of the TCP transport, and this node {VERSION}"
-                )));
-            }
+            MAGIC => match stream.read_u8().await? {
+                VERSION => {}
+                version => {
+                    return Err(io::Error::other(format!(
+                        "the peer speaks version {version} of the TCP transport, and this node {VERSION}"
+                    )));
+                }
+            },
             // A TLS handshake, or a TLS alert.
             [0x15 | 0x16, 3, ..] => {
                 return Err(io::Error::other(

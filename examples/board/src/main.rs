@@ -11,7 +11,7 @@ use std::{
     thread,
 };
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 use board::Board;
 use clap::Parser;
 use command::Command;
@@ -37,6 +37,10 @@ async fn run_line(line: &[u8], node: &Node<Board>) -> Result<(Option<String>, bo
         .ok()
         .filter(|line| !line.contains('\0'))
         .context("the text is not UTF-8")?;
+    ensure!(
+        !line.trim_end().contains('\r'),
+        "lines must end in a line feed, not in a carriage return alone"
+    );
     let mut words: Vec<_> = line
         .trim_start_matches('\u{feff}')
         .split_whitespace()

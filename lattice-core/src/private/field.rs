@@ -7,7 +7,7 @@
 use core::marker::PhantomData;
 
 use super::checks::{ChainField, LeadingField, MapField, SetField, SkippedField};
-use crate::{Decompose, Lattice, Piece};
+use crate::{Decompose, Lattice, traits::Visit};
 
 #[derive(Debug)]
 pub struct Field<T>(PhantomData<T>);
@@ -51,6 +51,18 @@ impl<T: Lattice> Field<T> {
     }
 }
 
+impl<T: Decompose> Field<T> {
+    /// Visits each part of `field`, as the whole value that `embed` makes of it.
+    pub fn parts<W>(field: &T, visit: &mut Visit<'_, W>, embed: &dyn Fn(T) -> W) {
+        match visit {
+            Visit::Irreducibles(visit) => {
+                field.for_each_irreducible(&mut |part| visit(embed(part)))
+            }
+            Visit::Pieces(visit) => field.for_each_piece(&mut |piece| visit(&|| embed(piece()))),
+        }
+    }
+}
+
 macro_rules! forward {
     ($($bound:ident::$method:ident($($name:ident: $ty:ty),*) -> $output:ty;)*) => {
         $(impl<T: $bound> Field<T> {
@@ -68,6 +80,7 @@ macro_rules! forward {
             fn is_set() {}
             fn may_be_skipped() {}
             fn may_lead() {}
+            fn parts<W>(_: &T, _: &mut Visit<'_, W>, _: &dyn Fn(T) -> W) {}
 
             $(fn $method($(_: $ty),*) -> $output {
                 unreachable!("a derive reports this field")
@@ -78,8 +91,6 @@ macro_rules! forward {
 
 forward! {
     Clone::clone(field: &T) -> T;
-    Decompose::for_each_irreducible(field: &T, visit: &mut dyn FnMut(T)) -> ();
-    Decompose::for_each_piece(field: &T, visit: &mut dyn FnMut(Piece<'_, T>)) -> ();
     Decompose::irreducible_count(field: &T) -> usize;
     Decompose::delta(field: &T, other: &T) -> T;
     Decompose::absorb(field: &mut T, other: T) -> T;

@@ -74,4 +74,37 @@ pub trait Decompose: Lattice {
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         self.for_each_irreducible(&mut |irreducible| visit(&|| irreducible.clone()));
     }
+
+    /// Both visits in one method, which halves what a derive has to generate and rustc to check.
+    #[doc(hidden)]
+    fn __parts(&self, visit: Visit<'_, Self>) {
+        match visit {
+            Visit::Irreducibles(visit) => self.for_each_irreducible(visit),
+            Visit::Pieces(visit) => self.for_each_piece(visit),
+        }
+    }
+}
+
+/// The visitor of either kind of part.
+pub enum Visit<'a, T> {
+    /// For `for_each_irreducible`.
+    Irreducibles(&'a mut dyn FnMut(T)),
+    /// For `for_each_piece`.
+    Pieces(&'a mut dyn FnMut(Piece<'_, T>)),
+}
+
+impl<T> Visit<'_, T> {
+    /// Visits a state that is both an irreducible and a piece.
+    pub fn one(&mut self, part: Piece<'_, T>) {
+        match self {
+            Self::Irreducibles(visit) => visit(part()),
+            Self::Pieces(visit) => visit(part),
+        }
+    }
+}
+
+impl<T> core::fmt::Debug for Visit<'_, T> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        f.write_str("Visit")
+    }
 }

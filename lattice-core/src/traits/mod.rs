@@ -4,6 +4,6 @@ mod decompose;
 mod lattice;
 mod shape;
 
-pub use decompose::{Decompose, Piece};
+pub use decompose::{Decompose, Piece, Visit};
 pub use lattice::{Chain, Lattice};
 pub use shape::{MapLattice, SetLattice};

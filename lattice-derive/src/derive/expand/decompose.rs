@@ -10,21 +10,9 @@ use crate::{
 };
 
 pub fn methods(item: &Item<'_>) -> TokenStream {
-    let (krate, other, visit, part) = (&item.krate, local("other"), local("visit"), local("part"));
+    let (krate, other, visit) = (&item.krate, local("other"), local("visit"));
     let head = quote!(#krate::__private::head);
-    let irreducibles = parts(
-        item,
-        &quote!(for_each_irreducible),
-        &quote!(#part),
-        |whole| quote!(#visit(#whole)),
-    );
-    let pieces = parts(
-        item,
-        &quote!(for_each_piece),
-        &quote!(#part()),
-        |whole| quote!(#visit(&|| #whole)),
-    );
-    let count = count(item);
+    let (parts, count) = (parts(item), count(item));
     let delta = item.match_pair(
         &quote!((self, #other)),
         |variant| {
@@ -53,7 +41,9 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         })
     });
     quote! {
-        fn for_each_irreducible(&self, #visit: &mut dyn ::core::ops::FnMut(Self)) { #irreducibles }
+        fn for_each_irreducible(&self, #visit: &mut dyn ::core::ops::FnMut(Self)) {
+            #krate::Decompose::__parts(self, #krate::__private::Visit::Irreducibles(#visit));
+        }
 
         fn irreducible_count(&self) -> ::core::primitive::usize { #count }
 
@@ -66,7 +56,11 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         #[inline]
         fn draft(&self) -> Self { #draft }
 
-        fn for_each_piece(&self, #visit: &mut dyn ::core::ops::FnMut(#krate::Piece<'_, Self>)) { #pieces }
+        fn for_each_piece(&self, #visit: &mut dyn ::core::ops::FnMut(#krate::Piece<'_, Self>)) {
+            #krate::Decompose::__parts(self, #krate::__private::Visit::Pieces(#visit));
+        }
+
+        fn __parts(&self, mut #visit: #krate::__private::Visit<'_, Self>) { #parts }
     }
 }
 
@@ -123,18 +117,10 @@ fn is_bottom(
 }
 
 /// Each part of each field of the tail, alone under the head; or the head itself, over a ⊥ tail.
-fn parts(
-    item: &Item<'_>,
-    method: &TokenStream,
-    value: &TokenStream,
-    visit: impl Fn(TokenStream) -> TokenStream,
-) -> TokenStream {
-    let (krate, blank, whole, part, slot) = (
+fn parts(item: &Item<'_>) -> TokenStream {
+    let (krate, [visit, blank, whole, part, slot]) = (
         &item.krate,
-        local("blank"),
-        local("whole"),
-        local("part"),
-        local("slot"),
+        ["visit", "blank", "whole", "part", "slot"].map(local),
     );
     item.match_one(|variant| {
         let with_bottoms = with_tail(item, variant, |field| {
@@ -149,20 +135,16 @@ fn parts(
                 variant.path(),
             );
             let place = if variant.name.is_none() {
-                quote!(#whole.#member = #value;)
+                quote!(#whole.#member = #part;)
             } else {
                 let rest = (item.variants.len() > 1).then(|| quote!(_ => {}));
-                quote!(match &mut #whole { #path { #member: #slot, .. } => *#slot = #value, #rest })
+                quote!(match &mut #whole { #path { #member: #slot, .. } => *#slot = #part, #rest })
             };
-            let visit = visit(quote!({ let mut #whole = #blank(); #place #whole }));
-            quote!(#decompose::#method(#mine, &mut |#part| #visit);)
+            quote!(#decompose::parts(#mine, &mut #visit, &|#part| { let mut #whole = #blank(); #place #whole });)
         });
         let head_alone = item.has_head().then(|| {
-            let (is_empty, visit) = (
-                is_bottom(item, variant, |field| field.mine()),
-                visit(quote!(#blank())),
-            );
-            quote!(if #is_empty && #krate::__private::head::is_raised(self) { #visit; })
+            let is_empty = is_bottom(item, variant, |field| field.mine());
+            quote!(if #is_empty && #krate::__private::head::is_raised(self) { #visit.one(&#blank); })
         });
         quote! {
             let #blank = || #with_bottoms;

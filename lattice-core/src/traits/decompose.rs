@@ -94,6 +94,14 @@ pub enum Visit<'a, T> {
 }
 
 impl<T> Visit<'_, T> {
+    /// Generated code goes through this, so that a missing `Lattice` is still reported once.
+    pub fn each_in(self, whole: &T)
+    where
+        T: Decompose,
+    {
+        whole.__parts(self);
+    }
+
     /// Visits a state that is both an irreducible and a piece.
     pub fn one(&mut self, part: Piece<'_, T>) {
         match self {

@@ -42,7 +42,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
     });
     quote! {
         fn for_each_irreducible(&self, #visit: &mut dyn ::core::ops::FnMut(Self)) {
-            #krate::Decompose::__parts(self, #krate::__private::Visit::Irreducibles(#visit));
+            #krate::__private::Visit::Irreducibles(#visit).each_in(self);
         }
 
         fn irreducible_count(&self) -> ::core::primitive::usize { #count }
@@ -57,7 +57,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         fn draft(&self) -> Self { #draft }
 
         fn for_each_piece(&self, #visit: &mut dyn ::core::ops::FnMut(#krate::Piece<'_, Self>)) {
-            #krate::Decompose::__parts(self, #krate::__private::Visit::Pieces(#visit));
+            #krate::__private::Visit::Pieces(#visit).each_in(self);
         }
 
         fn __parts(&self, mut #visit: #krate::__private::Visit<'_, Self>) { #parts }

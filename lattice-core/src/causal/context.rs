@@ -20,6 +20,6 @@ impl Ledger for RefCell<&mut Context> {
 
     #[inline]
     fn retire(&self, dot: Dot) {
-        self.borrow_mut().removed.insert(dot.into());
+        self.borrow_mut().removed.insert(dot.into(), |_| {});
     }
 }

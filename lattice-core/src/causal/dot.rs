@@ -67,6 +67,27 @@ impl Run {
         })
     }
 
+    /// Whether `other` is of the same replica, and starts no later than just after this run.
+    #[inline]
+    pub(super) fn reaches(self, other: Self) -> bool {
+        self.first.replica == other.first.replica
+            && self.last.saturating_add(1) >= other.first.counter
+    }
+
+    /// Whether `other` starts within this run or just after it.
+    #[inline]
+    pub(super) fn is_continued_by(self, other: Self) -> bool {
+        self.reaches(other) && self.first.counter <= other.first.counter
+    }
+
+    /// Grows to the end of `other`, which continues this run, and returns the dots that it gained.
+    #[inline]
+    pub(super) fn extend(&mut self, other: Self) -> Option<Self> {
+        let gained = self.between(self.last.checked_add(1)?, other.last.get())?;
+        self.last = gained.last;
+        Some(gained)
+    }
+
     #[inline]
     pub(super) fn len(self) -> u64 {
         self.last.get() - self.first.counter.get() + 1

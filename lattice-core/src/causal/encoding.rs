@@ -7,11 +7,7 @@
 use alloc::vec::Vec;
 use core::num::NonZeroU64;
 
-use serde::{
-    Deserialize, Deserializer, Serialize, Serializer,
-    de::Error,
-    ser::{SerializeSeq, SerializeTuple},
-};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error, ser::SerializeSeq};
 
 use super::{
     Causal, Dot, DotFun, DotStore,
@@ -58,9 +54,14 @@ impl<I: Iterator<Item = Run> + Clone> Serialize for Lengths<I> {
 
 impl Serialize for DotSet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.only_run() {
-            Some(run) => Runs(core::iter::once(run)).serialize(serializer),
-            None => Runs(self.runs()).serialize(serializer),
+        match *self {
+            // What `Runs` writes, without its counting.
+            Self::One(run) => [(
+                run.first.replica,
+                &[run.first.counter.get() - 1, run.len()][..],
+            )][..]
+                .serialize(serializer),
+            Self::Stored(_) => Runs(self.runs()).serialize(serializer),
         }
     }
 }
@@ -120,15 +121,23 @@ impl<V: Serialize> Serialize for Values<'_, V> {
 
 impl<V: Serialize> Serialize for DotFun<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut pair = serializer.serialize_tuple(2)?;
-        if let Some((dot, value)) = self.0.only() {
-            pair.serialize_element(&Runs(core::iter::once(Run::from(*dot))))?;
-            pair.serialize_element(core::slice::from_ref(value))?;
-        } else {
-            pair.serialize_element(&set_of(self.0.iter().map(|(dot, _)| *dot)))?;
-            pair.serialize_element(&Values(self))?;
+        match self.0.only() {
+            Some((dot, value)) => Self::serialize_one(*dot, value, serializer),
+            None => {
+                (set_of(self.0.iter().map(|(dot, _)| *dot)), Values(self)).serialize(serializer)
+            }
         }
-        pair.end()
+    }
+}
+
+impl<V: Serialize> DotFun<V> {
+    #[inline]
+    pub(crate) fn serialize_one<S: Serializer>(
+        dot: Dot,
+        value: &V,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        (DotSet::One(dot.into()), core::slice::from_ref(value)).serialize(serializer)
     }
 }
 

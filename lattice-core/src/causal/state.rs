@@ -52,13 +52,13 @@ impl<S: DotStore> Causal<S> {
 
     fn live_dot(&self, dot: Dot) -> Self {
         let mut one = Self::bottom();
-        one.context.seen = DotSet::of(dot.into());
+        one.context.seen = DotSet::One(dot.into());
         one.store.__copy_dot(&self.store, dot);
         one
     }
 
     fn removed_run(run: Run) -> Self {
-        let removed = DotSet::of(run);
+        let removed = DotSet::One(run);
         Self {
             context: Context {
                 seen: removed.clone(),

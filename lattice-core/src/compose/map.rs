@@ -133,19 +133,22 @@ impl<K: Ord + Clone, A: Lattice> Map<K, A> {
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
         let mut entry = self.store.entry(&key);
-        if let Some(value) = entry.get_mut() {
-            let output = edit(value);
-            if value.is_bottom() {
-                entry.remove();
+        match entry.get_mut_or_return(key) {
+            Ok(value) => {
+                let output = edit(value);
+                if value.is_bottom() {
+                    entry.remove();
+                }
+                output
             }
-            output
-        } else {
-            let mut value = A::bottom();
-            let output = edit(&mut value);
-            if !value.is_bottom() {
-                entry.insert(key, value);
+            Err(key) => {
+                let mut value = A::bottom();
+                let output = edit(&mut value);
+                if !value.is_bottom() {
+                    entry.insert(key, value);
+                }
+                output
             }
-            output
         }
     }
 }

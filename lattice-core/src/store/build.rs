@@ -26,11 +26,6 @@ impl<K: Clone, V> Builder<K, V> {
     }
 
     #[inline]
-    pub(crate) fn last_mut(&mut self) -> Option<(&K, &mut V)> {
-        self.last.as_mut().map(|(key, value)| (&*key, value))
-    }
-
-    #[inline]
     pub(crate) fn finish(mut self) -> Store<K, V> {
         match self.last {
             None => Store::new(),

@@ -97,16 +97,31 @@ impl<K: Clone, V: Clone> Entry<'_, K, V> {
 
     #[inline]
     pub(crate) fn get_mut(&mut self) -> Option<&mut V> {
+        self.edit(K::clone)
+    }
+
+    #[inline]
+    fn edit(&mut self, own_key: impl FnOnce(&K) -> K) -> Option<&mut V> {
         let edit_at = match self.place {
             Place::Base { at, found } => return found.then(|| self.store.base.value_mut(at)),
             Place::Unedited { at, found, edit_at } => {
                 let (key, value) = found.then(|| self.store.base.at(at))?;
                 let draft = (self.store.draft_value).map(|draft_value| draft_value(value));
-                self.record(edit_at, key.clone(), draft, at, true)
+                self.record(edit_at, own_key(key), draft, at, true)
             }
             Place::Edited { edit_at } => edit_at,
         };
         self.store.edits.value_mut(edit_at).value.as_mut()
+    }
+
+    /// As [`get_mut`](Self::get_mut), with a key that a draft can keep instead of a copy. `key` must
+    /// equal the key that was searched for, and comes back if it has no entry.
+    #[inline]
+    pub(crate) fn get_mut_or_return(&mut self, key: K) -> Result<&mut V, K> {
+        if !self.is_occupied() {
+            return Err(key);
+        }
+        Ok(self.edit(|_| key).expect("an occupied entry has a value"))
     }
 
     /// Sets the value. `key` must equal the key that was searched for.

@@ -15,6 +15,13 @@ impl<'a, K, V> Iter<'a, K, V> {
     }
 }
 
+impl<K, V> Iter<'_, K, V> {
+    #[inline]
+    pub(crate) fn empty() -> Self {
+        Self::new(Span::empty(), Span::empty())
+    }
+}
+
 impl<K, V> Clone for Iter<'_, K, V> {
     fn clone(&self) -> Self {
         Self::new(self.base.clone(), self.edits.clone())

@@ -15,7 +15,7 @@ mod tree;
 use alloc::vec::Vec;
 use core::{borrow::Borrow, mem, ops::RangeBounds};
 
-pub(crate) use build::Builder;
+use build::Builder;
 pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
 use tree::{Position, Tree};

@@ -1,6 +1,6 @@
 //! Reads skip what has been removed, and every type has the usual traits.
 
-use std::fmt::Debug;
+use std::{collections::BTreeSet, fmt::Debug};
 
 use lattice_core::prelude::*;
 
@@ -96,4 +96,24 @@ fn the_default_is_bottom() {
         EpochMap<u8, GCounter>,
         ORMap<u8, nested::Counter>,
     )>();
+}
+
+/// The unit tests of the tree use tiny nodes, and this one the real ones, filled to the brim.
+#[test]
+fn large_sets_merge_as_the_standard_ones_do() {
+    fn check<K: Ord + Clone + Debug>(key: impl Fn(u32) -> K) {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for (len, spread) in [(120, 1 << 20), (9_000, 12_000), (9_000, 1 << 20)] {
+            let [a, b] =
+                [(); 2].map(|()| BTreeSet::from_iter((0..len).map(|_| key(rng.u32(..spread)))));
+            let [mut ours, theirs] = [&a, &b].map(|set| Set::from_iter(set.iter().cloned()));
+            assert!(ours.delta(&theirs).iter().eq(a.difference(&b)));
+            assert!(ours.absorb(theirs).iter().eq(b.difference(&a)));
+            assert!(ours.iter().eq(a.union(&b)) && ours.iter().rev().eq((&a | &b).iter().rev()));
+            assert!(a.iter().chain(&b).all(|element| ours.contains(element)));
+        }
+    }
+
+    check(|key| key);
+    check(|key| key.to_string());
 }

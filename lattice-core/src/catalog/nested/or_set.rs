@@ -13,6 +13,7 @@ use crate::{
 
 /// An [`ORSet`](crate::ORSet) inside a map.
 pub struct ORSet<T> {
+    /// Left empty for a first dot until a second comes, so that most δs are one allocation.
     by_dot: DotFun<T>,
     by_value: Store<T, Dots>,
 }
@@ -105,12 +106,50 @@ impl<T> ORSet<T> {
     {
         self.by_value.range(range).map(|(element, _)| element)
     }
+
+    /// The only dot and its element, if `by_dot` has left it out.
+    #[inline]
+    fn unindexed(&self) -> Option<(Dot, &T)> {
+        if !self.by_dot.0.is_empty() {
+            return None;
+        }
+        let (value, dots) = self.by_value.only()?;
+        Some((dots.as_slice()[0], value))
+    }
+
+    fn dots(&self) -> impl Iterator<Item = (Dot, &T)> {
+        let indexed = self.by_dot.0.iter().map(|(dot, value)| (*dot, value));
+        self.unindexed().into_iter().chain(indexed)
+    }
+
+    #[inline]
+    fn one(dot: Dot, value: T) -> Self {
+        Self {
+            by_dot: DotFun::new(),
+            by_value: Store::one(value, Dots::One(dot)),
+        }
+    }
+
+    #[inline]
+    fn complete_index(&mut self)
+    where
+        T: Clone,
+    {
+        if let Some((dot, value)) = self.unindexed() {
+            self.by_dot = DotFun(Store::one(dot, value.clone()));
+        }
+    }
 }
 
 impl<T: Ord + Clone> ORSetEdit<'_, T> {
     /// Adds `value`, also against a concurrent removal.
     #[inline]
     pub fn insert(&mut self, me: ReplicaId, value: T) {
+        if self.store.is_empty() {
+            *self.store = ORSet::one(self.ledger.mint(me), value);
+            return;
+        }
+        self.store.complete_index();
         let ORSet { by_dot, by_value } = &mut *self.store;
         let mut entry = by_value.entry(&value);
         if let Some((_, replaced)) = entry.get() {
@@ -134,7 +173,9 @@ impl<T: Ord + Clone> ORSetEdit<'_, T> {
 
     /// Removes every element that is visible here.
     pub fn clear(&mut self) {
-        mem::take(self.store).by_dot.clear(self.ledger);
+        mem::take(self.store)
+            .dots()
+            .for_each(|(dot, _)| self.ledger.retire(dot));
     }
 }
 
@@ -179,11 +220,15 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
     }
 
     fn __for_each_dot(&self, visit: &mut dyn FnMut(Dot)) {
-        self.by_dot.__for_each_dot(visit);
+        self.dots().for_each(|(dot, _)| visit(dot));
     }
 
     #[inline]
     fn __remove_dot(&mut self, dot: Dot) -> bool {
+        if self.unindexed().is_some_and(|(only, _)| only == dot) {
+            *self = Self::new();
+            return true;
+        }
         let Some(value) = self.by_dot.0.remove(&dot) else {
             return false;
         };
@@ -198,9 +243,18 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
 
     #[inline]
     fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool {
-        let Some(value) = source.by_dot.0.get(&dot) else {
+        let found = match source.unindexed() {
+            Some((only, value)) => (only == dot).then_some(value),
+            None => source.by_dot.0.get(&dot),
+        };
+        let Some(value) = found else {
             return false;
         };
+        if self.is_empty() {
+            *self = Self::one(dot, value.clone());
+            return true;
+        }
+        self.complete_index();
         self.by_dot.0.insert(dot, value.clone());
         let mut entry = self.by_value.entry(value);
         match entry.get_mut() {
@@ -229,7 +283,11 @@ impl<T> Clone for ORSet<T> {
 
 impl<T: PartialEq> PartialEq for ORSet<T> {
     fn eq(&self, other: &Self) -> bool {
-        self.by_dot == other.by_dot
+        if self.unindexed().is_some() || other.unindexed().is_some() {
+            self.dots().eq(other.dots())
+        } else {
+            self.by_dot == other.by_dot
+        }
     }
 }
 
@@ -253,7 +311,10 @@ impl<'a, T> IntoIterator for &'a ORSet<T> {
 #[cfg(feature = "serde")]
 impl<T: serde::Serialize> serde::Serialize for ORSet<T> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.by_dot.serialize(serializer)
+        match self.unindexed() {
+            Some((dot, value)) => DotFun::serialize_one(dot, value, serializer),
+            None => self.by_dot.serialize(serializer),
+        }
     }
 }
 

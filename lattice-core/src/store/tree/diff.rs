@@ -1,11 +1,14 @@
 //! Walks over two trees at once, leaf by leaf, skipping the nodes that they share.
 
 use alloc::vec::Vec;
-use core::{cmp::Ordering, mem, ops::ControlFlow, ptr};
+use core::{mem, ops::ControlFlow, ptr};
 
 use triomphe::Arc;
 
-use super::{Node, Position, Tree};
+use super::{
+    Node, Position, Tree,
+    search::{child_for, seek},
+};
 
 impl<K: Ord, V> Tree<K, V> {
     /// Visits, in order, each entry that `other` may not share, with `other`'s value for its key.
@@ -48,7 +51,7 @@ impl<K: Ord, V> Tree<K, V> {
         while let Node::Branch(branch) = node
             && branch.height > height
         {
-            node = &branch.children[branch.fences.partition_point(|fence| fence <= key)];
+            node = &branch.children[child_for(&branch.fences, key)];
         }
         Some(node)
     }
@@ -131,7 +134,7 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
         while let Some((first, _)) = incoming.first() {
             let leaf = self.leaf_for(first);
             let (start, batch) = (leaf.start, take_below(&mut incoming, leaf.fence));
-            let entries = self.leaf_mut(start);
+            let entries = self.leaf_mut(start).entries_mut();
             let mut from = 0;
             for entry @ (key, value) in batch {
                 if let Some(slot) = seek(entries, &mut from, key) {
@@ -180,25 +183,4 @@ fn take_below<'a, K: Ord, V>(entries: &mut &'a [(K, V)], fence: Option<&K>) -> &
     let (taken, rest) = entries.split_at(below);
     *entries = rest;
     taken
-}
-
-/// Finds `key` at or after the slot `from`, and moves `from` to the first greater key.
-#[inline]
-fn seek<K: Ord, V>(entries: &[(K, V)], from: &mut usize, key: &K) -> Option<usize> {
-    // Trees of like size advance in step; only a sparse one needs the binary search.
-    const STEPS: usize = 3;
-
-    for _ in 0..STEPS {
-        match entries.get(*from)?.0.cmp(key) {
-            Ordering::Less => *from += 1,
-            Ordering::Equal => {
-                *from += 1;
-                return Some(*from - 1);
-            }
-            Ordering::Greater => return None,
-        }
-    }
-    let found = entries[*from..].binary_search_by(|(stored, _)| stored.cmp(key));
-    *from += found.map_or_else(|slot| slot, |slot| slot + 1);
-    found.is_ok().then(|| *from - 1)
 }

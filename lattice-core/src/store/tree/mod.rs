@@ -15,14 +15,13 @@ use alloc::vec::Vec;
 use core::{
     borrow::Borrow,
     ops::{Bound, RangeBounds},
-    slice,
 };
 
 use triomphe::Arc;
 
 use node::{Branch, Fill, Node};
 pub(crate) use position::Position;
-use search::partition_point;
+use search::{child_for, find};
 pub(crate) use span::Span;
 
 pub(crate) struct Tree<K, V> {
@@ -100,7 +99,7 @@ impl<K, V> Tree<K, V> {
             return leaf;
         };
         while let Node::Branch(branch) = node {
-            let slot = partition_point::<K, _>(&branch.fences, |fence| fence.borrow() <= key);
+            let slot = child_for(&branch.fences, key);
             leaf.start = leaf.start.with_slot(branch.height, slot);
             leaf.fence = branch.fences.get(slot).or(leaf.fence);
             node = &branch.children[slot];
@@ -116,13 +115,10 @@ impl<K, V> Tree<K, V> {
         K: Borrow<Q>,
     {
         let LeafAt { start, entries, .. } = self.leaf_for(key);
-        let slot = partition_point::<K, _>(entries, |(stored, _)| stored.borrow() < key);
-        (
-            start.with_slot(0, slot),
-            entries
-                .get(slot)
-                .filter(|(stored, _)| stored.borrow().cmp(key).is_eq()),
-        )
+        match find(entries, key) {
+            Ok(slot) => (start.with_slot(0, slot), Some(&entries[slot])),
+            Err(slot) => (start.with_slot(0, slot), None),
+        }
     }
 
     /// The last entry whose key is not above `key`.
@@ -132,9 +128,9 @@ impl<K, V> Tree<K, V> {
         K: Ord,
     {
         let LeafAt { start, entries, .. } = self.leaf_for(key);
-        match partition_point::<K, _>(entries, |(stored, _)| stored <= key) {
-            0 => Span::new(self, Position::START, start).peek_back(),
-            end => Some((start.with_slot(0, end - 1), &entries[end - 1])),
+        match find(entries, key).map_or_else(|slot| slot.checked_sub(1), Some) {
+            Some(slot) => Some((start.with_slot(0, slot), &entries[slot])),
+            None => Span::new(self, Position::START, start).peek_back(),
         }
     }
 
@@ -188,54 +184,52 @@ impl<K, V> Tree<K, V> {
 
 impl<K: Clone, V: Clone> Tree<K, V> {
     #[inline]
-    fn leaf_mut(&mut self, at: Position) -> &mut [(K, V)] {
-        let mut node = self.root.as_mut().expect("a position names a leaf");
-        loop {
-            match Arc::make_mut(node) {
-                Node::Branch(branch) => node = &mut branch.children[at.slot(branch.height)],
-                Node::Leaf(entries) => return entries,
-                Node::One(entry, _) => return slice::from_mut(entry),
-            }
+    fn leaf_mut(&mut self, at: Position) -> &mut Node<K, V> {
+        let mut node = unshare(self.root.as_mut().expect("a position names a leaf"));
+        while let Node::Branch(branch) = node {
+            node = unshare(&mut branch.children[at.slot(branch.height)]);
         }
+        node
     }
 
     #[inline]
     pub(crate) fn value_mut(&mut self, at: Position) -> &mut V {
-        &mut self.leaf_mut(at)[at.slot(0)].1
+        &mut self.leaf_mut(at).entries_mut()[at.slot(0)].1
     }
 
     /// Adds an entry where [`search`](Self::search) missed its key, and returns where it ended up.
     #[inline]
     pub(crate) fn insert(&mut self, mut at: Position, key: K, value: V) -> Position {
+        let slot = at.slot(0);
         if self.is_empty() {
             *self = Self::one(key, value);
+        } else if let Node::Leaf(entries) = self.leaf_mut(at)
+            && entries.len() < Node::<K, V>::MAX_ENTRIES
+        {
+            Node::insert_entry(entries, slot, (key, value));
         } else {
-            let slot = at.slot(0);
             self.reshape(&mut at, |entries| {
-                // Doubling would leave the average leaf a third empty.
-                if entries.len() == entries.capacity() {
-                    let until_split = Node::<K, V>::MAX_ENTRIES + 1 - entries.len();
-                    entries.reserve_exact(until_split.min(entries.len() / 2 + 2));
-                }
-                entries.insert(slot, (key, value));
+                Node::insert_entry(entries, slot, (key, value))
             });
         }
         at
     }
 
+    #[inline]
     pub(crate) fn remove(&mut self, mut at: Position) -> (K, V) {
         let slot = at.slot(0);
+        if let Node::Leaf(entries) = self.leaf_mut(at)
+            && entries.len() > Node::<K, V>::MAX_ENTRIES / 3
+        {
+            return Node::remove_entry(entries, slot);
+        }
         let mut removed = None;
         self.reshape(&mut at, |entries| {
-            removed = Some(entries.remove(slot));
-            if entries.capacity() > 2 * entries.len() + 4 {
-                entries.shrink_to_fit();
-            }
+            removed = Some(Node::remove_entry(entries, slot))
         });
         removed.expect("a position names an entry")
     }
 
-    #[inline]
     fn reshape(&mut self, at: &mut Position, edit: impl FnOnce(&mut Vec<(K, V)>)) {
         let Some(root) = &mut self.root else { return };
         let node = Arc::make_mut(root);
@@ -254,6 +248,20 @@ impl<K: Clone, V: Clone> Tree<K, V> {
     pub(crate) fn into_entries(self) -> Vec<(K, V)> {
         (self.root).map_or_else(Vec::new, |root| Arc::unwrap_or_clone(root).into_entries())
     }
+}
+
+/// `Arc::make_mut`, with the copying out of line.
+#[inline]
+fn unshare<T: Clone>(node: &mut Arc<T>) -> &mut T {
+    #[cold]
+    fn copy<T: Clone>(node: &mut Arc<T>) {
+        Arc::make_mut(node);
+    }
+
+    if !node.is_unique() {
+        copy(node);
+    }
+    Arc::get_mut(node).expect("a copy has one owner")
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@ use core::{mem, slice};
 
 use triomphe::Arc;
 
-use super::Position;
+use super::{Position, search::is_cheap};
 
 /// Unit tests use tiny nodes, so that a few hundred entries make a deep tree.
 pub(super) const MAX_CHILDREN: usize = if cfg!(test) { 6 } else { 64 };
@@ -28,12 +28,17 @@ pub(super) struct Branch<K, V> {
 }
 
 impl<K, V> Node<K, V> {
-    /// A leaf is about a kilobyte, which an insertion shifts and a write beside a snapshot copies.
-    pub(super) const MAX_ENTRIES: usize = match 1024 / (size_of::<(K, V)>() + 1) {
-        _ if cfg!(test) => 4,
-        ..8 => 8,
-        64.. => 64,
-        fitting => fitting,
+    /// A leaf is a kilobyte or two, which an insertion shifts and a write beside a snapshot copies.
+    /// Fewer leaves miss the cache less often, but costly keys are cloned one by one.
+    pub(super) const MAX_ENTRIES: usize = {
+        let bytes = if is_cheap::<K>() { 2048 } else { 1024 };
+        match bytes / (size_of::<(K, V)>() + 1) {
+            _ if cfg!(test) => 4,
+            ..8 => 8,
+            // A merge may double a leaf, and a position has a byte for the slot.
+            120.. => 120,
+            fitting => fitting,
+        }
     };
 
     /// A leaf's entries; none for a branch.
@@ -44,6 +49,34 @@ impl<K, V> Node<K, V> {
             Self::Leaf(entries) => entries,
             Self::Branch(_) => &[],
         }
+    }
+
+    #[inline]
+    pub(super) fn entries_mut(&mut self) -> &mut [(K, V)] {
+        match self {
+            Self::One(entry, _) => slice::from_mut(entry),
+            Self::Leaf(entries) => entries,
+            Self::Branch(_) => &mut [],
+        }
+    }
+
+    #[inline]
+    pub(super) fn insert_entry(entries: &mut Vec<(K, V)>, slot: usize, entry: (K, V)) {
+        // Doubling would leave the average leaf a third empty.
+        if entries.len() == entries.capacity() {
+            let until_split = Self::MAX_ENTRIES + 1 - entries.len();
+            entries.reserve_exact(until_split.min(entries.len() / 2 + 2));
+        }
+        entries.insert(slot, entry);
+    }
+
+    #[inline]
+    pub(super) fn remove_entry(entries: &mut Vec<(K, V)>, slot: usize) -> (K, V) {
+        let removed = entries.remove(slot);
+        if entries.capacity() > 2 * entries.len() + 4 {
+            entries.shrink_to_fit();
+        }
+        removed
     }
 
     #[inline]

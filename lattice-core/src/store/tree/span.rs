@@ -34,6 +34,17 @@ impl<'a, K, V> Span<'a, K, V> {
     }
 
     #[inline]
+    pub(crate) fn empty() -> Self {
+        Self {
+            root: None,
+            from: Position::START,
+            to: Position::START,
+            head: &[],
+            tail: &[],
+        }
+    }
+
+    #[inline]
     pub(crate) fn peek(&mut self) -> Option<(Position, &'a (K, V))> {
         if self.head.is_empty() {
             let found = match self.root? {

@@ -34,7 +34,8 @@ pub use compose::{Antichain, Greatest, Least, Lex, Map, Max, Min, Poset, Set};
 pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, mutator, mutators};
 pub use mutation::{Host, MutateError, NotInflation};
 pub use replica_id::ReplicaId;
-pub use traits::{Chain, Decompose, Lattice, MapLattice, Piece, SetLattice};
+pub use traits::{Chain, Decompose, Lattice, Piece};
+use traits::{MapLattice, SetLattice};
 
 /// The iterators of the collections.
 pub mod iter {
@@ -44,7 +45,7 @@ pub mod iter {
             nested::{or_set::ORSetIter, rw_set::RWSetIter},
             sets::TwoPSetIter,
         },
-        compose::iter::{IntoIter, MapIter, MapRange, SetIter, SetRange},
+        compose::iter::{MapIntoIter, MapIter, MapRange, SetIntoIter, SetIter, SetRange},
     };
 }
 

@@ -67,9 +67,11 @@ macro_rules! present_iterator {
             }
         }
 
-        impl<$key $(, $value)?> core::fmt::Debug for $name<'_, $key $(, $value)?> {
+        impl<$key $(, $value $(: $bound)?)?> core::iter::FusedIterator for $name<'_, $key $(, $value)?> {}
+
+        impl<$key: core::fmt::Debug $(, $value: core::fmt::Debug $(+ $bound)?)?> core::fmt::Debug for $name<'_, $key $(, $value)?> {
             fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
-                f.debug_struct(stringify!($name)).finish_non_exhaustive()
+                f.debug_list().entries(self.clone()).finish()
             }
         }
 
@@ -84,3 +86,21 @@ macro_rules! present_iterator {
     };
 }
 use present_iterator;
+
+/// `first` and `last`, for a set that has `iter`.
+macro_rules! set_ends {
+    () => {
+        /// The least element.
+        #[must_use]
+        pub fn first(&self) -> Option<&T> {
+            self.iter().next()
+        }
+
+        /// The greatest element.
+        #[must_use]
+        pub fn last(&self) -> Option<&T> {
+            self.iter().next_back()
+        }
+    };
+}
+use set_ends;

@@ -43,12 +43,12 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
         V: 'a;
 
     #[inline]
-    fn empty() -> Self {
+    fn blank() -> Self {
         Self::new()
     }
 
     #[inline]
-    fn is_empty(&self) -> bool {
+    fn is_blank(&self) -> bool {
         self.0.is_empty()
     }
 

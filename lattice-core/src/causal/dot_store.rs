@@ -26,10 +26,12 @@ pub trait DotStore: Clone + PartialEq {
 
     /// The store without writes.
     #[must_use]
-    fn empty() -> Self;
+    fn blank() -> Self;
 
     /// Whether it holds no write. A map has no entry for such a store.
-    fn is_empty(&self) -> bool;
+    ///
+    /// A store can look empty and hold writes, as a counter that went up and down does.
+    fn is_blank(&self) -> bool;
 
     #[doc(hidden)]
     fn __edit<'a>(&'a mut self, ledger: &'a dyn Ledger) -> Self::Edit<'a>;

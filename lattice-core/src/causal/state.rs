@@ -64,7 +64,7 @@ impl<S: DotStore> Causal<S> {
                 seen: removed.clone(),
                 removed,
             },
-            store: S::empty(),
+            store: S::blank(),
         }
     }
 
@@ -87,7 +87,7 @@ impl<S: DotStore> Lattice for Causal<S> {
     fn bottom() -> Self {
         Self {
             context: Context::default(),
-            store: S::empty(),
+            store: S::blank(),
         }
     }
 
@@ -144,7 +144,7 @@ impl<S: DotStore> Decompose for Causal<S> {
         if other.is_bottom() {
             return self.clone();
         }
-        let (mut store, mut unseen) = (S::empty(), RunBuilder::new());
+        let (mut store, mut unseen) = (S::blank(), RunBuilder::new());
         self.context.seen.beyond(&other.context.seen, |run| {
             self.copy_live(run, &mut store);
             unseen.push(run);

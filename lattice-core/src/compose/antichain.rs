@@ -3,7 +3,10 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::{Set, iter::SetIter};
+use super::{
+    Set,
+    iter::{SetIter, by_value},
+};
 use crate::{Decompose, Lattice};
 
 /// A partial order, for the elements of an [`Antichain`]. Every lattice has one.
@@ -173,6 +176,8 @@ impl<'a, P> IntoIterator for &'a Antichain<P> {
         self.iter()
     }
 }
+
+by_value!([P: Ord + Clone] Antichain<P> => SetIntoIter<P>, |antichain| antichain.maximal);
 
 #[cfg(feature = "serde")]
 impl<'de, P: Poset + Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de>

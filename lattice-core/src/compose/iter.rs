@@ -1,6 +1,6 @@
 //! The iterators of the ordered collections.
 
-use alloc::vec;
+use alloc::vec::{self, Vec};
 use core::{fmt, iter::FusedIterator};
 
 /// Declares a public iterator over a store's entries, which hides the store's types.
@@ -99,34 +99,72 @@ store_iterator!(range
     MapRange<K, V>: <K, V> => (&'a K, &'a V), |entry| entry
 );
 
-/// What a collection held, by value and in order.
-#[derive(Clone)]
-pub struct IntoIter<T>(pub(crate) vec::IntoIter<T>);
+/// Declares a public iterator over what a collection held.
+macro_rules! owning_iterator {
+    ($(#[$doc:meta])* $name:ident<$($param:ident),+> => $item:ty) => {
+        $(#[$doc])*
+        #[derive(Clone)]
+        #[must_use = "iterators are lazy and do nothing unless consumed"]
+        pub struct $name<$($param),+>(vec::IntoIter<$item>);
 
-impl<T: fmt::Debug> fmt::Debug for IntoIter<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.as_slice().fmt(f)
-    }
+        impl<$($param),+> $name<$($param),+> {
+            pub(crate) fn new(items: impl IntoIterator<Item = $item>) -> Self {
+                Self(Vec::from_iter(items).into_iter())
+            }
+        }
+
+        impl<$($param: fmt::Debug),+> fmt::Debug for $name<$($param),+> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.as_slice().fmt(f)
+            }
+        }
+
+        impl<$($param),+> Iterator for $name<$($param),+> {
+            type Item = $item;
+
+            fn next(&mut self) -> Option<$item> {
+                self.0.next()
+            }
+
+            fn size_hint(&self) -> (usize, Option<usize>) {
+                self.0.size_hint()
+            }
+        }
+
+        impl<$($param),+> DoubleEndedIterator for $name<$($param),+> {
+            fn next_back(&mut self) -> Option<$item> {
+                self.0.next_back()
+            }
+        }
+
+        impl<$($param),+> ExactSizeIterator for $name<$($param),+> {}
+
+        impl<$($param),+> FusedIterator for $name<$($param),+> {}
+    };
 }
 
-impl<T> Iterator for IntoIter<T> {
-    type Item = T;
+owning_iterator!(
+    /// The elements of a set, by value and in order.
+    SetIntoIter<T> => T
+);
+owning_iterator!(
+    /// The entries of a map, by value and in order.
+    MapIntoIter<K, V> => (K, V)
+);
 
-    fn next(&mut self) -> Option<T> {
-        self.0.next()
-    }
+/// `IntoIterator` by value, for a set or a map that gives its items as `$items`.
+macro_rules! by_value {
+    ([$($generics:tt)*] $owner:ty => $iter:ident<$($param:ident),+>, |$this:ident| $items:expr) => {
+        impl<$($generics)*> IntoIterator for $owner {
+            #[allow(unused_parens, reason = "one parameter is an element, and two are an entry")]
+            type Item = ($($param),+);
+            type IntoIter = $crate::iter::$iter<$($param),+>;
 
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        self.0.size_hint()
-    }
+            fn into_iter(self) -> Self::IntoIter {
+                let $this = self;
+                Self::IntoIter::new($items)
+            }
+        }
+    };
 }
-
-impl<T> DoubleEndedIterator for IntoIter<T> {
-    fn next_back(&mut self) -> Option<T> {
-        self.0.next_back()
-    }
-}
-
-impl<T> ExactSizeIterator for IntoIter<T> {}
-
-impl<T> FusedIterator for IntoIter<T> {}
+pub(crate) use by_value;

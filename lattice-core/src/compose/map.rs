@@ -10,7 +10,7 @@ use core::{
 };
 
 use super::{
-    iter::{IntoIter, MapIter, MapRange},
+    iter::{MapIter, MapRange, by_value},
     sum::above_bottom,
 };
 use crate::{Decompose, Lattice, MapLattice, Piece, store::Store};
@@ -330,14 +330,7 @@ impl<'a, K, A> IntoIterator for &'a Map<K, A> {
     }
 }
 
-impl<K: Ord + Clone, A: Clone> IntoIterator for Map<K, A> {
-    type Item = (K, A);
-    type IntoIter = IntoIter<(K, A)>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        IntoIter(self.store.into_entries().into_iter())
-    }
-}
+by_value!([K: Ord + Clone, A: Clone] Map<K, A> => MapIntoIter<K, A>, |map| map.store.into_entries());
 
 #[cfg(feature = "serde")]
 impl<K: serde::Serialize, A: serde::Serialize> serde::Serialize for Map<K, A> {

@@ -1,6 +1,5 @@
 //! The powerset: ⇓s is the singletons of s.
 
-use alloc::vec::Vec;
 use core::{
     borrow::Borrow,
     cmp::Ordering,
@@ -10,7 +9,7 @@ use core::{
     ops::RangeBounds,
 };
 
-use super::iter::{IntoIter, SetIter, SetRange};
+use super::iter::{SetIter, SetRange, by_value};
 use crate::{Decompose, Lattice, Piece, SetLattice, store::Store};
 
 /// An ordered set that only grows, joined by union.
@@ -305,15 +304,7 @@ impl<'a, T> IntoIterator for &'a Set<T> {
     }
 }
 
-impl<T: Ord + Clone> IntoIterator for Set<T> {
-    type Item = T;
-    type IntoIter = IntoIter<T>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        let entries = self.store.into_entries().into_iter();
-        IntoIter(Vec::from_iter(entries.map(|(element, ())| element)).into_iter())
-    }
-}
+by_value!([T: Ord + Clone] Set<T> => SetIntoIter<T>, |set| set.store.into_entries().into_iter().map(|(element, ())| element));
 
 #[cfg(feature = "serde")]
 impl<T: serde::Serialize> serde::Serialize for Set<T> {

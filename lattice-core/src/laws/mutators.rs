@@ -9,13 +9,27 @@ use super::{
 };
 use crate::{Decompose, mutation::least_delta};
 
-/// What a mutator under test returns: `()`, or a `Result` whose `Err` means that it failed.
-pub trait Outcome {
+mod sealed {
+    pub trait Sealed {}
+
+    impl Sealed for () {}
+    impl Sealed for bool {}
+    impl<T, E> Sealed for Result<T, E> {}
+}
+
+/// What a mutator under test returns: `()`, a `bool` or a `Result`. Only `Err` means that it failed.
+pub trait Outcome: sealed::Sealed {
     /// Whether the mutation is to be kept.
     fn is_success(&self) -> bool;
 }
 
 impl Outcome for () {
+    fn is_success(&self) -> bool {
+        true
+    }
+}
+
+impl Outcome for bool {
     fn is_success(&self) -> bool {
         true
     }

@@ -43,6 +43,7 @@ impl Error for NotInflation {}
 
 /// Why [`Host::try_mutate`](crate::Host::try_mutate) changed nothing.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum MutateError<E> {
     /// The closure returned this error.
     Refused(E),

@@ -10,7 +10,7 @@ pub use mutators::{Outcome, ReplicaArgument, run_mutator};
 pub use crate::{
     causal::{Dot, Ledger},
     compose::head,
-    traits::Visit,
+    traits::{MapLattice, SetLattice, Visit},
 };
 
 pub type FieldPath = alloc::vec::Vec<&'static str>;

@@ -49,6 +49,98 @@ fn iteration_skips_removed_entries() {
     assert!(last_writer.range(2..).eq([last]) && epochs.range(..3).eq([first]));
     assert!(last_writer.removed_keys().eq(&[2]));
     assert_eq!(format!("{epochs:?}"), "{1: Max(1), 3: Max(3)}");
+
+    assert_eq!(
+        [
+            two_phase.first(),
+            two_phase.last(),
+            remove_wins.first(),
+            remove_wins.last()
+        ],
+        [1, 3, 1, 3].each_ref().map(Some)
+    );
+    assert!(two_phase.range(2..).eq(&[3]) && remove_wins.range(..3).eq(&[1]));
+    assert_eq!(
+        (epochs.first_key_value(), last_writer.last_key_value()),
+        (Some(first), Some(last))
+    );
+    assert_eq!(
+        (epochs.get_key_value(&2), last_writer.get_key_value(&3)),
+        (None, Some(last))
+    );
+    assert_eq!(
+        format!(
+            "{two_phase:?} {:?} {:?}",
+            two_phase.iter(),
+            remove_wins.iter()
+        ),
+        "{1, 3} less 1 removed [1, 3] [1, 3]"
+    );
+
+    assert!(two_phase.into_iter().eq([1, 3]) && remove_wins.into_iter().eq([1, 3]));
+    let entries = [(1, Max(1)), (3, Max(3))];
+    assert!(last_writer.into_iter().eq(entries) && epochs.into_iter().eq(entries));
+}
+
+#[test]
+fn collections_collect_extend_and_give_back() {
+    fn check<C, T>(items: [T; 3])
+    where
+        C: FromIterator<T> + Extend<T> + IntoIterator<Item = T>,
+        T: Copy + PartialEq,
+    {
+        let mut collection = C::from_iter([items[2], items[0]]);
+        collection.extend([items[1], items[0]]);
+        assert!(collection.into_iter().eq(items));
+    }
+
+    check::<Set<_>, _>([1, 2, 3]);
+    check::<GSet<_>, _>([1, 2, 3]);
+    check::<TwoPSet<_>, _>([1, 2, 3]);
+    let entries = [(1, Max(1_u8)), (2, Max(2)), (3, Max(3))];
+    check::<Map<_, _>, _>(entries);
+    check::<GMap<_, _>, _>(entries);
+    check::<EpochMap<_, _>, _>(entries);
+
+    let (mut set, mut map) = (ORSet::new(), ORMap::<_, nested::Counter>::new());
+    set.insert(ME, 7);
+    map.update(7, |count| count.inc_by(ME, 2));
+    assert!(set.into_iter().eq([7]));
+    assert!(
+        map.into_iter()
+            .map(|(key, count)| (key, count.value()))
+            .eq([(7, 2)])
+    );
+}
+
+#[test]
+fn a_counter_shows_its_value() {
+    let mut counters = <(GCounter, PNCounter, LexCounter, BoundedCounter)>::bottom();
+    counters.0.inc(ME);
+    counters.1.dec_by(ME, 2);
+    counters.2.dec_by(ME, 3);
+    counters.3.inc_by(ME, 4);
+    assert_eq!(format!("{counters:?}"), "(1, -2, -3, 4)");
+}
+
+#[test]
+fn a_nested_register_picks_the_winner_that_a_plain_one_picks() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..200 {
+        let mut replicas =
+            [(); 3].map(|()| <(LWWRegister<u8>, ORMap<(), nested::LWWRegister<u8>>)>::bottom());
+        for value in 0..20 {
+            let (at, other) = (rng.usize(..3), replicas[rng.usize(..3)].clone());
+            let (me, time, replica) = (ReplicaId::new(at as u64), rng.u64(..4), &mut replicas[at]);
+            replica.0.set_at(me, time, value);
+            replica
+                .1
+                .update((), |nested| nested.set_at(me, time, value));
+            replica.join_assign(&other);
+            let (plain, nested) = (&replica.0, &replica.1[&()]);
+            assert_eq!((plain.get(), plain.time()), (nested.get(), nested.time()));
+        }
+    }
 }
 
 #[test]

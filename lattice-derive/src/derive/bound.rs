@@ -67,8 +67,8 @@ fn needed(target: Trait, item: &Item<'_>, is_head: bool) -> TokenStream {
         (Trait::Chain, _) => quote!(#krate::Chain),
         _ if is_head => quote!(#krate::Chain),
         (Trait::Decompose, _) => quote!(#krate::Decompose),
-        (Trait::Lattice, Some((Map, _))) => quote!(#krate::MapLattice),
-        (Trait::Lattice, Some((Powerset, _))) => quote!(#krate::SetLattice),
+        (Trait::Lattice, Some((Map, _))) => quote!(#krate::__private::MapLattice),
+        (Trait::Lattice, Some((Powerset, _))) => quote!(#krate::__private::SetLattice),
         (Trait::Lattice, _) => quote!(#krate::Lattice),
     }
 }

@@ -4,6 +4,7 @@ mod attr;
 mod bound;
 mod expand;
 mod model;
+mod serde;
 mod valid;
 
 use proc_macro2::TokenStream;

@@ -18,7 +18,7 @@ pub fn check(target: Trait, item: &Item<'_>, input: &DeriveInput, errors: &mut E
         (_, Data::Enum(_)) => check_enum(item, errors),
     }
     check_placement(item, errors);
-    check_serde(item, errors);
+    super::serde::check(target, item, errors);
     if target == Trait::Chain && errors.count() == 0 {
         check_chain(item, errors);
     }
@@ -127,44 +127,7 @@ fn check_placement(item: &Item<'_>, errors: &mut Errors) {
     }
 }
 
-/// A replica must notice what it does not understand, or it acknowledges writes that it drops.
-fn check_serde(item: &Item<'_>, errors: &mut Errors) {
-    let hides = |word: &str| {
-        format!(
-            "`#[serde({word})]` hides unknown fields and variants, so an older replica would drop a newer one's writes without an error; remove it (keys and register values may use it)"
-        )
-    };
-    let skips = |word: &str| {
-        format!(
-            "`#[serde({word})]` would keep these writes from other replicas and from the disk; remove it (to leave out a field only at ⊥, write `#[serde(default, skip_serializing_if = \"..\")]`)"
-        )
-    };
-    let on_type = &item.input.attrs;
-    refuse(on_type, "serde", &["untagged"], errors, hides);
-    if !attribute_words(on_type, "serde")
-        .iter()
-        .any(|word| word == "content")
-    {
-        refuse(on_type, "serde", &["tag"], errors, hides);
-    }
-    let variants = item.variants.iter().map(|variant| variant.attrs);
-    for attrs in variants.chain(item.fields().map(|field| field.attrs)) {
-        refuse(
-            attrs,
-            "serde",
-            &["untagged", "other", "flatten"],
-            errors,
-            hides,
-        );
-    }
-    for variant in &item.variants {
-        refuse(variant.attrs, "serde", &SKIPS, errors, skips);
-    }
-}
-
-pub const SKIPS: [&str; 3] = ["skip", "skip_serializing", "skip_deserializing"];
-
-fn refuse(
+pub(super) fn refuse(
     attrs: &[Attribute],
     name: &str,
     refused: &[&str],

@@ -96,7 +96,7 @@ fn a_new_field_of_a_dot_store_is_not_taken_for_a_removal() {
     #[derive(Clone, Debug, PartialEq, DotStore, Serialize, Deserialize)]
     struct New {
         done: nested::EWFlag,
-        #[serde(default, skip_serializing_if = "DotStore::is_empty")]
+        #[serde(default, skip_serializing_if = "DotStore::is_blank")]
         votes: nested::Counter,
     }
 

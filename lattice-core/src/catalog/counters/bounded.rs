@@ -25,7 +25,7 @@ use crate::{Decompose, Lattice, Map, ReplicaId, Set, mutators};
 /// assert_eq!(here.join(&there).value(), 0);
 /// # Ok::<(), lattice_core::InsufficientRights>(())
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq, Lattice, Decompose)]
+#[derive(Clone, Default, PartialEq, Eq, Lattice, Decompose)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct BoundedCounter(PNCounter, Transfers);
 

@@ -12,7 +12,7 @@ use crate::{Decompose, Lattice, Map, ReplicaId, mutators};
 /// there.inc(bo);
 /// assert_eq!(here.join(&there).value(), 3);
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq, Lattice, Decompose)]
+#[derive(Clone, Default, PartialEq, Eq, Lattice, Decompose)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

@@ -18,7 +18,7 @@ use crate::{Decompose, Lattice, Lex, Map, ReplicaId, mutators};
 /// there.join_assign(&here.dec_delta(ann));
 /// assert_eq!(there.value(), 10);
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq, Lattice, Decompose)]
+#[derive(Clone, Default, PartialEq, Eq, Lattice, Decompose)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

@@ -49,11 +49,17 @@ impl Tally {
     }
 }
 
-impl fmt::Debug for Tally {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.get().fmt(f)
-    }
+macro_rules! debug_as_value {
+    ($($counter:ty),*) => {
+        $(impl fmt::Debug for $counter {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.value().fmt(f)
+            }
+        })*
+    };
 }
+
+debug_as_value!(GCounter, PNCounter, LexCounter, BoundedCounter);
 
 // Only a decoded state can hold totals for which these two saturate.
 

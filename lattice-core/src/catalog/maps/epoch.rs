@@ -1,7 +1,9 @@
 use core::{borrow::Borrow, fmt};
 
-use super::present_reads;
-use crate::{Decompose, Lattice, Lex, Map, Max, catalog::wrapper, mutators};
+use super::{cloned, present_reads};
+use crate::{
+    Decompose, Lattice, Lex, Map, Max, catalog::wrapper, compose::iter::by_value, mutators,
+};
 
 /// A map to any lattice, in which a removal beats the concurrent edits of the entry that it saw.
 ///
@@ -71,3 +73,22 @@ impl<K: fmt::Debug, A: Lattice + fmt::Debug> fmt::Debug for EpochMap<K, A> {
         f.debug_map().entries(self.iter()).finish()
     }
 }
+
+/// Joins each value into the one that its key has.
+impl<K: Ord + Clone, A: Lattice> Extend<(K, A)> for EpochMap<K, A> {
+    fn extend<I: IntoIterator<Item = (K, A)>>(&mut self, entries: I) {
+        for (key, value) in entries {
+            self.update(key, |stored| stored.join_assign(&value));
+        }
+    }
+}
+
+impl<K: Ord + Clone, A: Lattice> FromIterator<(K, A)> for EpochMap<K, A> {
+    fn from_iter<I: IntoIterator<Item = (K, A)>>(entries: I) -> Self {
+        let mut map = Self::new();
+        map.extend(entries);
+        map
+    }
+}
+
+by_value!([K: Ord + Clone, A: Lattice] EpochMap<K, A> => MapIntoIter<K, A>, |map| map.iter().map(cloned));

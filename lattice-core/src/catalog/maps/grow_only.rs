@@ -1,6 +1,8 @@
 use core::ops::Deref;
 
-use crate::{Decompose, Lattice, Map, catalog::wrapper, mutators};
+use crate::{
+    Decompose, Lattice, Map, MapLattice, catalog::wrapper, compose::iter::by_value, mutators,
+};
 
 /// A map whose keys stay: a [`Map`], which it reads as, with `update` as a mutator.
 ///
@@ -49,5 +51,22 @@ impl<K, A> Deref for GMap<K, A> {
 
     fn deref(&self) -> &Map<K, A> {
         &self.0
+    }
+}
+
+by_value!([K: Ord + Clone, A: Clone] GMap<K, A> => MapIntoIter<K, A>, |map| map.0);
+
+impl<K: Ord + Clone, A: Lattice> MapLattice for GMap<K, A> {}
+
+impl<K: Ord + Clone, A: Lattice, const N: usize> From<[(K, A); N]> for GMap<K, A> {
+    fn from(entries: [(K, A); N]) -> Self {
+        Self(entries.into())
+    }
+}
+
+/// Joins each value into the one that its key has.
+impl<K: Ord + Clone, A: Lattice> Extend<(K, A)> for GMap<K, A> {
+    fn extend<I: IntoIterator<Item = (K, A)>>(&mut self, entries: I) {
+        self.0.extend(entries);
     }
 }

@@ -1,8 +1,11 @@
 use alloc::borrow::ToOwned;
 use core::{borrow::Borrow, fmt};
 
-use super::present_reads;
-use crate::{Decompose, LWWRegister, Lattice, Map, ReplicaId, catalog::wrapper, mutators};
+use super::{cloned, present_reads};
+use crate::{
+    Decompose, LWWRegister, Lattice, Map, ReplicaId, catalog::wrapper, compose::iter::by_value,
+    mutators,
+};
 
 /// A map to plain values, in which the latest insert or removal of each key wins.
 ///
@@ -75,7 +78,7 @@ impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {
     where
         K: Borrow<Q>,
     {
-        if let Some((stored, _)) = self.0.get_key_value(key).filter(|_| self.contains_key(key)) {
+        if let Some((stored, _)) = self.get_key_value(key) {
             self.remove_at(me, 0, &stored.clone());
         }
     }
@@ -99,6 +102,8 @@ impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for LWWMap<K, V> {
         f.debug_map().entries(self.iter()).finish()
     }
 }
+
+by_value!([K: Ord + Clone, V: Clone] LWWMap<K, V> => MapIntoIter<K, V>, |map| map.iter().map(cloned));
 
 #[cfg(feature = "serde")]
 impl<V: serde::Serialize> serde::Serialize for Slot<V> {

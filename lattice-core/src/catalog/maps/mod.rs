@@ -10,6 +10,10 @@ pub use grow_only::{GMap, GMapMutators};
 pub use last_writer::{LWWMap, LWWMapIter, LWWMapMutators};
 pub use observed_remove::{ORMap, ORMapMutators};
 
+fn cloned<K: Clone, V: Clone>((key, value): (&K, &V)) -> (K, V) {
+    (key.clone(), value.clone())
+}
+
 /// The reading methods of a map whose removed keys keep an entry. `$present` gives the value of an
 /// entry, unless it is removed.
 macro_rules! present_reads {
@@ -27,6 +31,27 @@ macro_rules! present_reads {
                 K: core::borrow::Borrow<Q>,
             {
                 self.0.get(key).and_then($present)
+            }
+
+            /// The entry of `key`, if it has a value.
+            pub fn get_key_value<Q: Ord + ?Sized>(&self, key: &Q) -> Option<(&K, &$value)>
+            where
+                K: core::borrow::Borrow<Q>,
+            {
+                let (key, entry) = self.0.get_key_value(key)?;
+                Some((key, Some(entry).and_then($present)?))
+            }
+
+            /// The entry with the least key.
+            #[must_use]
+            pub fn first_key_value(&self) -> Option<(&K, &$value)> {
+                self.iter().next()
+            }
+
+            /// The entry with the greatest key.
+            #[must_use]
+            pub fn last_key_value(&self) -> Option<(&K, &$value)> {
+                self.iter().next_back()
             }
 
             /// Whether `key` has a value.

@@ -7,7 +7,7 @@ use crate::{
     Decompose, DotStore, Lattice,
     catalog::wrapper,
     causal::Causal,
-    compose::map::map_reads,
+    compose::{iter::by_value, map::map_reads},
     iter::{MapIter, MapRange},
     mutators, nested,
 };
@@ -48,8 +48,8 @@ wrapper!(ORMap<K, S>, "The empty map.", Debug);
 
 #[mutators]
 impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
-    /// Edits the value of `key`, which starts empty, and returns what `edit` returns. The key is in
-    /// the map for as long as its value is not empty.
+    /// Edits the value of `key`, which starts blank, and returns what `edit` returns. The key is in
+    /// the map for as long as its value holds a write.
     #[mutator]
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
@@ -95,3 +95,5 @@ impl<'a, K, S> IntoIterator for &'a ORMap<K, S> {
         self.iter()
     }
 }
+
+by_value!([K: Ord + Clone, S: Clone] ORMap<K, S> => MapIntoIter<K, S>, |map| map.iter().map(super::cloned));

@@ -70,13 +70,13 @@ macro_rules! forward_dot_store {
             type Edit<'a> = $handle<'a $(, $param)?> where Self: 'a;
 
             #[inline]
-            fn empty() -> Self {
+            fn blank() -> Self {
                 Self::new()
             }
 
             #[inline]
-            fn is_empty(&self) -> bool {
-                $crate::DotStore::is_empty(&self.0)
+            fn is_blank(&self) -> bool {
+                $crate::DotStore::is_blank(&self.0)
             }
 
             #[inline]

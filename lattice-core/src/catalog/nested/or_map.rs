@@ -18,7 +18,7 @@ use crate::{
 
 /// An [`ORMap`](crate::ORMap) inside another.
 pub struct ORMap<K, S> {
-    /// No value is empty.
+    /// No value is blank.
     pub(crate) entries: Store<K, S>,
     /// The key under which each dot lives, at whatever depth. A removal arrives as a bare dot.
     index: DotFun<K>,
@@ -40,8 +40,8 @@ impl<K, S> ORMap<K, S> {
 }
 
 impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {
-    /// Edits the value of `key`, which starts empty, and returns what `edit` returns. The key is in
-    /// the map for as long as its value is not empty.
+    /// Edits the value of `key`, which starts blank, and returns what `edit` returns. The key is in
+    /// the map for as long as its value holds a write.
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
         let ORMap { entries, index } = &mut *self.store;
@@ -92,7 +92,7 @@ impl<K: Clone> Ledger for UnderKey<'_, K> {
     }
 }
 
-/// An entry that leaves the map if it is empty when the edit ends, even by a panic.
+/// An entry that leaves the map if it is blank when the edit ends, even by a panic.
 struct Slot<'a, K: Clone, S: DotStore>(Option<Entry<'a, K, S>>);
 
 impl<'a, K: Ord + Clone, S: DotStore> Slot<'a, K, S> {
@@ -100,7 +100,7 @@ impl<'a, K: Ord + Clone, S: DotStore> Slot<'a, K, S> {
     fn open(entries: &'a mut Store<K, S>, key: &K) -> Self {
         let mut entry = entries.entry(key);
         if !entry.is_occupied() {
-            entry.insert(key.clone(), S::empty());
+            entry.insert(key.clone(), S::blank());
         }
         Self(Some(entry))
     }
@@ -119,7 +119,7 @@ impl<K: Clone, S: DotStore> Drop for Slot<'_, K, S> {
     fn drop(&mut self) {
         if let Some(entry) = self
             .0
-            .take_if(|entry| entry.get().is_some_and(|(_, value)| value.is_empty()))
+            .take_if(|entry| entry.get().is_some_and(|(_, value)| value.is_blank()))
         {
             entry.remove();
         }
@@ -133,12 +133,12 @@ impl<K: Ord + Clone, S: DotStore> DotStore for ORMap<K, S> {
         Self: 'a;
 
     #[inline]
-    fn empty() -> Self {
+    fn blank() -> Self {
         Self::new()
     }
 
     #[inline]
-    fn is_empty(&self) -> bool {
+    fn is_blank(&self) -> bool {
         self.is_empty()
     }
 
@@ -253,7 +253,7 @@ where
         use serde::de::Error;
 
         let mut entries = crate::encoding::sequence::<_, (K, S)>(deserializer)?;
-        entries.retain(|(_, value)| !value.is_empty());
+        entries.retain(|(_, value)| !value.is_blank());
         let mut index = alloc::vec::Vec::new();
         for (key, value) in &entries {
             value.__for_each_dot(&mut |dot| index.push((dot, key.clone())));

@@ -96,6 +96,8 @@ impl<T> ORSet<T> {
         ORSetIter::new(self.by_value.iter(), self.len())
     }
 
+    crate::catalog::set_ends!();
+
     /// The elements within `range`; none if it ends before it starts.
     pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(
         &self,
@@ -194,12 +196,12 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
         T: 'a;
 
     #[inline]
-    fn empty() -> Self {
+    fn blank() -> Self {
         Self::new()
     }
 
     #[inline]
-    fn is_empty(&self) -> bool {
+    fn is_blank(&self) -> bool {
         self.is_empty()
     }
 

@@ -3,7 +3,10 @@ use core::fmt;
 use super::forward_dot_store;
 use crate::{
     ReplicaId,
-    catalog::{registers::Payload, wrapper},
+    catalog::{
+        registers::{Payload, stamp_after},
+        wrapper,
+    },
     causal::DotFun,
 };
 
@@ -66,7 +69,10 @@ impl<T: fmt::Debug> fmt::Debug for MVRegister<T> {
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct LWWRegister<T>(DotFun<(u64, Payload<T>)>);
+pub struct LWWRegister<T>(DotFun<Write<T>>);
+
+/// The time, the number of writes since the time last rose, and the value.
+type Write<T> = (u64, u64, Payload<T>);
 
 wrapper!(LWWRegister<T>, "A register without a value.");
 forward_dot_store!(LWWRegisterEdit for LWWRegister<T: Clone, PartialEq>);
@@ -75,12 +81,18 @@ impl<T> LWWRegister<T> {
     /// The value of the latest write.
     #[must_use]
     pub fn get(&self) -> Option<&T> {
-        self.latest().map(|(_, value)| &**value)
+        self.latest().map(|(.., value)| &**value)
     }
 
-    /// Of writes at one time, the last in the order of the dots.
-    fn latest(&self) -> Option<&(u64, Payload<T>)> {
-        self.0.values().max_by_key(|(time, _)| time)
+    /// The time of the latest write: the greatest that it or a write that it saw was given.
+    #[must_use]
+    pub fn time(&self) -> Option<u64> {
+        self.latest().map(|(time, ..)| *time)
+    }
+
+    /// Of writes at one time and tick, the last in the order of the dots.
+    fn latest(&self) -> Option<&Write<T>> {
+        self.0.values().max_by_key(|(time, tick, _)| (time, tick))
     }
 }
 
@@ -93,12 +105,10 @@ impl<T> LWWRegisterEdit<'_, T> {
     /// Writes `value` at `time` of the caller's clock, or just after what is visible here if that
     /// is later.
     pub fn set_at(&mut self, me: ReplicaId, time: u64, value: T) {
-        let time = self
-            .latest()
-            .map_or(time, |(seen, _)| time.max(seen.saturating_add(1)));
+        let (time, tick) = stamp_after(self.latest().map(|&(time, tick, _)| (time, tick)), time);
         self.store
             .0
-            .replace(self.ledger, me, (time, Payload::new(value)));
+            .replace(self.ledger, me, (time, tick, Payload::new(value)));
     }
 
     /// Removes the writes that are visible here.

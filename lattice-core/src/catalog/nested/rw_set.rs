@@ -1,5 +1,5 @@
 use alloc::borrow::ToOwned;
-use core::{borrow::Borrow, fmt};
+use core::{borrow::Borrow, fmt, ops::RangeBounds};
 
 use super::{MVRegister, ORMap, forward_dot_store};
 use crate::{
@@ -40,6 +40,21 @@ impl<T> RWSet<T> {
     /// The elements, in order.
     pub fn iter(&self) -> RWSetIter<'_, T> {
         self.into_iter()
+    }
+
+    crate::catalog::set_ends!();
+
+    /// The elements within `range`; none if it ends before it starts.
+    pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(
+        &self,
+        range: R,
+    ) -> impl DoubleEndedIterator<Item = &T> + Clone
+    where
+        T: Borrow<Q>,
+    {
+        self.0
+            .range(range)
+            .filter_map(|(value, latest)| is_present(latest).then_some(value))
     }
 
     /// The number of elements. This counts them.

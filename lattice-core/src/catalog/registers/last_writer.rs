@@ -53,6 +53,16 @@ impl<T: PartialEq> PartialOrd for Write<T> {
     }
 }
 
+/// The time and the tick of a write at `time` that has seen `seen`. The tick counts instead of the
+/// time, so that a busy writer does not run ahead of the clocks.
+#[inline]
+pub(crate) fn stamp_after(seen: Option<(u64, u64)>, time: u64) -> (u64, u64) {
+    match seen {
+        Some((seen, tick)) if seen >= time => (seen, tick.saturating_add(1)),
+        _ => (time, 0),
+    }
+}
+
 impl<T> LWWRegister<T> {
     /// A register without a value.
     #[must_use]
@@ -87,10 +97,8 @@ impl<T: Clone + PartialEq> LWWRegister<T> {
     #[mutator]
     #[inline]
     pub fn set_at(&mut self, #[replica] me: ReplicaId, time: u64, value: T) {
-        let (time, tick) = match self.0.0 {
-            Some(Write(seen, tick, ..)) if seen >= time => (seen, tick.saturating_add(1)),
-            _ => (time, 0),
-        };
+        let seen = self.0.0.as_ref().map(|&Write(time, tick, ..)| (time, tick));
+        let (time, tick) = stamp_after(seen, time);
         self.0
             .raise(Some(Write(time, tick, me, Payload::new(value))));
     }

@@ -6,6 +6,7 @@ mod multi_value;
 mod payload;
 
 pub use flag::{DWFlag, DWFlagMutators, EWFlag, EWFlagMutators};
+pub(crate) use last_writer::stamp_after;
 pub use last_writer::{LWWRegister, LWWRegisterMutators};
 pub use multi_value::{MVRegister, MVRegisterMutators};
 pub(super) use payload::Payload;

@@ -1,6 +1,8 @@
 use core::ops::Deref;
 
-use crate::{Decompose, Lattice, Set, catalog::wrapper, mutators};
+use crate::{
+    Decompose, Lattice, Set, SetLattice, catalog::wrapper, compose::iter::by_value, mutators,
+};
 
 /// A set that only grows: a [`Set`], which it reads as, with `insert` as a mutator.
 ///
@@ -41,5 +43,21 @@ impl<T> Deref for GSet<T> {
 
     fn deref(&self) -> &Set<T> {
         &self.0
+    }
+}
+
+by_value!([T: Ord + Clone] GSet<T> => SetIntoIter<T>, |set| set.0);
+
+impl<T: Ord + Clone> SetLattice for GSet<T> {}
+
+impl<T: Ord + Clone, const N: usize> From<[T; N]> for GSet<T> {
+    fn from(elements: [T; N]) -> Self {
+        Self(elements.into())
+    }
+}
+
+impl<T: Ord + Clone> Extend<T> for GSet<T> {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, elements: I) {
+        self.0.extend(elements);
     }
 }

@@ -1,8 +1,8 @@
 use core::{borrow::Borrow, ops::RangeBounds};
 
 use crate::{
-    Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, iter::ORSetIter, mutators,
-    nested,
+    Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, compose::iter::by_value,
+    iter::ORSetIter, mutators, nested,
 };
 
 /// A set in which an insert beats a concurrent removal. A removed element leaves nothing behind.
@@ -87,6 +87,8 @@ impl<T> ORSet<T> {
         self.0.store.iter()
     }
 
+    crate::catalog::set_ends!();
+
     /// The elements within `range`; none if it ends before it starts.
     pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(
         &self,
@@ -107,3 +109,5 @@ impl<'a, T> IntoIterator for &'a ORSet<T> {
         self.iter()
     }
 }
+
+by_value!([T: Ord + Clone] ORSet<T> => SetIntoIter<T>, |set| set.iter().cloned());

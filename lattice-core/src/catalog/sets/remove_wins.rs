@@ -1,9 +1,9 @@
 use alloc::borrow::ToOwned;
-use core::borrow::Borrow;
+use core::{borrow::Borrow, ops::RangeBounds};
 
 use crate::{
-    Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, iter::RWSetIter, mutators,
-    nested,
+    Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, compose::iter::by_value,
+    iter::RWSetIter, mutators, nested,
 };
 
 /// A set in which a removal beats a concurrent insert. A later insert brings the element back.
@@ -72,6 +72,19 @@ impl<T> RWSet<T> {
         self.0.store.iter()
     }
 
+    crate::catalog::set_ends!();
+
+    /// The elements within `range`; none if it ends before it starts.
+    pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(
+        &self,
+        range: R,
+    ) -> impl DoubleEndedIterator<Item = &T> + Clone
+    where
+        T: Borrow<Q>,
+    {
+        self.0.store.range(range)
+    }
+
     /// The number of elements. This counts them.
     #[must_use]
     pub fn len(&self) -> usize {
@@ -93,3 +106,5 @@ impl<'a, T> IntoIterator for &'a RWSet<T> {
         self.iter()
     }
 }
+
+by_value!([T: Ord + Clone] RWSet<T> => SetIntoIter<T>, |set| set.iter().cloned());

@@ -1,7 +1,7 @@
 use alloc::borrow::ToOwned;
-use core::{borrow::Borrow, fmt};
+use core::{borrow::Borrow, fmt, iter::FusedIterator, ops::RangeBounds};
 
-use crate::{Decompose, Lattice, Set, iter::SetIter, mutators};
+use crate::{Decompose, Lattice, Set, compose::iter::by_value, iter::SetIter, mutators};
 
 /// A set in which a removal is for ever, even if it comes before the insert.
 ///
@@ -68,6 +68,22 @@ impl<T: Ord> TwoPSet<T> {
         }
     }
 
+    crate::catalog::set_ends!();
+
+    /// The elements within `range`; none if it ends before it starts.
+    pub fn range<Q: Ord + ?Sized, R: RangeBounds<Q>>(
+        &self,
+        range: R,
+    ) -> impl DoubleEndedIterator<Item = &T> + Clone
+    where
+        T: Borrow<Q>,
+    {
+        let Self(inserted, removed) = self;
+        inserted
+            .range(range)
+            .filter(|element| !removed.contains::<T>(element))
+    }
+
     /// The number of elements. This counts them.
     #[must_use]
     pub fn len(&self) -> usize {
@@ -87,13 +103,26 @@ impl<T> Default for TwoPSet<T> {
     }
 }
 
-impl<T: fmt::Debug> fmt::Debug for TwoPSet<T> {
+/// The elements, and then how many were removed.
+impl<T: Ord + fmt::Debug> fmt::Debug for TwoPSet<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self(inserted, removed) = self;
-        f.debug_struct("TwoPSet")
-            .field("inserted", inserted)
-            .field("removed", removed)
-            .finish()
+        f.debug_set().entries(self).finish()?;
+        match self.1.len() {
+            0 => Ok(()),
+            removed => write!(f, " less {removed} removed"),
+        }
+    }
+}
+
+impl<T: Ord + Clone> FromIterator<T> for TwoPSet<T> {
+    fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
+        Self(Set::from_iter(elements), Set::new())
+    }
+}
+
+impl<T: Ord + Clone> Extend<T> for TwoPSet<T> {
+    fn extend<I: IntoIterator<Item = T>>(&mut self, elements: I) {
+        self.0.extend(elements);
     }
 }
 
@@ -107,7 +136,6 @@ impl<'a, T: Ord> IntoIterator for &'a TwoPSet<T> {
 }
 
 /// The elements of a [`TwoPSet`], in order.
-#[derive(Clone, Debug)]
 #[must_use = "iterators are lazy and do nothing unless consumed"]
 pub struct TwoPSetIter<'a, T> {
     inserted: SetIter<'a, T>,
@@ -121,6 +149,10 @@ impl<'a, T: Ord> Iterator for TwoPSetIter<'a, T> {
         self.inserted
             .find(|element| !self.removed.contains(element))
     }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (0, Some(self.inserted.len()))
+    }
 }
 
 impl<T: Ord> DoubleEndedIterator for TwoPSetIter<'_, T> {
@@ -129,3 +161,22 @@ impl<T: Ord> DoubleEndedIterator for TwoPSetIter<'_, T> {
             .rfind(|element| !self.removed.contains(element))
     }
 }
+
+impl<T: Ord> FusedIterator for TwoPSetIter<'_, T> {}
+
+impl<T> Clone for TwoPSetIter<'_, T> {
+    fn clone(&self) -> Self {
+        Self {
+            inserted: self.inserted.clone(),
+            removed: self.removed,
+        }
+    }
+}
+
+impl<T: Ord + fmt::Debug> fmt::Debug for TwoPSetIter<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.clone()).finish()
+    }
+}
+
+by_value!([T: Ord + Clone] TwoPSet<T> => SetIntoIter<T>, |set| set.iter().cloned());

@@ -8,7 +8,7 @@ use crate::{
     derive::{
         attr::Composition,
         model::{Field, Item},
-        valid::SKIPS,
+        serde::SKIPS,
     },
     tokens::{attribute_words, ends, generated_at, respan},
 };

@@ -62,13 +62,13 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         #handle_type
 
         #[inline]
-        fn empty() -> Self {
-            Self { #(#members: #stores::empty()),* }
+        fn blank() -> Self {
+            Self { #(#members: #stores::blank()),* }
         }
 
         #[inline]
-        fn is_empty(&self) -> #bool {
-            #(#stores::is_empty(&self.#members))&&*
+        fn is_blank(&self) -> #bool {
+            #(#stores::is_blank(&self.#members))&&*
         }
 
         #[inline]

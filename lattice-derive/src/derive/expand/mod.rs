@@ -61,8 +61,8 @@ pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
         }
         Trait::Chain => Vec::new(),
         Trait::DotStore => vec![
-            quote!(empty() -> Self),
-            quote!(is_empty(&self) -> #bool),
+            quote!(blank() -> Self),
+            quote!(is_blank(&self) -> #bool),
             quote!(__edit<'__a>(&'__a mut self, _: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a>),
             quote!(__draft(&self) -> Self),
             quote!(__for_each_dot(&self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Dot))),

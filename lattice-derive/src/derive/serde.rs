@@ -1,0 +1,102 @@
+//! The serde attributes that would lose writes between replicas, or on the way to the disk.
+
+use proc_macro2::TokenTree;
+use syn::{Attribute, Member, Meta};
+
+use super::{
+    Trait,
+    model::{Field, Item},
+    valid::refuse,
+};
+use crate::{errors::Errors, tokens::attribute_words};
+
+/// A replica must notice what it does not understand, or it acknowledges writes that it drops.
+pub fn check(target: Trait, item: &Item<'_>, errors: &mut Errors) {
+    let hides = |word: &str| {
+        format!(
+            "`#[serde({word})]` hides unknown fields and variants, so an older replica would drop a newer one's writes without an error; remove it (keys and register values may use it)"
+        )
+    };
+    let skips = |word: &str| {
+        format!(
+            "`#[serde({word})]` would keep these writes from other replicas and from the disk; remove it (to leave out a field only at ⊥, write `#[serde(default, skip_serializing_if = \"..\")]`)"
+        )
+    };
+    let on_type = &item.input.attrs;
+    refuse(on_type, "serde", &["untagged"], errors, hides);
+    if !has_word(on_type, "content") {
+        refuse(on_type, "serde", &["tag"], errors, hides);
+    }
+    let variants = item.variants.iter().map(|variant| variant.attrs);
+    for attrs in variants.chain(item.fields().map(|field| field.attrs)) {
+        refuse(
+            attrs,
+            "serde",
+            &["untagged", "other", "flatten"],
+            errors,
+            hides,
+        );
+    }
+    for variant in &item.variants {
+        refuse(variant.attrs, "serde", &SKIPS, errors, skips);
+        for (index, field) in variant.fields.iter().enumerate() {
+            check_omission(
+                target,
+                item,
+                field,
+                index + 1 == variant.fields.len(),
+                errors,
+            );
+            // A lattice may skip `()`, so there a trait decides.
+            if target == Trait::DotStore {
+                refuse(field.attrs, "serde", &SKIPS, errors, skips);
+            }
+        }
+    }
+}
+
+pub const SKIPS: [&str; 3] = ["skip", "skip_serializing", "skip_deserializing"];
+
+fn has_word(attrs: &[Attribute], word: &str) -> bool {
+    attribute_words(attrs, "serde")
+        .iter()
+        .any(|found| found == word)
+}
+
+/// A field may be left out only when the reader gets exactly that value back, in the same place.
+fn check_omission(
+    target: Trait,
+    item: &Item<'_>,
+    field: &Field<'_>,
+    is_last: bool,
+    errors: &mut Errors,
+) {
+    let Some(condition) = omission(field.attrs) else {
+        return;
+    };
+    let (advised, allowed): (_, &[_]) = match target {
+        Trait::DotStore => ("DotStore::is_blank", &["is_blank"]),
+        _ => ("Lattice::is_bottom", &["is_bottom", "is_none"]),
+    };
+    let path = condition.to_string();
+    let function = path.trim_end_matches(['"', '#']).rsplit([':', '"']).next();
+    if !is_last && matches!(field.member, Member::Unnamed(_)) {
+        errors.on(condition, "unnamed fields are sent by position, so leaving this one out would move the later ones' writes into it; name the fields, or remove `skip_serializing_if`");
+    } else if !function.is_some_and(|function| allowed.contains(&function.trim())) {
+        errors.on(condition, format!("a field that looks empty can still hold writes, such as removals, and they would be lost; write `skip_serializing_if = \"{advised}\"`"));
+    } else if !has_word(field.attrs, "default") && !has_word(&item.input.attrs, "default") {
+        errors.on(condition, "a field that is left out cannot be read back without a default; add `#[serde(default)]`");
+    }
+}
+
+/// The string in `#[serde(skip_serializing_if = "..")]`.
+fn omission(attrs: &[Attribute]) -> Option<TokenTree> {
+    attrs.iter().find_map(|attr| match &attr.meta {
+        Meta::List(list) if list.path.is_ident("serde") => (list.tokens.clone().into_iter())
+            .skip_while(
+                |token| !matches!(token, TokenTree::Ident(word) if word == "skip_serializing_if"),
+            )
+            .nth(2),
+        _ => None,
+    })
+}

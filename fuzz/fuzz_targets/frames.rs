@@ -16,7 +16,7 @@ use lattice_sync::{
     codec::{Codec, MessagePack},
 };
 
-const PEER: PeerId = PeerId(0);
+const PEER: PeerId = PeerId::new(0);
 
 /// Pairs that catch up by state and by digest, and one with an empty side.
 static STARTS: LazyLock<[[Everything; 2]; 3]> = LazyLock::new(|| {

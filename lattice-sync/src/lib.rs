@@ -12,8 +12,8 @@ pub mod transport;
 mod wire;
 
 pub use engine::{
-    Config, Counters, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId, Replica,
-    Strategy, UnknownStrategy,
+    Change, Config, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId, Replica, Strategy,
+    Traffic, UnknownStrategy,
 };
 #[cfg(feature = "node")]
 #[doc(no_inline)]

@@ -25,13 +25,13 @@ fn ours() -> Cost {
     let millis = millis(|| {
         replicas
             .iter_mut()
-            .for_each(|replica| replica.engine_mut().connect(PeerId(0)));
+            .for_each(|replica| replica.engine_mut().connect(PeerId::new(0)));
         while let Some((from, frame)) =
             (0..2).find_map(|at| Some((at, replicas[at].poll_frame(Duration::ZERO)?)))
         {
             bytes += frame.bytes.len();
             replicas[1 - from]
-                .handle_frame(Duration::ZERO, PeerId(0), &frame.bytes)
+                .handle_frame(Duration::ZERO, PeerId::new(0), &frame.bytes)
                 .unwrap();
         }
     });

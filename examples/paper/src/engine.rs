@@ -84,7 +84,7 @@ impl<T: State> Cluster<T> for Engine<T> {
     }
 
     fn sent(&self) -> Size {
-        let counters = self.sim.counters();
+        let counters = self.sim.traffic();
         let all = Size {
             entries: counters.entries_sent,
             // A sequence number for each δ-group, and an ack in each frame.

@@ -83,8 +83,8 @@ fn main() -> Result<(), Violation> {
 
     println!("\nSent on the way:");
     for (name, sent) in [
-        ("δs", by_delta.counters()),
-        ("whole states", by_state.counters()),
+        ("δs", by_delta.traffic()),
+        ("whole states", by_state.traffic()),
     ] {
         println!(
             "  as {name:<13}{:>4} entries, {:>5} bytes",

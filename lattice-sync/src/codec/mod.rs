@@ -31,7 +31,8 @@ pub trait Codec<T> {
 
 /// MessagePack, with structs as maps, and strict where a lenient reader would lose a write.
 ///
-/// - A field that the type does not know is an error, at any depth.
+/// - A field that the type does not know is an error, at any depth. But serde itself drops those
+///   of a value with `tag`, `untagged` or `flatten`, unless it has `deny_unknown_fields`.
 /// - `Some(None)` and `Some(())` stay distinct from `None`.
 /// - Nesting is limited, so no input can overflow the stack.
 ///
@@ -51,18 +52,23 @@ pub struct MessagePack {
 }
 
 impl MessagePack {
-    /// Allows `max_depth` levels of sequences, maps, options and newtypes, instead of 256.
+    /// The codec with its default limit.
     #[must_use]
-    pub const fn with_max_depth(max_depth: usize) -> Self {
+    pub const fn new() -> Self {
+        Self { max_depth: 256 }
+    }
+
+    /// The most levels of sequences, maps, options and newtypes: 256 by default, which fit the 2 MiB
+    /// stack of a thread in a debug build. A recursive `ORMap` takes three for each of its own.
+    #[must_use]
+    pub const fn max_depth(self, max_depth: usize) -> Self {
         Self { max_depth }
     }
 }
 
 impl Default for MessagePack {
-    /// A recursive `ORMap` takes three levels for each of its own. This many fit the 2 MiB stack of
-    /// a thread in a debug build.
     fn default() -> Self {
-        Self::with_max_depth(256)
+        Self::new()
     }
 }
 

@@ -87,6 +87,7 @@ pub struct UnknownStrategy(String);
 pub struct Config {
     pub(crate) strategy: Strategy,
     pub(crate) document: String,
+    pub(crate) type_version: u32,
     pub(crate) max_frame_bytes: usize,
     pub(crate) max_group_bytes: usize,
     pub(crate) max_buffer_entries: usize,
@@ -119,6 +120,7 @@ impl Default for Config {
         Self {
             strategy: Strategy::default(),
             document: String::new(),
+            type_version: 0,
             max_frame_bytes: 64 << 10,
             max_group_bytes: 256 << 20,
             max_buffer_entries: 100_000,
@@ -154,6 +156,15 @@ impl Config {
             "a document's name has at most {MAX_DOCUMENT_BYTES} bytes"
         );
         Self { document, ..self }
+    }
+
+    /// The version of the replicated type, 0 by default. Replicas with different versions refuse each
+    /// other, so raise it when old states would be misread. An added field needs no new version.
+    pub fn type_version(self, type_version: u32) -> Self {
+        Self {
+            type_version,
+            ..self
+        }
     }
 
     /// The largest frame to send or accept: 64 KiB by default. A link uses the smaller limit of its

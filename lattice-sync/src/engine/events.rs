@@ -10,19 +10,34 @@ use crate::codec::CodecError;
 #[non_exhaustive]
 pub enum Event<T> {
     /// The state grew.
-    Changed {
-        /// Exactly what was new.
-        delta: T,
-        /// Where it came from.
-        origin: Origin,
-    },
+    Changed(Change<T>),
     /// What a neighbour needs could not be encoded. The link rests, and then starts again.
+    #[non_exhaustive]
     Unsendable {
         /// The neighbour.
         peer: PeerId,
         /// What the codec said.
         error: CodecError,
     },
+}
+
+/// What has become new since the reader last looked.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Change<T> {
+    /// Exactly what was new.
+    pub delta: T,
+    /// Where it came from.
+    pub origin: Origin,
+}
+
+impl<T: Lattice> Change<T> {
+    pub(crate) fn add(&mut self, delta: &T, origin: Origin) {
+        self.delta.join_assign(delta);
+        if self.origin != origin {
+            self.origin = Origin::Several;
+        }
+    }
 }
 
 /// Where a change came from.
@@ -37,17 +52,11 @@ pub enum Origin {
     Several,
 }
 
-impl Origin {
-    pub(crate) fn and(self, other: Self) -> Self {
-        if self == other { self } else { Self::Several }
-    }
-}
-
 /// Beyond this many, changes are joined into the last one, so an unread queue stays bounded.
 const MAX_SEPARATE_CHANGES: usize = 1024;
 
 pub(super) struct Events<T> {
-    changes: VecDeque<(T, Origin)>,
+    changes: VecDeque<Change<T>>,
     failure: Option<(PeerId, CodecError)>,
 }
 
@@ -61,11 +70,8 @@ impl<T: Lattice> Events<T> {
 
     pub(super) fn changed(&mut self, delta: T, origin: Origin) {
         match self.changes.get_mut(MAX_SEPARATE_CHANGES) {
-            Some((joined, origins)) => {
-                joined.join_assign(&delta);
-                *origins = origins.and(origin);
-            }
-            None => self.changes.push_back((delta, origin)),
+            Some(last) => last.add(&delta, origin),
+            None => self.changes.push_back(Change { delta, origin }),
         }
     }
 
@@ -78,10 +84,6 @@ impl<T: Lattice> Events<T> {
             .failure
             .take()
             .map(|(peer, error)| Event::Unsendable { peer, error });
-        failure.or_else(|| {
-            self.changes
-                .pop_front()
-                .map(|(delta, origin)| Event::Changed { delta, origin })
-        })
+        failure.or_else(|| self.changes.pop_front().map(Event::Changed))
     }
 }

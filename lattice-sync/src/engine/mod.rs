@@ -10,7 +10,7 @@ mod replica;
 mod spanning;
 mod status;
 
-use std::{collections::BTreeMap, fmt, hash::BuildHasher, ops::Bound, time::Duration};
+use std::{collections::BTreeMap, fmt, ops::Bound, time::Duration};
 
 #[cfg(feature = "node")]
 pub(crate) use config::MAX_DOCUMENT_BYTES;
@@ -18,14 +18,14 @@ pub(crate) use config::MAX_DOCUMENT_BYTES;
 pub(crate) use config::Rule;
 pub use config::{Config, Strategy, UnknownStrategy};
 use events::Events;
-pub use events::{Event, Origin};
+pub use events::{Change, Event, Origin};
 pub(crate) use home::{Absorbed, Home};
 use lattice_core::{Decompose, ReplicaId};
 use link::Link;
 pub(crate) use link::WINDOW;
 pub use replica::{Frame, Replica};
 use spanning::Tree;
-pub use status::{Counters, LinkState, LinkStatus, PeerId};
+pub use status::{LinkState, LinkStatus, PeerId, Traffic};
 
 use crate::{
     FrameError,
@@ -52,11 +52,26 @@ struct Local<C> {
     codec: C,
 }
 
+#[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
+fn random_seed() -> u64 {
+    ReplicaId::random().get()
+}
+
+#[cfg(all(target_family = "wasm", target_os = "unknown"))]
+fn random_seed() -> u64 {
+    panic!("this platform has no randomness: pass the host's to `Config::seed`")
+}
+
+/// About how many things `state` stores.
+pub(crate) fn count_pieces<T: Decompose>(state: &T) -> usize {
+    let mut pieces = 0;
+    state.for_each_piece(&mut |_| pieces += 1);
+    pieces
+}
+
 impl<T: Decompose, C> Engine<T, C> {
     pub(crate) fn new(id: ReplicaId, config: Config, codec: C) -> Self {
-        let seed = config.seed.unwrap_or_else(|| {
-            std::hash::RandomState::new().hash_one(std::time::SystemTime::now())
-        });
+        let seed = config.seed.unwrap_or_else(random_seed);
         let mut rng = fastrand::Rng::with_seed(seed);
         Self {
             id,
@@ -67,7 +82,7 @@ impl<T: Decompose, C> Engine<T, C> {
                 codec,
             },
             links: BTreeMap::new(),
-            last_polled: PeerId(u64::MAX),
+            last_polled: PeerId::new(u64::MAX),
             events: Events::new(),
             rng,
         }
@@ -127,8 +142,8 @@ impl<T: Decompose, C> Engine<T, C> {
         Some(self.links.get(&peer)?.status(self.local.version))
     }
 
-    pub(crate) fn counters(&self, peer: PeerId) -> Option<Counters> {
-        Some(self.links.get(&peer)?.counters)
+    pub(crate) fn traffic(&self, peer: PeerId) -> Option<Traffic> {
+        Some(self.links.get(&peer)?.traffic)
     }
 
     /// Whether `peer` is known to have everything that this replica has.
@@ -153,7 +168,7 @@ impl<T: Decompose, C> Engine<T, C> {
     /// Replicates a δ that has been joined into the state.
     #[inline]
     pub(crate) fn announce(&mut self, delta: T) {
-        self.store(&delta, Origin::Local);
+        self.store(&delta, || delta.irreducible_count(), Origin::Local);
         self.report(delta, Origin::Local);
     }
 
@@ -166,19 +181,22 @@ impl<T: Decompose, C> Engine<T, C> {
         }
         let entries = new.irreducible_count();
         if entries > 0 {
-            self.store(whole.as_ref().unwrap_or(&new), Origin::Peer(from));
+            match &whole {
+                Some(whole) => self.store(whole, || whole.irreducible_count(), Origin::Peer(from)),
+                None => self.store(&new, || entries, Origin::Peer(from)),
+            }
             self.report(new, Origin::Peer(from));
         }
         entries
     }
 
     /// The paper's `store`, with one buffer for each link.
-    fn store(&mut self, delta: &T, origin: Origin) {
+    fn store(&mut self, delta: &T, count: impl FnOnce() -> usize, origin: Origin) {
         let Local {
             config, version, ..
         } = &mut self.local;
         if !self.links.is_empty() {
-            let entries = delta.irreducible_count();
+            let entries = count();
             for (peer, link) in &mut self.links {
                 if origin != Origin::Peer(*peer) || !config.strategy.avoids_back_propagation() {
                     link.owe(delta, entries, *version, config);

@@ -42,13 +42,13 @@ pub struct Frame {
 /// use lattice_sync::{PeerId, Replica};
 ///
 /// let mut replicas = [1, 2].map(|id| Replica::<GCounter>::new(ReplicaId::new(id)));
-/// replicas[0].engine_mut().connect(PeerId(1));
-/// replicas[1].engine_mut().connect(PeerId(0));
+/// replicas[0].engine_mut().connect(PeerId::new(1));
+/// replicas[1].engine_mut().connect(PeerId::new(0));
 /// replicas[0].inc_by(5);
 ///
 /// let now = Duration::ZERO;
 /// while let Some((from, frame)) = (0..2).find_map(|at| Some((at, replicas[at].poll_frame(now)?))) {
-///     replicas[1 - from].handle_frame(now, PeerId(from as u64), &frame.bytes)?;
+///     replicas[1 - from].handle_frame(now, PeerId::new(from as u64), &frame.bytes)?;
 /// }
 /// assert_eq!(replicas[1].state().value(), 5);
 /// # Ok::<(), lattice_sync::FrameError>(())

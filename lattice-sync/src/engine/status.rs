@@ -1,8 +1,30 @@
 use std::{fmt, iter::Sum, ops::AddAssign};
 
 /// Names a neighbour. Whoever drives a replica chooses it; between nodes it is random for each start.
+///
+/// It has nothing to do with the `ReplicaId` under which that neighbour writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PeerId(pub u64);
+pub struct PeerId(u64);
+
+impl PeerId {
+    /// The id with this number.
+    #[must_use]
+    pub const fn new(id: u64) -> Self {
+        Self(id)
+    }
+
+    /// The id's number.
+    #[must_use]
+    pub const fn get(self) -> u64 {
+        self.0
+    }
+}
+
+impl From<u64> for PeerId {
+    fn from(id: u64) -> Self {
+        Self(id)
+    }
+}
 
 impl fmt::Display for PeerId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -53,19 +75,19 @@ pub struct LinkStatus {
     /// The bytes that have arrived and are not yet a whole message.
     pub incoming_bytes: usize,
     /// The totals since the link was made.
-    pub counters: Counters,
+    pub traffic: Traffic,
 }
 
-macro_rules! counters {
+macro_rules! traffic {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// The traffic of one link, or the sum of several. An entry is an irreducible.
         #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         #[non_exhaustive]
-        pub struct Counters {
+        pub struct Traffic {
             $($(#[$doc])* pub $name: u64,)*
         }
 
-        impl AddAssign for Counters {
+        impl AddAssign for Traffic {
             fn add_assign(&mut self, other: Self) {
                 $(self.$name = self.$name.saturating_add(other.$name);)*
             }
@@ -73,7 +95,7 @@ macro_rules! counters {
     };
 }
 
-counters! {
+traffic! {
     /// Entries sent, without retransmissions.
     entries_sent,
     /// Entries received.
@@ -101,10 +123,10 @@ counters! {
     overflows,
 }
 
-impl Sum for Counters {
-    fn sum<I: Iterator<Item = Self>>(counters: I) -> Self {
-        counters.fold(Self::default(), |mut sum, counters| {
-            sum += counters;
+impl Sum for Traffic {
+    fn sum<I: Iterator<Item = Self>>(traffic: I) -> Self {
+        traffic.fold(Self::default(), |mut sum, traffic| {
+            sum += traffic;
             sum
         })
     }

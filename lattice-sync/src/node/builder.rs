@@ -2,7 +2,9 @@ use std::{error::Error, fmt, pin::Pin, sync::Arc, thread};
 
 use lattice_core::ReplicaId;
 
-use super::{Control, Node, Port, Replicated, StartError, Transport, driver::Driver, front::Front};
+use super::{
+    EngineHandle, Node, Port, Replicated, StartError, Transport, driver::Driver, front::Front,
+};
 #[cfg(feature = "store")]
 use crate::store::Store;
 use crate::{Config, Engine, PeerId, codec::MessagePack, engine::MAX_DOCUMENT_BYTES};
@@ -14,6 +16,7 @@ type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sy
 pub struct Builder<T> {
     document: String,
     config: Config,
+    type_version: Option<u32>,
     fixed_id: Option<ReplicaId>,
     transports: Vec<Box<dyn FnOnce(Port) -> Starting + Send>>,
     #[cfg(feature = "store")]
@@ -26,6 +29,7 @@ impl<T: Replicated> Builder<T> {
         Self {
             document,
             config: Config::default(),
+            type_version: None,
             fixed_id: None,
             transports: Vec::new(),
             #[cfg(feature = "store")]
@@ -34,9 +38,18 @@ impl<T: Replicated> Builder<T> {
         }
     }
 
-    /// The engine's settings. The node sets the document's name, the events and the seed itself.
+    /// The engine's settings. The node sets the events and the seed itself.
     pub fn config(self, config: Config) -> Self {
         Self { config, ..self }
+    }
+
+    /// The version of `T`, 0 by default. Nodes with different versions refuse each other, and a store
+    /// of another version needs a migration. An added field needs no new version.
+    pub fn type_version(self, version: u32) -> Self {
+        Self {
+            type_version: Some(version),
+            ..self
+        }
     }
 
     /// Adds a transport. A node may have several.
@@ -59,7 +72,8 @@ impl<T: Replicated> Builder<T> {
     ///
     /// Counters and causal contexts then stop growing with each restart, and the rights of a
     /// `BoundedCounter` survive it. In return, nothing is sent before it is on the disk. And the
-    /// store must never be lost, restored or copied while the id is in use, or writes are lost.
+    /// store must never be lost, restored or copied while the id is in use, or writes are lost. It
+    /// remembers the id, and opens under another only with [`Store::take_over_from`].
     #[cfg(feature = "store")]
     pub fn fixed_id(self, id: ReplicaId) -> Self {
         Self {
@@ -75,24 +89,34 @@ impl<T: Replicated> Builder<T> {
     ///
     /// If the store cannot be opened, or a transport cannot start.
     pub async fn start(self) -> Result<Node<T>, StartError> {
+        let refuse = |reason: &str| {
+            Err(StartError::Settings {
+                reason: reason.into(),
+            })
+        };
+        let type_version = self.type_version.unwrap_or(self.config.type_version);
         if self.document.len() > MAX_DOCUMENT_BYTES {
-            return Err(StartError::Settings(
-                "a document's name has at most 128 bytes",
-            ));
+            return refuse("a document's name has at most 128 bytes");
+        }
+        if !["", &self.document].contains(&&*self.config.document)
+            || ![0, type_version].contains(&self.config.type_version)
+        {
+            return refuse("the `Config` names another document or type version than the builder");
         }
         let config = Config {
             seed: None,
             ..self.config
         }
-        .document(&self.document)
+        .document(self.document)
+        .type_version(type_version)
         .events(false);
         #[cfg(feature = "store")]
         let front = match self.store {
-            Some(store) => store.start(self.document).await?,
+            Some(store) => store.start(&config, self.fixed_id).await?,
             None if self.fixed_id.is_some() => {
-                return Err(StartError::Settings(
+                return refuse(
                     "a fixed id needs a store, or a restart would make its writes again",
-                ));
+                );
             }
             None => Arc::new(Front::new(T::bottom(), false)),
         };
@@ -100,7 +124,7 @@ impl<T: Replicated> Builder<T> {
         let front = Arc::new(Front::new(T::bottom(), false));
 
         let id = self.fixed_id.unwrap_or_else(ReplicaId::random);
-        let (port, inbox) = Port::new(PeerId(ReplicaId::random().get()), &config);
+        let (port, inbox) = Port::new(PeerId::new(ReplicaId::random().get()), &config);
         let driver = Driver::new(
             Engine::new(id, config, MessagePack::default()),
             Arc::clone(&front),
@@ -116,7 +140,7 @@ impl<T: Replicated> Builder<T> {
             .spawn(move || runtime.block_on(driver.run()))
             .map_err(StartError::Thread)?;
 
-        let node = Node(Arc::new(Control {
+        let node = Node(Arc::new(EngineHandle {
             id,
             front,
             port: port.clone(),

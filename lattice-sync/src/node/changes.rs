@@ -8,17 +8,7 @@ use std::{
 use lattice_core::Lattice;
 
 use super::front::Front;
-use crate::Origin;
-
-/// What has become new since a subscriber last looked.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Change<T> {
-    /// Exactly what was new.
-    pub delta: T,
-    /// Where it came from.
-    pub origin: Origin,
-}
+use crate::{Change, Origin};
 
 pub(super) struct Subscriber<T> {
     unread: Option<Change<T>>,
@@ -36,12 +26,11 @@ impl<T> Subscriber<T> {
     where
         T: Lattice,
     {
-        let unread = self.unread.get_or_insert_with(|| Change {
+        let nothing = || Change {
             delta: T::bottom(),
             origin,
-        });
-        unread.delta.join_assign(new);
-        unread.origin = unread.origin.and(origin);
+        };
+        self.unread.get_or_insert_with(nothing).add(new, origin);
         self.wake();
     }
 }

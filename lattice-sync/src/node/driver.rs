@@ -110,7 +110,7 @@ impl<T: Replicated> Driver<T> {
                 .handle_frame(&mut &*self.front, now, from, &frame)
             {
                 self.peers
-                    .report_peer(from, Problem::Frame(error), self.engine.link(from));
+                    .report_peer(from, Problem::Frame(error), &self.engine);
             }
         }
         let now = self.now();
@@ -130,10 +130,12 @@ impl<T: Replicated> Driver<T> {
                 self.peers.remove_route(peer, number, self.now());
                 self.reroute(peer);
             }
-            Command::Report { address, problem } => self.peers.report_address(address, problem),
+            Command::Report { address, problem } => {
+                self.peers.report_address(address, problem, self.now())
+            }
             Command::Status(reply) => {
                 self.announce();
-                drop(reply.send(self.peers.status(|peer| self.engine.link(peer))));
+                drop(reply.send(self.peers.status(self.now(), |peer| self.engine.link(peer))));
             }
             Command::AwaitNeighbours { at_least, reply } => {
                 self.announce();
@@ -171,7 +173,7 @@ impl<T: Replicated> Driver<T> {
         .collect();
         if let Some(Event::Unsendable { peer, error }) = self.engine.poll_event() {
             self.peers
-                .report_peer(peer, Problem::Unsendable(error), self.engine.link(peer));
+                .report_peer(peer, Problem::Unsendable(error), &self.engine);
         }
         if self.sends_only_durable && !frames.is_empty() && !self.are_writes_durable().await {
             return;

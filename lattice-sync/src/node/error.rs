@@ -15,8 +15,12 @@ pub enum StartError {
     #[error("a transport could not start")]
     Transport(#[source] Box<dyn Error + Send + Sync>),
     /// The settings do not fit together.
-    #[error("{0}")]
-    Settings(&'static str),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Settings {
+        /// Why not.
+        reason: String,
+    },
     /// The operating system refused a thread.
     #[error("the node's threads could not start")]
     Thread(#[source] io::Error),

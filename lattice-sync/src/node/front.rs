@@ -62,7 +62,7 @@ impl<T> Front<T> {
     }
 
     /// Ends the subscriptions, and lets the store save what is left and close.
-    pub(super) fn stop(&self) {
+    pub(crate) fn stop(&self) {
         let mut inner = self.lock();
         inner.is_stopped = true;
         inner.subscribers.values_mut().for_each(Subscriber::wake);
@@ -120,6 +120,10 @@ impl<T: Decompose> Front<T> {
         for subscriber in inner.subscribers.values_mut() {
             subscriber.push(new, origin);
         }
+    }
+
+    pub(super) fn has_unsaved(&self) -> bool {
+        self.lock().unsaved.is_some()
     }
 
     pub(super) fn take_unsent(&self) -> Option<T> {

@@ -5,8 +5,8 @@
 
 mod builder;
 mod changes;
-mod control;
 mod driver;
+mod engine_handle;
 mod error;
 mod front;
 mod peers;
@@ -15,8 +15,8 @@ pub(crate) mod port;
 use std::{fmt, sync::Arc};
 
 pub use builder::Builder;
-pub use changes::{Change, Changes};
-pub use control::Control;
+pub use changes::Changes;
+pub use engine_handle::EngineHandle;
 pub use error::{NodeError, StartError};
 #[cfg(feature = "store")]
 pub(crate) use front::Front;
@@ -26,17 +26,18 @@ use port::{Port, Transport};
 use serde::{Serialize, de::DeserializeOwned};
 
 /// A type that a node can hold. Every type with these traits has it.
-pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + 'static {}
+pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static {}
 
-impl<T: Decompose + Serialize + DeserializeOwned + Send + 'static> Replicated for T {}
+impl<T: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static> Replicated for T {}
 
 /// A handle to a running node. Clones are cheap. Dropping the last one stops the node in the
-/// background; [`Control::shutdown`] also waits for that, and says whether everything was saved.
+/// background; [`EngineHandle::shutdown`] also waits for that, and says whether everything was saved.
 ///
 /// It has the mutators of `T`, which return as soon as the write is visible here. Whatever else it
 /// offers is behind [`engine`](Self::engine), so that few names are taken from mutators.
 ///
-/// A mutator runs under the node's lock, so it must not call the node.
+/// Only [`flush`](Self::flush) confirms that a write is safe. A mutator runs under the node's
+/// lock, so it must not call the node.
 ///
 /// ```
 /// use lattice_core::prelude::*;
@@ -49,7 +50,7 @@ impl<T: Decompose + Serialize + DeserializeOwned + Send + 'static> Replicated fo
 /// node.engine().shutdown().await?;
 /// # Ok(()) }
 /// ```
-pub struct Node<T>(Arc<Control<T>>);
+pub struct Node<T>(Arc<EngineHandle<T>>);
 
 impl<T> Node<T> {
     /// Starts to describe a node of the document with this name, which has at most 128 bytes.
@@ -81,7 +82,7 @@ impl<T: Replicated> Node<T> {
 
     /// Changes, peers, waiting for neighbours, and shutting down.
     #[must_use]
-    pub fn engine(&self) -> &Control<T> {
+    pub fn engine(&self) -> &EngineHandle<T> {
         &self.0
     }
 }

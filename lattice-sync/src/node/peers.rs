@@ -5,9 +5,10 @@ use std::{
     time::Duration,
 };
 
+use lattice_core::Decompose;
 use tokio::sync::mpsc;
 
-use crate::{FrameError, LinkStatus, PeerId, codec::CodecError};
+use crate::{Engine, FrameError, LinkStatus, PeerId, Traffic, codec::CodecError};
 
 /// How long δs are kept for a neighbour that is lost. After that it catches up.
 const MEMORY: Duration = Duration::from_secs(60);
@@ -20,8 +21,8 @@ const MAX_PROBLEMS: usize = 32;
 pub struct PeerStatus {
     /// Where it is, in its transport's words.
     pub address: String,
-    /// Its name, once it has given one.
-    pub name: Option<PeerId>,
+    /// Who it is, once it has said.
+    pub peer_id: Option<PeerId>,
     /// Whether a transport reaches it now.
     pub is_connected: bool,
     /// How far it is, and the traffic so far.
@@ -42,16 +43,20 @@ pub enum Problem {
     #[error("a δ cannot be encoded: {0}")]
     Unsendable(CodecError),
     /// The transport cannot reach it, or has dropped it.
-    #[error("{0}")]
-    Transport(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Transport {
+        /// In the transport's words.
+        reason: String,
+    },
 }
 
 impl Problem {
     /// A number that grows once the problem is over.
-    fn progress(&self, link: &LinkStatus) -> Option<u64> {
+    fn progress(&self, confirmed_version: Option<u64>, traffic: &Traffic) -> Option<u64> {
         match self {
-            Self::Frame(FrameError::Refused(_)) | Self::Unsendable(_) => link.confirmed_version,
-            _ => Some(link.counters.entries_received),
+            Self::Frame(FrameError::Refused(_)) | Self::Unsendable(_) => confirmed_version,
+            _ => Some(traffic.entries_received),
         }
     }
 }
@@ -77,33 +82,39 @@ struct Peer {
 #[derive(Default)]
 pub(super) struct Peers {
     peers: BTreeMap<PeerId, Peer>,
-    /// By address, the oldest first.
-    problems: VecDeque<(String, String)>,
+    /// One for each address, the oldest first.
+    problems: VecDeque<Report>,
+}
+
+struct Report {
+    address: String,
+    reason: String,
+    /// A problem that lasts is reported again before then.
+    forget_at: Duration,
 }
 
 impl Peers {
-    pub(super) fn route(&self, name: PeerId) -> Option<&Route> {
-        self.peers.get(&name)?.routes.last()
+    pub(super) fn route(&self, id: PeerId) -> Option<&Route> {
+        self.peers.get(&id)?.routes.last()
     }
 
     pub(super) fn connected(&self) -> impl Iterator<Item = PeerId> {
         self.peers
             .iter()
             .filter(|(_, peer)| !peer.routes.is_empty())
-            .map(|(name, _)| *name)
+            .map(|(id, _)| *id)
     }
 
-    pub(super) fn add_route(&mut self, name: PeerId, route: Route) {
+    pub(super) fn add_route(&mut self, id: PeerId, route: Route) {
         tracing::info!(address = route.address, "connected");
-        self.problems
-            .retain(|(address, _)| *address != route.address);
-        let peer = self.peers.entry(name).or_default();
+        self.problems.retain(|known| known.address != route.address);
+        let peer = self.peers.entry(id).or_default();
         (peer.address, peer.forget_at, peer.problem) = (route.address.clone(), None, None);
         peer.routes.push(route);
     }
 
-    pub(super) fn remove_route(&mut self, name: PeerId, number: u64, now: Duration) {
-        let Some(peer) = self.peers.get_mut(&name) else {
+    pub(super) fn remove_route(&mut self, id: PeerId, number: u64, now: Duration) {
+        let Some(peer) = self.peers.get_mut(&id) else {
             return;
         };
         peer.routes.retain(|route| route.number != number);
@@ -122,13 +133,22 @@ impl Peers {
             .extract_if(.., move |_, peer| {
                 peer.forget_at.is_some_and(|at| at <= now)
             })
-            .map(|(name, _)| name)
+            .map(|(id, _)| id)
     }
 
     // Retries bring the same problem again, and it is logged once.
 
-    pub(super) fn report_peer(&mut self, name: PeerId, problem: Problem, link: Option<LinkStatus>) {
-        let Some((peer, link)) = self.peers.get_mut(&name).zip(link) else {
+    pub(super) fn report_peer<T: Decompose>(
+        &mut self,
+        id: PeerId,
+        problem: Problem,
+        engine: &Engine<T>,
+    ) {
+        let (Some(peer), Some((_, confirmed)), Some(traffic)) = (
+            self.peers.get_mut(&id),
+            engine.progress(id),
+            engine.traffic(id),
+        ) else {
             return;
         };
         if peer
@@ -138,31 +158,40 @@ impl Peers {
         {
             tracing::warn!(address = peer.address, "{problem}");
         }
-        let progress = problem.progress(&link);
+        let progress = problem.progress(confirmed, &traffic);
         peer.problem = Some((problem, progress));
     }
 
-    pub(super) fn report_address(&mut self, address: String, problem: String) {
-        if !self
-            .problems
-            .iter()
-            .any(|(known, known_problem)| (known, known_problem) == (&address, &problem))
-        {
-            tracing::warn!(address, "{problem}");
+    pub(super) fn report_address(&mut self, address: String, reason: String, now: Duration) {
+        let is_known = |known: &Report| {
+            (&known.address, &known.reason) == (&address, &reason) && now < known.forget_at
+        };
+        if !self.problems.iter().any(is_known) {
+            tracing::warn!(address, "{reason}");
         }
-        self.problems.retain(|(known, _)| *known != address);
+        self.problems.retain(|known| known.address != address);
         if self.problems.len() == MAX_PROBLEMS {
             self.problems.pop_front();
         }
-        self.problems.push_back((address, problem));
+        let forget_at = now + MEMORY;
+        self.problems.push_back(Report {
+            address,
+            reason,
+            forget_at,
+        });
     }
 
-    pub(super) fn status(&self, link: impl Fn(PeerId) -> Option<LinkStatus>) -> Vec<PeerStatus> {
-        let status_of = |(name, peer): (&PeerId, &Peer)| {
-            let link = link(*name);
+    pub(super) fn status(
+        &self,
+        now: Duration,
+        link: impl Fn(PeerId) -> Option<LinkStatus>,
+    ) -> Vec<PeerStatus> {
+        let status_of = |(id, peer): (&PeerId, &Peer)| {
+            let link = link(*id);
             let lasts = |(problem, then): &(Problem, _)| {
-                link.as_ref()
-                    .is_none_or(|link| problem.progress(link) <= *then)
+                link.as_ref().is_none_or(|link| {
+                    problem.progress(link.confirmed_version, &link.traffic) <= *then
+                })
             };
             let problem = peer
                 .problem
@@ -171,15 +200,23 @@ impl Peers {
                 .map(|(problem, _)| problem);
             PeerStatus {
                 address: peer.address.clone(),
-                name: Some(*name),
+                peer_id: Some(*id),
                 is_connected: !peer.routes.is_empty(),
                 link,
                 problem,
             }
         };
         let mut all: Vec<_> = self.peers.iter().map(status_of).collect();
-        for (address, problem) in &self.problems {
-            let (address, problem) = (address.clone(), Some(Problem::Transport(problem.clone())));
+        for Report {
+            address, reason, ..
+        } in self.problems.iter().filter(|report| now < report.forget_at)
+        {
+            let (address, problem) = (
+                address.clone(),
+                Some(Problem::Transport {
+                    reason: reason.clone(),
+                }),
+            );
             match all
                 .iter_mut()
                 .find(|status| status.address == address && !status.is_connected)
@@ -187,7 +224,7 @@ impl Peers {
                 Some(status) => status.problem = problem,
                 None => all.push(PeerStatus {
                     address,
-                    name: None,
+                    peer_id: None,
                     is_connected: false,
                     link: None,
                     problem,
@@ -195,5 +232,20 @@ impl Peers {
             }
         }
         all
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_problem_that_does_not_come_again_is_forgotten() {
+        let mut peers = Peers::default();
+        for (address, at) in [("once", 0), ("twice", 0), ("twice", 30)] {
+            peers.report_address(address.into(), "refused".into(), Duration::from_secs(at));
+        }
+        let listed = |at| peers.status(Duration::from_secs(at), |_| None).len();
+        assert_eq!([59, 60, 90].map(listed), [2, 1, 0]);
     }
 }

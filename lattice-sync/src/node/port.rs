@@ -38,7 +38,7 @@ pub struct Port(Arc<Shared>);
 
 #[derive(Debug)]
 struct Shared {
-    name: PeerId,
+    peer_id: PeerId,
     document: String,
     max_frame_bytes: usize,
     commands: mpsc::UnboundedSender<Command>,
@@ -58,7 +58,7 @@ pub(super) struct Inbox {
 }
 
 impl Port {
-    pub(super) fn new(name: PeerId, config: &Config) -> (Self, Inbox) {
+    pub(super) fn new(peer_id: PeerId, config: &Config) -> (Self, Inbox) {
         let ((commands, command_inbox), (frames, frame_inbox)) =
             (mpsc::unbounded_channel(), mpsc::channel(2 * WINDOW));
         let (stopped, tasks) = (CancellationToken::new(), TaskTracker::new());
@@ -71,7 +71,7 @@ impl Port {
         let (document, max_frame_bytes) = (config.document.clone(), config.max_frame_bytes);
         (
             Self(Arc::new(Shared {
-                name,
+                peer_id,
                 document,
                 max_frame_bytes,
                 commands,
@@ -84,10 +84,10 @@ impl Port {
         )
     }
 
-    /// The name of this node, which is random and new at each start. Tell it to neighbours.
+    /// How neighbours know this node, which is random and new at each start. Tell it to them.
     #[must_use]
-    pub fn name(&self) -> PeerId {
-        self.0.name
+    pub fn peer_id(&self) -> PeerId {
+        self.0.peer_id
     }
 
     /// The name of the node's document.
@@ -102,7 +102,7 @@ impl Port {
         self.0.max_frame_bytes
     }
 
-    /// Says that the node named `peer` can be reached, at `address` and with frames of up to
+    /// Says that the node `peer` can be reached, at `address` and with frames of up to
     /// `max_frame_bytes`, until the outbox is dropped. The address is only for people to read.
     pub fn connect(&self, peer: PeerId, address: impl Display, max_frame_bytes: usize) -> Outbox {
         // Room for a window of fragments, and for the acks of another.
@@ -131,7 +131,8 @@ impl Port {
         let _ = self.0.frames.send((peer, frame)).await;
     }
 
-    /// Records what goes wrong with `address`, for the log and for the node's status.
+    /// Records what goes wrong with `address`, for the log and for the node's status. It is listed for
+    /// a minute, or until a neighbour connects at that address.
     pub fn report(&self, address: impl Display, problem: impl Display) {
         self.command(Command::Report {
             address: address.to_string(),
@@ -145,16 +146,19 @@ impl Port {
     }
 
     /// Runs `task`, which watches [`stopped`](Self::stopped) itself. Shutdown waits for it.
-    pub(crate) fn spawn_to_end<R: Send + 'static>(
-        &self,
-        task: impl Future<Output = R> + Send + 'static,
-    ) {
+    pub fn spawn_to_end<R: Send + 'static>(&self, task: impl Future<Output = R> + Send + 'static) {
         self.0.tasks.spawn(task);
     }
 
     /// Waits until the node stops.
     pub async fn stopped(&self) {
         self.0.stopped.cancelled().await;
+    }
+
+    /// Whether the node has stopped.
+    #[must_use]
+    pub fn is_stopped(&self) -> bool {
+        self.0.stopped.is_cancelled()
     }
 
     pub(super) fn command(&self, command: Command) {

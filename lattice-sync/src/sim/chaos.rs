@@ -109,11 +109,11 @@ impl Chaos {
                 7..9 => sim.cut(node, other),
                 9..11 => sim.partition(&[node, other]),
                 11..17 => sim.heal(),
-                17..19 => sim.unlink(node, other),
-                19..22 if node != other => sim.link(node, other),
+                17..19 => sim.disconnect(node, other),
+                19..22 if node != other => sim.connect(node, other),
                 22..23 if nodes < 8 => {
                     nodes = sim.add_node() + 1;
-                    sim.link(nodes - 1, node);
+                    sim.connect(nodes - 1, node);
                 }
                 _ => mutate(sim.at(node), rng.u64(..)),
             }
@@ -124,7 +124,7 @@ impl Chaos {
                 sim.restart(node, backups[rng.usize(..backups.len())].clone());
             }
         }
-        (1..nodes).for_each(|node| sim.link(node, rng.usize(..node)));
+        (1..nodes).for_each(|node| sim.connect(node, rng.usize(..node)));
         sim.heal();
         // Loss goes on until they agree.
         sim.settle()?;
@@ -164,7 +164,7 @@ mod tests {
         assert!(
             violations(Some(Rule::Order))
                 .iter()
-                .any(|kind| matches!(kind, ViolationKind::NotCausal(_)))
+                .any(|kind| matches!(kind, ViolationKind::NotCausal { .. }))
         );
     }
 
@@ -183,7 +183,7 @@ mod tests {
         sim.at(0).insert(2);
         assert_eq!(
             sim.settle().unwrap_err().kind,
-            ViolationKind::Diverged(0, 1)
+            ViolationKind::Diverged { node: 0, other: 1 }
         );
         assert_ne!(violations(Some(Rule::Ack)), []);
     }

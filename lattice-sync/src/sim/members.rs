@@ -3,18 +3,15 @@
 use lattice_core::{Decompose, ReplicaId};
 
 use super::{Member, Simulator};
-use crate::{Counters, PeerId, Replica};
+use crate::{PeerId, Replica, Traffic};
 
 pub(super) fn peer(node: usize) -> PeerId {
-    PeerId(node as u64)
+    PeerId::new(node as u64)
 }
 
-pub(super) fn traffic<T: Decompose, C>(replica: &Replica<T, C>) -> Counters {
+pub(super) fn traffic<T: Decompose, C>(replica: &Replica<T, C>) -> Traffic {
     let engine = replica.engine();
-    engine
-        .peers()
-        .filter_map(|peer| engine.counters(peer))
-        .sum()
+    engine.peers().filter_map(|peer| engine.traffic(peer)).sum()
 }
 
 impl<T: Decompose, C: Clone> Simulator<T, C> {
@@ -71,7 +68,7 @@ impl<T: Decompose, C> Simulator<T, C> {
 
     /// Makes two different nodes neighbours.
     #[track_caller]
-    pub fn link(&mut self, a: usize, b: usize) {
+    pub fn connect(&mut self, a: usize, b: usize) {
         assert_ne!(a, b, "a node cannot be its own neighbour");
         self.topology.links.insert((a.min(b), a.max(b)));
         for (node, other) in [(a, b), (b, a)] {
@@ -83,14 +80,14 @@ impl<T: Decompose, C> Simulator<T, C> {
     }
 
     /// Makes two neighbours forget each other.
-    pub fn unlink(&mut self, a: usize, b: usize) {
+    pub fn disconnect(&mut self, a: usize, b: usize) {
         self.topology.links.remove(&(a.min(b), a.max(b)));
         for (node, other) in [(a, b), (b, a)] {
             if let Some(member) = &mut self.nodes[node] {
                 self.retired += member
                     .replica
                     .engine()
-                    .counters(peer(other))
+                    .traffic(peer(other))
                     .unwrap_or_default();
                 member.replica.engine_mut().disconnect(peer(other));
                 member.is_stirred = true;

@@ -33,12 +33,12 @@ use network::Network;
 pub use topology::Topology;
 pub use violation::{Violation, ViolationKind};
 
-use crate::{Config, Counters, Replica, codec::MessagePack};
+use crate::{Config, Replica, Traffic, codec::MessagePack};
 
 /// The virtual time that one round takes.
-pub const ROUND: Duration = Duration::from_millis(10);
+const ROUND: Duration = Duration::from_millis(10);
 
-/// Drives real [`Replica`]s in lockstep rounds, and checks the engine's promises as it goes.
+/// Drives real [`Replica`]s in lockstep rounds of 10 ms, and checks the engine's promises as it goes.
 ///
 /// Nodes are numbered from 0. Its methods panic if given a node that does not exist, or, where they
 /// need a running one, that is stopped.
@@ -50,7 +50,7 @@ pub struct Simulator<T, C = MessagePack> {
     codec: C,
     history: Option<History<T>>,
     /// The traffic of links that no longer exist.
-    retired: Counters,
+    retired: Traffic,
     starts: u64,
     round: u64,
     seed: u64,
@@ -83,7 +83,7 @@ impl<T: Decompose, C: Clone> Simulator<T, C> {
             config: config.events(false),
             codec,
             history: Some(History::new()),
-            retired: Counters::default(),
+            retired: Traffic::default(),
             starts: 0,
             round: 0,
             seed,
@@ -142,7 +142,7 @@ impl<T: Decompose, C> Simulator<T, C> {
 
     /// The traffic of all links so far.
     #[must_use]
-    pub fn counters(&self) -> Counters {
+    pub fn traffic(&self) -> Traffic {
         self.running()
             .map(|node| members::traffic(self.replica(node)))
             .chain([self.retired])

@@ -55,20 +55,23 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
             member.replica.handle_timeout(now);
             while let Some(frame) = member.replica.poll_frame(now) {
                 if frame.bytes.len() > self.config.max_frame_bytes {
-                    return Err(ViolationKind::OverLimit(from, "bytes in a frame"));
+                    return Err(ViolationKind::OverLimit {
+                        node: from,
+                        limit: "bytes in a frame",
+                    });
                 }
                 self.network.send(
                     self.round,
                     InTransit {
                         from,
-                        to: frame.to.0 as usize,
+                        to: frame.to.get() as usize,
                         bytes: frame.bytes,
                     },
                     &mut self.rng,
                 );
             }
             if let Some(Event::Unsendable { error, .. }) = member.replica.poll_event() {
-                return Err(ViolationKind::Unsendable(from, error));
+                return Err(ViolationKind::Unsendable { node: from, error });
             }
         }
         Ok(())
@@ -83,13 +86,13 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
             let version = member.replica.engine().version();
             match member.replica.handle_frame(now, peer(from), &bytes) {
                 Ok(()) | Err(FrameError::UnknownPeer(_)) => member.is_stirred = true,
-                Err(error) => return Err(ViolationKind::Refused(to, error)),
+                Err(error) => return Err(ViolationKind::Refused { node: to, error }),
             }
             if let Some((history, witness)) = self.history.as_ref().zip(member.witness.as_mut())
                 && member.replica.engine().version() != version
                 && !history.explains(witness, member.replica.state())
             {
-                return Err(ViolationKind::NotCausal(to));
+                return Err(ViolationKind::NotCausal { node: to });
             }
         }
         Ok(())
@@ -169,7 +172,7 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
                 let pair = self.differing_pair();
                 return Err(
                     self.violation(pair.map_or(ViolationKind::NotSilent, |(a, b)| {
-                        ViolationKind::Diverged(a, b)
+                        ViolationKind::Diverged { node: a, other: b }
                     })),
                 );
             };
@@ -202,9 +205,9 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
         // Lost acks are still owed, and a tree may still be forming.
         self.run(4 * retransmit + 10 * heartbeat)?;
         self.settle()?;
-        let (before, beats) = (self.counters(), 5);
+        let (before, beats) = (self.traffic(), 5);
         self.run(beats * heartbeat)?;
-        let after = self.counters();
+        let after = self.traffic();
         // A heartbeat and its ack, in each direction.
         let allowed = if self.config.strategy == Strategy::Spanning {
             4 * (beats + 1) * self.topology.links.len() as u64
@@ -233,10 +236,16 @@ fn check_memory<T: Decompose, C>(
             .max_group_bytes
             .saturating_add(WINDOW * config.max_frame_bytes);
         if link.buffered_entries > config.max_buffer_entries {
-            return Err(ViolationKind::OverLimit(node, "buffered entries"));
+            return Err(ViolationKind::OverLimit {
+                node,
+                limit: "buffered entries",
+            });
         }
         if link.incoming_bytes.max(link.outgoing_bytes) > one_group {
-            return Err(ViolationKind::OverLimit(node, "bytes in transit"));
+            return Err(ViolationKind::OverLimit {
+                node,
+                limit: "bytes in transit",
+            });
         }
     }
     Ok(())

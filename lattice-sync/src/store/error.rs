@@ -5,6 +5,8 @@ use std::{
     sync::Arc,
 };
 
+use lattice_core::ReplicaId;
+
 use crate::codec::CodecError;
 
 /// A store could not be opened or written. What it held is still in its file.
@@ -31,49 +33,92 @@ impl StoreError {
 
 impl fmt::Display for StoreError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the store {} {}", self.path().display(), self.kind())
+        write!(f, "the store {} ", self.path().display())?;
+        match self.kind() {
+            StoreErrorKind::InUse => write!(f, "is in use by another node"),
+            StoreErrorKind::Corrupt { reason } => write!(
+                f,
+                "is damaged or is not a store ({reason}); move it away to start empty and catch up from neighbours, under a new id if it is fixed"
+            ),
+            StoreErrorKind::Format(format) => write!(
+                f,
+                "has format {format}, which only a later release can read"
+            ),
+            StoreErrorKind::Document { found, expected } => {
+                write!(f, "holds the document `{found}`, not `{expected}`")
+            }
+            StoreErrorKind::FixedId { found, expected } => write!(
+                f,
+                "belongs to the replica {found}, not {expected}; if {expected} is a new id, say so with `Store::take_over_from`"
+            ),
+            StoreErrorKind::TypeVersion { found, expected } => write!(
+                f,
+                "holds version {found} of its type, and there is no migration from that to version {expected}"
+            ),
+            StoreErrorKind::Type {
+                written_as,
+                read_as,
+                error,
+            } => write!(
+                f,
+                "was made for `{written_as}`, and does not read as `{read_as}`: {error}; an unknown field or variant comes from a newer version of the type, a missing field needs `#[serde(default)]`, and any other change needs a migration"
+            ),
+            StoreErrorKind::Encode(error) => write!(f, "cannot take this state: {error}"),
+            StoreErrorKind::Io(_) => write!(f, "cannot be read or written"),
+            StoreErrorKind::Panicked => write!(f, "was left as it is after a panic"),
+        }
     }
 }
 
-impl Error for StoreError {}
+impl Error for StoreError {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        match self.kind() {
+            StoreErrorKind::Io(error) => Some(error),
+            _ => None,
+        }
+    }
+}
 
 /// What went wrong with a store.
-#[derive(Debug, thiserror::Error)]
+#[derive(Debug)]
 #[non_exhaustive]
 pub enum StoreErrorKind {
     /// Another node has it open.
-    #[error("is in use by another node")]
     InUse,
     /// The file is damaged, or was never a store.
-    #[error(
-        "is damaged or is not a store ({0}); move it away to start empty and catch up from neighbours"
-    )]
-    Corrupt(String),
+    #[non_exhaustive]
+    Corrupt {
+        /// What does not fit.
+        reason: String,
+    },
     /// A later release wrote it.
-    #[error("has format {0}, which only a later release can read")]
     Format(u32),
     /// It belongs to another document.
-    #[error("holds the document `{found}`, not `{expected}`")]
+    #[non_exhaustive]
     Document {
         /// The store's document.
         found: String,
         /// The node's.
         expected: String,
     },
+    /// It was last used under another fixed id, so it may lack what this one has written.
+    #[non_exhaustive]
+    FixedId {
+        /// The store's id.
+        found: ReplicaId,
+        /// The node's.
+        expected: ReplicaId,
+    },
     /// Its type has another version, from which there is no migration.
-    #[error(
-        "holds version {found} of its type, and there is no migration from that to version {expected}"
-    )]
-    Version {
+    #[non_exhaustive]
+    TypeVersion {
         /// The store's version.
         found: u32,
         /// The node's.
         expected: u32,
     },
     /// What it holds is not a value of the node's type.
-    #[error(
-        "was made for `{written_as}`, and does not read as `{read_as}`: {error}; an unknown field or variant comes from a newer version of the type, a missing field needs `#[serde(default)]`, and any other change needs a migration"
-    )]
+    #[non_exhaustive]
     Type {
         /// The name of the type that made the store.
         written_as: String,
@@ -83,12 +128,9 @@ pub enum StoreErrorKind {
         error: CodecError,
     },
     /// The state could not be encoded.
-    #[error("cannot take this state: {0}")]
     Encode(CodecError),
     /// The disk is full, or refuses in another way.
-    #[error("cannot be read or written: {0}")]
     Io(io::Error),
     /// A migration, or the type's own code, panicked.
-    #[error("was left as it is after a panic")]
     Panicked,
 }

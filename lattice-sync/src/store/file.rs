@@ -15,33 +15,24 @@ use redb::{
     CompactionMode, Database, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction,
 };
 
-use super::StoreErrorKind as Kind;
+use super::{StoreErrorKind as Kind, label::Label};
 use crate::{
     codec::{Codec, MessagePack},
     node::Replicated,
 };
 
-const FORMAT: u32 = 1;
-const LABEL: TableDefinition<&str, &str> = TableDefinition::new("lattice-label");
 /// By record, then by chunk.
-const RECORDS: TableDefinition<(u64, u32), &[u8]> = TableDefinition::new("lattice-records");
+pub(super) const RECORDS: TableDefinition<(u64, u32), &[u8]> =
+    TableDefinition::new("lattice-records");
 
 /// redb rounds a page up to a power of two, and this fills one of 64 KiB.
 const CHUNK: usize = (64 << 10) - 128;
 /// The state is in memory and records are read once, so a cache would only hold a second copy.
 const CACHE: usize = 4 << 20;
 
-#[derive(Clone)]
-pub(super) struct Label {
-    pub(super) document: String,
-    pub(super) version: u32,
-    /// Only for error messages, since types get renamed.
-    pub(super) type_name: String,
-}
-
 pub(super) struct File {
     path: PathBuf,
-    /// `None` after a failed write, since redb must then be opened again.
+    /// `None` while it cannot be opened again after a failure.
     database: Option<Database>,
     label: Label,
     last_record: u64,
@@ -49,7 +40,7 @@ pub(super) struct File {
     sizes: (u64, u64),
 }
 
-fn kind(error: impl Into<redb::Error>) -> Kind {
+pub(super) fn kind(error: impl Into<redb::Error>) -> Kind {
     match error.into() {
         redb::Error::DatabaseAlreadyOpen => Kind::InUse,
         redb::Error::Io(error)
@@ -60,16 +51,10 @@ fn kind(error: impl Into<redb::Error>) -> Kind {
         {
             Kind::Io(error)
         }
-        other => Kind::Corrupt(other.to_string()),
+        other => Kind::Corrupt {
+            reason: other.to_string(),
+        },
     }
-}
-
-pub(super) fn encode<T: Replicated>(state: &T) -> Result<Vec<u8>, Kind> {
-    let mut bytes = Vec::new();
-    MessagePack::default()
-        .encode(state, &mut bytes)
-        .map_err(Kind::Encode)?;
-    Ok(bytes)
 }
 
 /// Verifies every checksum, since redb otherwise trusts a file that was closed cleanly.
@@ -81,7 +66,11 @@ fn open_database(path: &Path) -> Result<Database, Kind> {
             .create(path)
             .map_err(kind)
     });
-    opened.unwrap_or_else(|_| Err(Kind::Corrupt("its pages do not fit together".into())))
+    opened.unwrap_or_else(|_| {
+        Err(Kind::Corrupt {
+            reason: "its pages do not fit together".into(),
+        })
+    })
 }
 
 /// With one phase, redb takes a damaged last commit for an unfinished one, and silently drops it.
@@ -93,49 +82,6 @@ fn commit(
     transaction.set_two_phase_commit(true);
     write(&transaction).map_err(kind)?;
     transaction.commit().map_err(kind)
-}
-
-impl Label {
-    fn write(&self, transaction: &WriteTransaction) -> Result<(), redb::Error> {
-        transaction.open_table(RECORDS)?;
-        let mut table = transaction.open_table(LABEL)?;
-        let (format, version) = (FORMAT.to_string(), self.version.to_string());
-        for (key, value) in [
-            ("format", &format),
-            ("document", &self.document),
-            ("version", &version),
-            ("type", &self.type_name),
-        ] {
-            table.insert(key, value.as_str())?;
-        }
-        Ok(())
-    }
-
-    fn read(database: &Database) -> Result<Self, Kind> {
-        let table = database
-            .begin_read()
-            .map_err(kind)?
-            .open_table(LABEL)
-            .map_err(kind)?;
-        let lacks = |key| Kind::Corrupt(format!("its label has no {key}"));
-        let text = |key| {
-            Ok(table
-                .get(key)
-                .map_err(kind)?
-                .ok_or_else(|| lacks(key))?
-                .value()
-                .to_owned())
-        };
-        let number = |key| text(key).and_then(|text: String| text.parse().map_err(|_| lacks(key)));
-        match number("format")? {
-            FORMAT => Ok(Self {
-                document: text("document")?,
-                version: number("version")?,
-                type_name: text("type")?,
-            }),
-            other => Err(Kind::Format(other)),
-        }
-    }
 }
 
 /// Builds the file under another name, since one that a crash leaves half made would never open.
@@ -191,6 +137,7 @@ impl File {
             database: Some(database),
             label,
             last_record: 0,
+
             sizes: (0, 0),
         })
     }
@@ -212,17 +159,28 @@ impl File {
         self.sizes
     }
 
-    /// Runs `task`, and closes the database if it fails.
+    /// Runs `task`. After a failure redb must be opened again.
     fn with_database<R>(
         &mut self,
         task: impl FnOnce(&mut Database) -> Result<R, Kind>,
     ) -> Result<R, Kind> {
-        let mut database = match self.database.take() {
-            Some(database) => database,
-            None if self.path.exists() => open_database(&self.path)?,
-            None => return Err(Kind::Io(io::ErrorKind::NotFound.into())),
-        };
-        task(&mut database).inspect(|_| self.database = Some(database))
+        let mut database = self.database.take().map_or_else(|| self.reopen(), Ok)?;
+        let outcome = task(&mut database);
+        if matches!(outcome, Err(Kind::Io(_) | Kind::Corrupt { .. })) {
+            // At once, since the lock on the file goes with the database.
+            drop(database);
+            self.database = self.reopen().ok();
+        } else {
+            self.database = Some(database);
+        }
+        outcome
+    }
+
+    fn reopen(&self) -> Result<Database, Kind> {
+        if !self.path.exists() {
+            return Err(Kind::Io(io::ErrorKind::NotFound.into()));
+        }
+        open_database(&self.path)
     }
 
     pub(super) fn load<T: Replicated>(&mut self) -> Result<T, Kind> {
@@ -307,6 +265,7 @@ impl File {
             })
         })?;
         self.sizes = (snapshot.len() as u64, later);
+
         if let Some(label) = label {
             self.label = label;
         }

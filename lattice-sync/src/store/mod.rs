@@ -2,6 +2,8 @@
 
 mod error;
 mod file;
+mod label;
+mod record;
 mod writer;
 
 use std::{
@@ -13,11 +15,16 @@ use std::{
 };
 
 pub use error::{StoreError, StoreErrorKind};
-use file::{File, Label};
+use file::File;
+use label::Label;
+use lattice_core::ReplicaId;
 use tokio::sync::oneshot;
 use writer::Writer;
 
-use crate::node::{Front, Replicated, StartError};
+use crate::{
+    Config,
+    node::{Front, Replicated, StartError},
+};
 
 type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Send>;
 
@@ -28,17 +35,17 @@ type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Sen
 ///
 /// ```
 /// use lattice_core::prelude::*;
-/// use lattice_sync::store::Store;
+/// use lattice_sync::{Node, store::Store};
 ///
 /// // Version 0 was a set of names. Version 1 counts each name's visits.
 /// let store = Store::<Map<String, Max<u64>>>::new("visits.redb")
-///     .version(1)
-///     .migrate(0, |names: GSet<String>| names.iter().map(|name| (name.clone(), Max(1))).collect());
+///     .migrate(0, |names: GSet<String>| names.into_iter().map(|name| (name, Max(1))).collect());
+/// let builder = Node::builder("visits").type_version(1).store(store);
 /// ```
 #[must_use]
 pub struct Store<T> {
     path: PathBuf,
-    version: u32,
+    previous_id: Option<ReplicaId>,
     migrations: BTreeMap<u32, Migration<T>>,
 }
 
@@ -47,17 +54,22 @@ impl<T: Replicated> Store<T> {
     pub fn new(path: impl AsRef<Path>) -> Self {
         Self {
             path: path.as_ref().into(),
-            version: 0,
+            previous_id: None,
             migrations: BTreeMap::new(),
         }
     }
 
-    /// The version of `T`, which is 0 by default. A store of any other version needs a migration.
-    pub fn version(self, version: u32) -> Self {
-        Self { version, ..self }
+    /// Lets a node with a new [`fixed_id`](crate::node::Builder::fixed_id) open a store that was last
+    /// used under `previous_id`, as after a restore from a backup. The new id must never have written.
+    pub fn take_over_from(self, previous_id: ReplicaId) -> Self {
+        Self {
+            previous_id: Some(previous_id),
+            ..self
+        }
     }
 
-    /// Reads a store of the version `from` as an `Old`, and converts it, in one transaction.
+    /// Reads a store of the [`type_version`](crate::node::Builder::type_version) `from` as an `Old`,
+    /// and converts it, in one transaction.
     ///
     /// Each node converts its own copy and the results are joined, so `convert` must give the same
     /// result everywhere, and a greater state for a greater one.
@@ -71,32 +83,40 @@ impl<T: Replicated> Store<T> {
         self
     }
 
-    pub(crate) async fn start(self, document: String) -> Result<Arc<Front<T>>, StartError> {
+    pub(crate) async fn start(
+        self,
+        config: &Config,
+        fixed_id: Option<ReplicaId>,
+    ) -> Result<Arc<Front<T>>, StartError> {
+        let label = Label {
+            document: config.document.clone(),
+            version: config.type_version,
+            type_name: std::any::type_name::<T>().into(),
+            fixed_id,
+        };
         let (reply, opened) = oneshot::channel();
         let path = self.path.clone();
-        let run = move || match self.open(document) {
+        let run = move || match self.open(label) {
             Err(kind) => drop(reply.send(Err(kind))),
             Ok((file, state)) => {
                 let front = Arc::new(Front::new(state, true));
-                if reply.send(Ok(Arc::clone(&front))).is_ok() {
-                    Writer::new(file, front).run();
-                }
+                drop(reply.send(Ok(Unclaimed(Some(Arc::clone(&front))))));
+                Writer::new(file, front).run();
             }
         };
         thread::Builder::new()
             .name("lattice-store".into())
             .spawn(run)
             .map_err(StartError::Thread)?;
-        let opened = opened.await.unwrap_or(Err(StoreErrorKind::Panicked));
-        Ok(opened.map_err(|kind| StoreError::new(&path, kind))?)
+        let claimed = opened
+            .await
+            .ok()
+            .and_then(|opened| opened.map(|mut front| front.0.take()).transpose());
+        let claimed = claimed.unwrap_or(Err(StoreErrorKind::Panicked));
+        Ok(claimed.map_err(|kind| StoreError::new(&path, kind))?)
     }
 
-    fn open(mut self, document: String) -> Result<(File, T), StoreErrorKind> {
-        let label = Label {
-            document,
-            version: self.version,
-            type_name: std::any::type_name::<T>().into(),
-        };
+    fn open(mut self, mut label: Label) -> Result<(File, T), StoreErrorKind> {
         let mut file = File::open_or_create(&self.path, &label)?;
         let found = file.label().clone();
         if found.document != label.document {
@@ -105,18 +125,36 @@ impl<T: Replicated> Store<T> {
                 expected: label.document,
             });
         }
+        if let (Some(found), Some(expected)) = (found.fixed_id, label.fixed_id)
+            && found != expected
+            && self.previous_id != Some(found)
+        {
+            return Err(StoreErrorKind::FixedId { found, expected });
+        }
+        // A start under a fresh id leaves the store as good for its fixed one as it was.
+        label.fixed_id = label.fixed_id.or(found.fixed_id);
         let state = if found.version == label.version {
             file.load()?
         } else {
             let migration = self.migrations.remove(&found.version);
-            let state = migration.ok_or(StoreErrorKind::Version {
+            migration.ok_or(StoreErrorKind::TypeVersion {
                 found: found.version,
                 expected: label.version,
-            })?(&mut file)?;
-            file.replace(file.last_record(), &file::encode(&state)?, Some(label))?;
-            state
+            })?(&mut file)?
         };
+        if (found.version, found.fixed_id) != (label.version, label.fixed_id) {
+            file.replace(file.last_record(), &record::encode(&state)?, Some(label))?;
+        }
         Ok((file, state))
+    }
+}
+
+/// Closes the store if the start is cancelled, since no node will be there to stop it.
+struct Unclaimed<T>(Option<Arc<Front<T>>>);
+
+impl<T> Drop for Unclaimed<T> {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|front| front.stop());
     }
 }
 
@@ -130,7 +168,6 @@ impl<T> fmt::Debug for Store<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Store")
             .field("path", &self.path)
-            .field("version", &self.version)
             .finish_non_exhaustive()
     }
 }

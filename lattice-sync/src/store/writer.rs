@@ -1,17 +1,15 @@
 //! The store's thread: it commits δs in groups, and has a second thread fold them into a snapshot.
 
 use std::{
+    error::Error,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread::{self, JoinHandle},
     time::Duration,
 };
 
-use super::{
-    StoreError, StoreErrorKind,
-    file::{File, encode},
-};
+use super::{StoreError, StoreErrorKind, file::File, record::encode};
 use crate::{
-    engine::Home,
+    engine::{Home, count_pieces},
     node::{Front, NodeError, Replicated},
 };
 
@@ -25,10 +23,18 @@ const MIN_LOG_BYTES: u64 = 128 << 10;
 pub(super) struct Writer<T> {
     file: Arc<Mutex<File>>,
     closing: Closing<T>,
-    /// Returns the number of pieces in its snapshot.
-    compaction: Option<JoinHandle<usize>>,
+    /// Returns the number of pieces in its snapshot, if that was saved.
+    compaction: Option<JoinHandle<Option<usize>>>,
     snapshot_pieces: usize,
     logged_entries: usize,
+    last_attempt: Option<Attempt>,
+}
+
+/// A compaction, as it started.
+struct Attempt {
+    covered: u64,
+    log_bytes: u64,
+    has_succeeded: bool,
 }
 
 /// Tells those who wait that the file is closed, so it is dropped after the file.
@@ -38,15 +44,9 @@ fn lock(file: &Mutex<File>) -> MutexGuard<'_, File> {
     file.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn pieces<T: Replicated>(state: &T) -> usize {
-    let mut pieces = 0;
-    state.for_each_piece(&mut |_| pieces += 1);
-    pieces
-}
-
 impl<T: Replicated> Writer<T> {
     pub(super) fn new(file: File, front: Arc<Front<T>>) -> Self {
-        let snapshot_pieces = pieces(&(&*front).snapshot());
+        let snapshot_pieces = count_pieces(&(&*front).snapshot());
         let closing = Closing(front, file.path().into());
         Self {
             file: Arc::new(Mutex::new(file)),
@@ -54,6 +54,7 @@ impl<T: Replicated> Writer<T> {
             compaction: None,
             snapshot_pieces,
             logged_entries: 0,
+            last_attempt: None,
         }
     }
 
@@ -90,8 +91,10 @@ impl<T: Replicated> Writer<T> {
     }
 
     fn finish_compaction(&mut self) {
-        if let Some(Ok(pieces)) = self.compaction.take().map(JoinHandle::join) {
-            self.snapshot_pieces = pieces;
+        if let Some(Ok(Some(pieces))) = self.compaction.take().map(JoinHandle::join)
+            && let Some(attempt) = &mut self.last_attempt
+        {
+            (self.snapshot_pieces, attempt.has_succeeded) = (pieces, true);
         }
     }
 
@@ -110,20 +113,34 @@ impl<T: Replicated> Writer<T> {
         let file = lock(&self.file);
         let ((snapshot, log), covered) = (file.sizes(), file.last_record());
         drop(file);
-        if snapshot + log < MIN_LOG_BYTES
+        // Trying again after each commit would make a write cost as much as the state.
+        let is_futile = self.last_attempt.as_ref().is_some_and(|last| {
+            (!last.has_succeeded || last.covered == covered)
+                && log < last.log_bytes + last.log_bytes / 2
+        });
+        if is_futile
+            || snapshot + log < MIN_LOG_BYTES
             || (log < snapshot && self.logged_entries <= self.snapshot_pieces / 2)
         {
             return;
         }
         let (file, state) = (Arc::clone(&self.file), (&*self.closing.0).snapshot());
         let compact = move || {
-            let outcome =
-                encode(&state).and_then(|bytes| lock(&file).replace(covered, &bytes, None));
-            if let Err(kind) = outcome.and_then(|()| lock(&file).shrink()) {
-                tracing::warn!("no snapshot was made, and the log goes on: the store {kind}");
-            }
-            pieces(&state)
+            let warn = |kind| {
+                let error = StoreError::new(lock(&file).path(), kind);
+                tracing::warn!(error = &error as &dyn Error, "the store was not compacted");
+            };
+            let saved = encode(&state).and_then(|bytes| lock(&file).replace(covered, &bytes, None));
+            saved.map_err(warn).ok()?;
+            let shrunk = lock(&file).shrink();
+            shrunk.unwrap_or_else(warn);
+            Some(count_pieces(&state))
         };
+        self.last_attempt = Some(Attempt {
+            covered,
+            log_bytes: log,
+            has_succeeded: false,
+        });
         self.compaction = thread::Builder::new()
             .name("lattice-compact".into())
             .spawn(compact)
@@ -137,7 +154,7 @@ impl<T> Closing<T> {
         let error = StoreError::new(&self.1, kind);
         self.0.durable.send_modify(|durable| {
             if durable.failure.is_none() {
-                tracing::error!("{error}");
+                tracing::error!(error = &error as &dyn Error, "writes are not being saved");
             }
             durable.failure = Some((NodeError::Store(error), changes));
         });

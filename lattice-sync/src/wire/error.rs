@@ -9,17 +9,28 @@ pub enum FrameError {
     UnknownPeer(PeerId),
     /// The frame is in a format that this release does not speak.
     #[error("the frame has protocol version {0}, and this replica speaks version {ours}", ours = super::VERSION)]
-    Version(u8),
+    Format(u8),
     /// The sender replicates something else.
-    #[error("the peer replicates the document `{theirs}`, and this replica `{ours}`")]
+    #[error("the peer replicates the document `{found}`, and this replica `{expected}`")]
+    #[non_exhaustive]
     Document {
-        /// This replica's document.
-        ours: String,
-        /// The sender's.
-        theirs: String,
+        /// The sender's document.
+        found: String,
+        /// This replica's.
+        expected: String,
+    },
+    /// The sender has another [`Config::type_version`](crate::Config::type_version).
+    #[error("the peer has version {found} of the type, and this replica version {expected}")]
+    #[non_exhaustive]
+    TypeVersion {
+        /// The sender's version.
+        found: u32,
+        /// This replica's.
+        expected: u32,
     },
     /// The frame, as sent or as it would be decompressed, is over the limit.
     #[error("a frame of {size} bytes is over the limit of {limit}")]
+    #[non_exhaustive]
     FrameTooLarge {
         /// Its size in bytes.
         size: u64,
@@ -30,6 +41,7 @@ pub enum FrameError {
     #[error(
         "an incoming δ-group or state is over the limit of {limit} bytes: raise `max_group_bytes`"
     )]
+    #[non_exhaustive]
     GroupTooLarge {
         /// [`Config::max_group_bytes`](crate::Config::max_group_bytes).
         limit: usize,
@@ -39,7 +51,7 @@ pub enum FrameError {
     Malformed(&'static str),
     /// The δ is not a value of this replica's type, as when the sender has a newer field.
     #[error("the peer's δ does not fit this replica's type: {0}")]
-    Decode(#[from] CodecError),
+    Decode(CodecError),
     /// The neighbour does not accept what this replica sends, for the reason that it gives.
     #[error("the peer refuses this replica's frames: {0}")]
     Refused(String),

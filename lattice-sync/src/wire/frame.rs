@@ -43,6 +43,7 @@ pub(crate) enum Body<'a> {
         from: u64,
         to: u64,
         document: &'a str,
+        type_version: u32,
         packet: Packet<'a>,
     },
     Data {
@@ -89,11 +90,13 @@ impl<'a> Body<'a> {
                 from,
                 to,
                 document,
+                type_version,
                 packet,
             } => {
                 out.extend([from, to].into_iter().flat_map(|token| token.to_le_bytes()));
                 put_number(&mut out, document.len() as u64);
                 out.extend(document.as_bytes());
+                put_number(&mut out, (*type_version).into());
                 ACCEPT | packet.encode(&mut out, compress)
             }
             Self::Data { session, packet } => {
@@ -125,7 +128,7 @@ impl<'a> Body<'a> {
         let mut input = Input(checked);
         let [version, flags] = input.array()?;
         if version != VERSION {
-            return Err(FrameError::Version(version));
+            return Err(FrameError::Format(version));
         }
         if crc32fast::hash(checked).to_le_bytes() != *checksum {
             return Err(FrameError::Malformed("its checksum is wrong"));
@@ -140,10 +143,13 @@ impl<'a> Body<'a> {
             (ACCEPT, flags) => {
                 let (from, to, len) = (input.fixed()?, input.fixed()?, input.number()?);
                 let document = text(input.take(len)?)?;
+                let type_version = (input.number()?.try_into())
+                    .map_err(|_| FrameError::Malformed("its type's version is too large"))?;
                 Self::Accept {
                     from,
                     to,
                     document,
+                    type_version,
                     packet: Packet::decode(&mut input, flags, limit)?,
                 }
             }

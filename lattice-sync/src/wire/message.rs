@@ -140,7 +140,7 @@ impl<T: Lattice> Message<T> {
             if bytes.is_empty() {
                 Ok(T::bottom())
             } else {
-                codec.decode(bytes)
+                codec.decode(bytes).map_err(FrameError::Decode)
             }
         };
         let mut input = Input(bytes);

@@ -61,13 +61,14 @@ fn a_frame_cannot_decompress_beyond_the_limit() {
         &header,
         &[&[0x80, 0x80, 0x80, 0x01], &bomb[..]].concat(),
     );
-    assert_eq!(
+    assert!(matches!(
         honest,
         FrameError::FrameTooLarge {
-            size: 1 << 21,
-            limit: 65_536
+            size: 0x20_0000,
+            limit: 65_536,
+            ..
         }
-    );
+    ));
     assert!(matches!(
         refusal(&mut pair, &header, &[&[100], &bomb[..]].concat()),
         FrameError::Malformed(_)
@@ -139,7 +140,8 @@ fn a_group_over_the_limit_is_reported_at_both_ends_and_never_held() {
     pair.exchange_later();
     assert!(
         pair.errors
-            .contains(&FrameError::GroupTooLarge { limit: 2000 })
+            .iter()
+            .any(|error| matches!(error, FrameError::GroupTooLarge { limit: 2000, .. }))
     );
     assert!(pair.errors.iter().any(
         |error| matches!(error, FrameError::Refused(reason) if reason.contains("max_group_bytes"))

@@ -119,8 +119,8 @@ fn the_order_of_insertion_costs_nothing() {
     assert_eq!(encoded(&up), encoded(&down));
     let mut pair = Pair::new(up, down, &Config::default(), 0);
     pair.exchange();
-    let counters = pair.a.engine().link(PEER).unwrap().counters;
-    assert_eq!((counters.entries_sent, counters.entries_received), (0, 0));
+    let traffic = pair.a.engine().link(PEER).unwrap().traffic;
+    assert_eq!((traffic.entries_sent, traffic.entries_received), (0, 0));
 }
 
 #[test]

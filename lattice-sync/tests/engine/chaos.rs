@@ -14,7 +14,7 @@ fn a_seed_replays_exactly() {
             sim.run(7).unwrap();
         }
         sim.settle().unwrap();
-        (sim.rounds(), sim.counters())
+        (sim.rounds(), sim.traffic())
     };
     assert_eq!(run(1), run(1));
     assert_ne!(run(1), run(2));
@@ -43,8 +43,12 @@ fn a_lasting_partition_is_reported() {
     let mut sim = Simulator::<GCounter>::new(&Topology::full(3), Config::default(), 0);
     sim.partition(&[2]);
     sim.at(2).inc();
-    assert_eq!(
+    assert!(matches!(
         sim.settle().unwrap_err().kind,
-        ViolationKind::Diverged(0, 2)
-    );
+        ViolationKind::Diverged {
+            node: 0,
+            other: 2,
+            ..
+        }
+    ));
 }

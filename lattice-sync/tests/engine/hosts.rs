@@ -97,9 +97,9 @@ fn an_event_is_what_was_new_and_where_it_came_from() {
         changes(&mut pair.b),
         [(set(2), Origin::Local), (set(1), Origin::Peer(PEER))]
     );
-    let counters = pair.b.engine().link(PEER).unwrap().counters;
+    let traffic = pair.b.engine().link(PEER).unwrap().traffic;
     assert_eq!(
-        (counters.entries_received, counters.entries_redundant),
+        (traffic.entries_received, traffic.entries_redundant),
         (2, 1)
     );
 }

@@ -44,7 +44,7 @@ fn a_buffer_stays_under_its_cap_and_the_neighbour_catches_up() {
     }
     let link = pair.a.engine().link(PEER).unwrap();
     assert_eq!(
-        (link.state, link.counters.overflows),
+        (link.state, link.traffic.overflows),
         (LinkState::CatchingUp, 1)
     );
     pair.exchange_later();
@@ -56,11 +56,11 @@ fn writes_to_one_entry_never_fill_a_buffer() {
     let mut pair = Pair::<GCounter>::connected(&Config::default().max_buffer_entries(10));
     (0..1000).for_each(|_| pair.a.inc());
     pair.exchange();
-    let counters = pair.a.engine().link(PEER).unwrap().counters;
+    let traffic = pair.a.engine().link(PEER).unwrap().traffic;
     assert_eq!(
         (
-            counters.overflows,
-            counters.entries_sent,
+            traffic.overflows,
+            traffic.entries_sent,
             pair.b.state().value()
         ),
         (0, 1, 1000)
@@ -89,7 +89,7 @@ fn a_full_buffer_does_not_abort_a_running_catch_up() {
             pair.a.handle_frame(pair.now, PEER, &frame).unwrap();
         }
     }
-    assert!(pair.a.engine().link(PEER).unwrap().counters.overflows > 0);
+    assert!(pair.a.engine().link(PEER).unwrap().traffic.overflows > 0);
     pair.exchange();
     assert_eq!(pair.a.state(), pair.b.state());
 }
@@ -110,7 +110,7 @@ fn an_update_that_overtakes_another_waits_for_it() {
     pair.b.insert(3);
     pair.exchange();
     assert!(pair.is_caught_up());
-    assert_eq!(pair.b.engine().link(PEER).unwrap().counters.entries_sent, 1);
+    assert_eq!(pair.b.engine().link(PEER).unwrap().traffic.entries_sent, 1);
 }
 
 #[test]
@@ -126,7 +126,7 @@ fn small_frames_carry_a_large_state_over_a_lossy_link() {
         .unwrap();
     sim.set_faults(Faults::default().loss(0.3).delay(5));
     let newcomer = sim.add_node();
-    sim.link(0, newcomer);
+    sim.connect(0, newcomer);
     sim.settle().unwrap();
     assert_eq!(sim.state(newcomer).len(), 50_000);
 }
@@ -176,7 +176,7 @@ fn frames_of_an_earlier_incarnation_mean_nothing() {
     pair.exchange();
     assert_eq!(pair.b.state().len(), 2);
 
-    let catch_ups = |pair: &Pair<_>| pair.a.engine().link(PEER).unwrap().counters.catch_ups;
+    let catch_ups = |pair: &Pair<_>| pair.a.engine().link(PEER).unwrap().traffic.catch_ups;
     let before = catch_ups(&pair);
     pair.a.insert(3);
     frames(&mut pair.a, pair.now);
@@ -238,7 +238,7 @@ fn any_two_strategies_work_together() {
 fn a_stranger_is_refused() {
     let mut pair = Pair::<GCounter>::connected(&Config::default());
     assert_eq!(
-        pair.a.handle_frame(pair.now, PeerId(5), &[]),
-        Err(FrameError::UnknownPeer(PeerId(5)))
+        pair.a.handle_frame(pair.now, PeerId::new(5), &[]),
+        Err(FrameError::UnknownPeer(PeerId::new(5)))
     );
 }

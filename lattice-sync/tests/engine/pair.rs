@@ -9,7 +9,7 @@ use lattice_sync::{
 };
 use serde::{Serialize, de::DeserializeOwned};
 
-pub const PEER: PeerId = PeerId(0);
+pub const PEER: PeerId = PeerId::new(0);
 
 pub trait State: Decompose + Serialize + DeserializeOwned {}
 
@@ -31,7 +31,7 @@ pub fn frames<T: State>(replica: &mut Replica<T>, now: Duration) -> Vec<Vec<u8>>
 
 pub fn changes<T: State>(replica: &mut Replica<T>) -> Vec<(T, Origin)> {
     let change = |event| match event {
-        Event::Changed { delta, origin } => (delta, origin),
+        Event::Changed(change) => (change.delta, change.origin),
         _ => panic!("not a change"),
     };
     std::iter::from_fn(|| replica.poll_event())

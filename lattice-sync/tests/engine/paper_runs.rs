@@ -21,8 +21,8 @@ impl Run {
                 .collect(),
         );
         for &(a, b) in links {
-            run.0[a].engine_mut().connect(PeerId(b as u64));
-            run.0[b].engine_mut().connect(PeerId(a as u64));
+            run.0[a].engine_mut().connect(PeerId::new(b as u64));
+            run.0[b].engine_mut().connect(PeerId::new(a as u64));
         }
         for node in (0..4).cycle().take(40) {
             let frames = run.send(node);
@@ -40,18 +40,18 @@ impl Run {
 
     /// Returns how many elements arrived.
     fn deliver(&mut self, (from, frames): (usize, Vec<lattice_sync::Frame>), to: &[usize]) -> u64 {
-        let (from, mut arrived) = (PeerId(from as u64), 0);
+        let (from, mut arrived) = (PeerId::new(from as u64), 0);
         for frame in frames
             .iter()
-            .filter(|frame| to.contains(&(frame.to.0 as usize)))
+            .filter(|frame| to.contains(&(frame.to.get() as usize)))
         {
-            let replica = &mut self.0[frame.to.0 as usize];
+            let replica = &mut self.0[frame.to.get() as usize];
             let received = |replica: &Replica<_>| {
                 replica
                     .engine()
                     .link(from)
                     .unwrap()
-                    .counters
+                    .traffic
                     .entries_received
             };
             let before = received(replica);

@@ -18,7 +18,7 @@ fn parent(sim: &Simulator<GSet<usize>>, node: usize) -> Option<usize> {
     sim.replica(node)
         .engine()
         .parent()
-        .map(|peer| peer.0 as usize)
+        .map(|peer| peer.get() as usize)
 }
 
 /// Each running node writes once, and each write reaches each other node exactly once.
@@ -26,7 +26,7 @@ fn assert_costs_a_tree(sim: &mut Simulator<GSet<usize>>) {
     sim.run(1000).unwrap();
     sim.settle().unwrap();
     let (before, nodes, first) = (
-        sim.counters().entries_received,
+        sim.traffic().entries_received,
         sim.running().collect::<Vec<_>>(),
         sim.rounds() as usize * 100,
     );
@@ -42,7 +42,7 @@ fn assert_costs_a_tree(sim: &mut Simulator<GSet<usize>>) {
         .for_each(|&node| sim.at(node).insert(first + node));
     sim.settle().unwrap();
     assert_eq!(
-        sim.counters().entries_received - before,
+        sim.traffic().entries_received - before,
         (nodes.len() * (nodes.len() - 1)) as u64
     );
 }

@@ -132,10 +132,7 @@ fn another_document_is_refused_by_name() {
     );
     pair.b = replica(5, GSet::new(), Config::default().document("chat"));
     pair.exchange();
-    assert!(pair.errors.contains(&FrameError::Document {
-        ours: "chat".into(),
-        theirs: "orders".into()
-    }));
+    assert!(pair.errors.iter().any(|error| matches!(error, FrameError::Document { found, expected, .. } if found == "orders" && expected == "chat")));
     assert!(pair.b.state().is_empty() && !pair.a.engine().is_caught_up(PEER));
 }
 
@@ -147,7 +144,26 @@ fn another_protocol_version_is_refused_by_number() {
     frame[0] = 2;
     assert_eq!(
         pair.b.handle_frame(pair.now, PEER, &frame),
-        Err(FrameError::Version(2))
+        Err(FrameError::Format(2))
     );
     assert!(frames(&mut pair.b, pair.now).is_empty());
+}
+
+#[test]
+fn the_longest_name_and_version_fit_the_smallest_frame() {
+    let config = Config::default()
+        .document("d".repeat(128))
+        .type_version(u32::MAX)
+        .max_frame_bytes(256);
+    let mut pair = Pair::<GSet<u64>>::new(
+        GSet::from_iter(0..500),
+        GSet::from_iter(400..900),
+        &config,
+        0,
+    );
+    pair.exchange();
+    assert_eq!(
+        (pair.a.state().len(), pair.b.state().len(), pair.errors),
+        (900, 900, Vec::new())
+    );
 }

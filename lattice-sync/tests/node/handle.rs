@@ -51,7 +51,7 @@ async fn a_slow_subscriber_gets_everything_joined() {
     let first = soon(changes.recv()).await.unwrap();
     assert_eq!(
         (first.delta, first.origin),
-        (GSet::from_iter([0]), Origin::Peer(a.engine().name()))
+        (GSet::from_iter([0]), Origin::Peer(a.engine().peer_id()))
     );
 
     (1..1000).for_each(|element| a.insert(element));
@@ -88,7 +88,7 @@ async fn among_many_objects_one_write_costs_one_write_and_idling_nothing() {
     let (a, b) = pair::<Map<u32, GCounter>>().await;
     let traffic = async || {
         soon(a.engine().replicated()).await.unwrap();
-        a.engine().peers().await[0].link.as_ref().unwrap().counters
+        a.engine().peers().await[0].link.as_ref().unwrap().traffic
     };
     a.mutate(|objects, me| {
         (0..100_000).for_each(|key| objects.update(key, |counter| counter.inc(me)))
@@ -177,7 +177,7 @@ async fn users_can_bring_their_own_transport() {
     let start = async |out, incoming| -> Node<GSet<u32>> {
         builder()
             .transport(Wire {
-                peer: PeerId(0),
+                peer: PeerId::new(0),
                 out,
                 incoming,
             })

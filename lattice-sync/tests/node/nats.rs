@@ -1,8 +1,9 @@
-//! These start their own `nats-server`: `cargo test -p lattice-sync --test node -- --ignored`.
+//! Most of these start their own `nats-server`: `cargo test -p lattice-sync --test node -- --ignored`.
 
 use std::{
     fs,
     process::{Child, Command, Stdio},
+    time::Duration,
 };
 
 use lattice_core::prelude::*;
@@ -145,4 +146,24 @@ async fn only_members_of_the_document_meet() {
         ),
         (1, 0, 1)
     );
+}
+
+#[tokio::test]
+async fn a_stopped_node_stops_dialling_its_broker() {
+    let broker = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("nats://{}", broker.local_addr().unwrap());
+    let node = member::<GCounter>(&url, Strategy::default()).await;
+    drop(broker.accept().await.unwrap());
+    node.engine().shutdown().await.unwrap();
+
+    // One attempt may have been on its way.
+    let mut attempts = 0;
+    while attempts < 4
+        && tokio::time::timeout(Duration::from_millis(500), broker.accept())
+            .await
+            .is_ok()
+    {
+        attempts += 1;
+    }
+    assert!(attempts <= 2, "{attempts}");
 }

@@ -1,51 +1,19 @@
 use std::{
     fs,
-    path::{Path, PathBuf},
+    sync::Arc,
+    task::{Context, Wake, Waker},
 };
 
 use lattice_core::prelude::*;
 use lattice_sync::{
     Node,
-    node::{Replicated, StartError},
+    node::StartError,
     store::{Store, StoreErrorKind},
     transport::Tcp,
 };
 use serde::{Deserialize, Serialize};
-use tempfile::TempDir;
 
-use crate::support::{builder, dialling, listening, soon, until};
-
-#[path = "../fixtures/everything.rs"]
-mod everything;
-use everything::Everything;
-
-fn place() -> (TempDir, PathBuf) {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("state.redb");
-    (folder, path)
-}
-
-async fn open<T: Replicated>(store: impl Into<Store<T>>) -> Result<Node<T>, StartError> {
-    builder().store(store).start().await
-}
-
-async fn edit<T: Replicated>(
-    store: impl Into<Store<T>>,
-    edit: impl FnOnce(&mut T, ReplicaId),
-) -> T {
-    let node = open(store).await.unwrap();
-    node.mutate(edit).unwrap();
-    node.engine().shutdown().await.unwrap();
-    node.state()
-}
-
-async fn read<T: Replicated>(path: &Path) -> T {
-    edit(path, |_, _| {}).await
-}
-
-async fn refusal<T: Replicated>(store: impl Into<Store<T>>) -> String {
-    open(store).await.unwrap_err().to_string()
-}
+use crate::support::{builder, dialling, edit, listening, open, place, read, refusal, soon, until};
 
 #[tokio::test]
 async fn a_copy_taken_after_flush_holds_the_write_and_never_reuses_an_id() {
@@ -70,7 +38,7 @@ async fn with_a_fixed_id_a_neighbour_has_only_what_the_disk_has() {
     let id = ReplicaId::new(5);
     assert!(matches!(
         builder::<BoundedCounter>().fixed_id(id).start().await,
-        Err(StartError::Settings(_))
+        Err(StartError::Settings { .. })
     ));
     let (a, address) =
         listening::<BoundedCounter>(builder().store(&path).fixed_id(id), Tcp::loopback()).await;
@@ -123,54 +91,101 @@ async fn the_file_follows_the_state_and_not_the_history() {
     assert_eq!(read::<ORMap<_, _>>(&path).await, node.state());
 }
 
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]
-struct Old {
-    likes: GCounter,
-}
-
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]
-struct New {
-    likes: GCounter,
-    #[serde(default, skip_serializing_if = "Lattice::is_bottom")]
-    tags: GSet<u8>,
-}
-
 #[tokio::test]
-async fn a_store_opens_with_an_added_field_and_not_without_a_used_one() {
+async fn a_store_remembers_its_fixed_id() {
     let (_folder, path) = place();
-    edit(&path, |old: &mut Old, me| old.likes.inc(me)).await;
-    let new = edit(&path, |new: &mut New, _| new.tags.insert(1)).await;
-    assert_eq!(new.likes.value(), 1);
-    assert!(refusal::<Old>(&path).await.contains("unknown field `tags`"));
-    assert_eq!(read::<New>(&path).await, new);
-}
-
-#[tokio::test]
-async fn a_migration_runs_once_and_only_whole() {
-    let (_folder, path) = place();
-    edit(&path, |old: &mut Old, me| old.likes.inc_by(me, 2)).await;
-    let upgraded = || Store::<GCounter>::new(&path).version(1);
-    assert!(
-        refusal::<GCounter>(upgraded())
+    let [one, two] = [1, 2].map(ReplicaId::new);
+    let start = async |store, id| {
+        builder::<GCounter>()
+            .store(store)
+            .fixed_id(id)
+            .start()
             .await
-            .contains("holds version 0")
-    );
-    assert!(
-        refusal::<GCounter>(
-            upgraded().migrate(0, |_: Old| std::panic::resume_unwind(Box::new(())))
-        )
+    };
+    edit(&path, GCounter::inc).await;
+    start(Store::new(&path), one).await.unwrap().inc();
+    edit(&path, GCounter::inc).await;
+    for store in [Store::new(&path), Store::new(&path).take_over_from(two)] {
+        assert!(
+            start(store, two)
+                .await
+                .unwrap_err()
+                .to_string()
+                .contains("belongs to the replica 1, not 2")
+        );
+    }
+    start(Store::new(&path).take_over_from(one), two)
         .await
-        .contains("after a panic")
-    );
-    assert_eq!(open::<Old>(&path).await.unwrap().state().likes.value(), 2);
-    open::<GCounter>(upgraded().migrate(0, |old: Old| old.likes))
-        .await
-        .unwrap();
+        .unwrap()
+        .inc();
     assert_eq!(
-        open::<GCounter>(upgraded()).await.unwrap().state().value(),
-        2
+        start(Store::new(&path), two).await.unwrap().state().value(),
+        4
     );
-    assert!(refusal::<Old>(&path).await.contains("holds version 1"));
+    assert!(start(Store::new(&path), one).await.is_err());
+}
+
+#[tokio::test]
+async fn what_could_not_be_read_back_is_never_confirmed() {
+    /// serde buffers the fields of such an enum, and its buffer has no `u128`.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Price {
+        Free,
+        Exact { amount: u128 },
+    }
+
+    let (_folder, path) = place();
+    let node = open::<LWWRegister<Price>>(&path).await.unwrap();
+    node.set(Price::Exact { amount: 1 });
+    assert!(
+        node.flush()
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("cannot read it back")
+    );
+    node.set(Price::Free);
+    node.engine().shutdown().await.unwrap();
+    assert_eq!(
+        read::<LWWRegister<Price>>(&path).await.get(),
+        Some(&Price::Free)
+    );
+}
+
+#[tokio::test]
+async fn a_write_after_the_stop_is_not_reported_as_saved() {
+    let (_folder, path) = place();
+    let node = open::<GCounter>(&path).await.unwrap();
+    node.engine().shutdown().await.unwrap();
+    node.inc();
+    assert!(node.flush().await.is_err() && node.engine().shutdown().await.is_err());
+}
+
+#[tokio::test]
+async fn a_cancelled_start_frees_its_store() {
+    let (_folder, path) = place();
+    let mut start = Box::pin(open::<GCounter>(&path));
+    let (woken, wait) = std::sync::mpsc::channel();
+    let waker = Waker::from(Arc::new(Signal(woken)));
+    assert!(
+        start
+            .as_mut()
+            .poll(&mut Context::from_waker(&waker))
+            .is_pending()
+    );
+    // The store is open now, and nobody has taken it.
+    wait.recv().unwrap();
+    drop(start);
+    open::<GCounter>(&path).await.unwrap();
+}
+
+struct Signal(std::sync::mpsc::Sender<()>);
+
+impl Wake for Signal {
+    fn wake(self: Arc<Self>) {
+        let _ = self.0.send(());
+    }
 }
 
 #[tokio::test]
@@ -217,20 +232,6 @@ async fn the_wrong_store_is_refused_and_kept() {
     assert_eq!(fs::read_to_string(&text).unwrap(), "not a database");
 }
 
-#[tokio::test]
-async fn a_later_format_is_refused() {
-    let (_folder, path) = place();
-    edit(&path, GCounter::inc).await;
-    let transaction = redb::Database::open(&path).unwrap().begin_write().unwrap();
-    transaction
-        .open_table(redb::TableDefinition::<&str, &str>::new("lattice-label"))
-        .unwrap()
-        .insert("format", "2")
-        .unwrap();
-    transaction.commit().unwrap();
-    assert!(refusal::<GCounter>(&path).await.contains("has format 2"));
-}
-
 /// Damage either misses what matters, or is reported. It never shows as a smaller state.
 #[tokio::test]
 async fn a_damaged_file_never_opens_with_less() {
@@ -266,7 +267,7 @@ async fn a_damaged_file_never_opens_with_less() {
                     opened.engine().shutdown().await.unwrap();
                 }
                 Err(StartError::Store(error))
-                    if matches!(error.kind(), StoreErrorKind::Corrupt(_)) =>
+                    if matches!(error.kind(), StoreErrorKind::Corrupt { .. }) =>
                 {
                     // redb may mark in its header that it has opened the file.
                     assert!(fs::read(&damaged).unwrap().get(320..) == bytes.get(320..));
@@ -277,20 +278,4 @@ async fn a_damaged_file_never_opens_with_less() {
         }
     }
     assert!(refused > 20);
-}
-
-/// The committed file must open in every release, so never make it again.
-#[tokio::test]
-async fn a_file_of_format_1_opens() {
-    let (_folder, path) = place();
-    fs::write(
-        &path,
-        lz4_flex::decompress_size_prepended(include_bytes!("../fixtures/store-1.redb.lz4"))
-            .unwrap(),
-    )
-    .unwrap();
-    assert_eq!(
-        read::<Everything>(&path).await,
-        Everything::sample(1, 9000).join(&Everything::sample(2, 3))
-    );
 }

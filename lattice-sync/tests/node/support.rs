@@ -1,10 +1,17 @@
-use std::{net::SocketAddr, time::Duration};
+use std::{
+    net::SocketAddr,
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
+use lattice_core::prelude::*;
 use lattice_sync::{
     Node,
-    node::{Builder, Replicated},
+    node::{Builder, Replicated, StartError},
+    store::Store,
     transport::Tcp,
 };
+use tempfile::TempDir;
 
 /// Only a failing test waits this long.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -75,4 +82,32 @@ pub async fn pair<T: Replicated>() -> (Node<T>, Node<T>) {
     let b = dialling(builder(), Tcp::loopback(), address).await;
     soon(a.engine().replicated()).await.unwrap();
     (a, b)
+}
+
+pub fn place() -> (TempDir, PathBuf) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("state.redb");
+    (folder, path)
+}
+
+pub async fn open<T: Replicated>(store: impl Into<Store<T>>) -> Result<Node<T>, StartError> {
+    builder().store(store).start().await
+}
+
+pub async fn edit<T: Replicated>(
+    store: impl Into<Store<T>>,
+    edit: impl FnOnce(&mut T, ReplicaId),
+) -> T {
+    let node = open(store).await.unwrap();
+    node.mutate(edit).unwrap();
+    node.engine().shutdown().await.unwrap();
+    node.state()
+}
+
+pub async fn read<T: Replicated>(path: &Path) -> T {
+    edit(path, |_, _| {}).await
+}
+
+pub async fn refusal<T: Replicated>(store: impl Into<Store<T>>) -> String {
+    open(store).await.unwrap_err().to_string()
 }

@@ -225,8 +225,27 @@ async fn a_peer_that_stops_reading_holds_up_nobody_and_later_catches_up() {
         .collect();
     assert!(
         links.iter().all(|link| link.buffered_entries <= 100)
-            && links.iter().any(|link| link.counters.overflows > 0)
+            && links.iter().any(|link| link.traffic.overflows > 0)
     );
     assert_eq!(stuck.state().len(), 1);
     relaying!(upwards, downwards; until(async || stuck.state().len() == 2001));
+}
+
+#[tokio::test]
+async fn a_balancer_that_first_leads_back_is_tried_again() {
+    let balancer = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let tcp = Tcp::loopback()
+        .dial(balancer.local_addr().unwrap())
+        .unwrap();
+    let (other, other_address) = listening::<GCounter>(builder(), Tcp::loopback()).await;
+    let (node, own_address) = listening::<GCounter>(builder(), tcp).await;
+    tokio::spawn(async move {
+        for target in [own_address, other_address] {
+            let (mut from, _) = balancer.accept().await.unwrap();
+            let mut to = TcpStream::connect(target).await.unwrap();
+            let _ = tokio::io::copy_bidirectional(&mut from, &mut to).await;
+        }
+    });
+    node.inc();
+    until(async || other.state().value() == 1).await;
 }

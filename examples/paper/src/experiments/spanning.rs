@@ -52,7 +52,7 @@ fn recovery(topology: &Topology, strategy: Strategy, seed: u64, is_noticed: bool
         topology
             .links()
             .filter(|&(a, b)| a == root || b == root)
-            .for_each(|(a, b)| mesh.sim.unlink(a, b));
+            .for_each(|(a, b)| mesh.sim.disconnect(a, b));
     }
     let writers: Vec<_> = mesh.sim.running().collect();
     spread(&mut mesh, &writers)
@@ -67,7 +67,7 @@ pub fn run(seed: u64) -> Result<Table> {
     let rows = run_all("spanning", &jobs, |&(nodes, strategy)| {
         let (topology, mut rng) = (Topology::mesh(nodes), fastrand::Rng::with_seed(seed));
         let mut mesh = formed(&topology, strategy, seed)?;
-        let (start_up, before) = (mesh.sim.counters().bytes_sent / nodes as u64, mesh.sent());
+        let (start_up, before) = (mesh.sim.traffic().bytes_sent / nodes as u64, mesh.sent());
         for element in 0..UPDATES {
             mesh.sim.at(rng.usize(..nodes)).insert(element);
             mesh.round()?;

@@ -13,7 +13,7 @@ use lattice_core::Decompose;
 use riblt::{Decoder, Encoder};
 use siphasher::sip::SipHasher13;
 
-use super::{Home, Local};
+use super::{Home, Local, count_pieces};
 use crate::{
     FrameError,
     codec::Codec,
@@ -22,7 +22,7 @@ use crate::{
 
 /// What one differing piece costs in a digest: 1.5 symbols of 12 bytes, and half a request.
 const BYTES_PER_DIFFERENCE: u64 = 20;
-/// Enough symbols to estimate the difference, and to decode one of up to about this many over two.
+/// Enough symbols to estimate the difference, and to decode one of up to 16 pieces.
 const FIRST_BATCH: u64 = 32;
 /// Keeps one message of symbols under a megabyte.
 const MAX_BATCH: u64 = 1 << 16;
@@ -96,8 +96,8 @@ impl<T: Decompose> CatchUp<T> {
         home: &impl Home<T>,
         keys: Keys,
     ) -> (Self, Summary) {
-        let (snapshot, mut pieces, mut encoded) = (home.snapshot(), 0, Vec::new());
-        snapshot.for_each_piece(&mut |_| pieces += 1);
+        let (snapshot, mut encoded) = (home.snapshot(), Vec::new());
+        let pieces = count_pieces(&snapshot) as u64;
         // A state that cannot be encoded gets no digest, and its error shows when it is sent.
         let is_hashable = pieces > 0
             && local.codec.is_hashable()

@@ -6,7 +6,7 @@ use lattice_core::Decompose;
 
 use super::sender::Sender;
 use crate::{
-    Config, Counters, FrameError, LinkState, Strategy,
+    Config, FrameError, LinkState, Strategy, Traffic,
     codec::Codec,
     engine::{
         Home, Local,
@@ -120,7 +120,7 @@ impl<T: Decompose> Flow<T> {
         version: u64,
         sender: &Sender,
         config: &Config,
-        counters: &mut Counters,
+        traffic: &mut Traffic,
     ) {
         if self.is_caught_up(sender) {
             self.confirmed = Some(version);
@@ -135,7 +135,7 @@ impl<T: Decompose> Flow<T> {
             self.owed = Owed::WholeState;
         } else if !buffer.add(delta, entries, config.max_buffer_entries) {
             self.owed = Owed::Unknown;
-            counters.overflows += 1;
+            traffic.overflows += 1;
         }
     }
 
@@ -151,7 +151,7 @@ impl<T: Decompose> Flow<T> {
         sender: &Sender,
         local: &Local<C>,
         home: &impl Home<T>,
-        counters: &mut Counters,
+        traffic: &mut Traffic,
     ) -> Option<(Message<T>, Option<u64>)> {
         if let Some(place) = self
             .my_place
@@ -172,7 +172,7 @@ impl<T: Decompose> Flow<T> {
             && sender.is_idle()
             && !self.is_spare()
         {
-            self.start_catch_up(local, home, counters);
+            self.start_catch_up(local, home, traffic);
         }
         if let Some(answer) = self.outbox.pop_front() {
             return Some(answer);
@@ -196,7 +196,7 @@ impl<T: Decompose> Flow<T> {
         &mut self,
         local: &Local<C>,
         home: &impl Home<T>,
-        counters: &mut Counters,
+        traffic: &mut Traffic,
     ) {
         let (catch_up, summary) = CatchUp::start(
             local,
@@ -210,7 +210,7 @@ impl<T: Decompose> Flow<T> {
         self.catch_up = Some(catch_up);
         self.owed = Owed::Deltas(Buffer::new());
         self.catch_ups += 1;
-        counters.catch_ups += 1;
+        traffic.catch_ups += 1;
     }
 
     /// Returns the δ-group in `message`, if it has one.
@@ -219,7 +219,7 @@ impl<T: Decompose> Flow<T> {
         message: Message<T>,
         local: &Local<C>,
         home: &impl Home<T>,
-        counters: &mut Counters,
+        traffic: &mut Traffic,
     ) -> Result<Option<T>, FrameError> {
         match &message {
             Message::Heartbeat => return Ok(None),
@@ -244,7 +244,7 @@ impl<T: Decompose> Flow<T> {
                         .unwrap_or(usize::MAX)
                         .max(MIN_FRAME_BYTES);
                     if self.catch_up.is_none() {
-                        self.start_catch_up(local, home, counters);
+                        self.start_catch_up(local, home, traffic);
                     }
                 }
                 self.advance_catch_up(step, &local.codec)?;

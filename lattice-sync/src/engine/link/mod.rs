@@ -18,7 +18,7 @@ use sender::Sender;
 use session::Session;
 
 use super::{
-    Config, Counters, Home, LinkState, LinkStatus, Local, config::MIN_FRAME_BYTES, spanning::Place,
+    Config, Home, LinkState, LinkStatus, Local, Traffic, config::MIN_FRAME_BYTES, spanning::Place,
     status::count,
 };
 use crate::{
@@ -38,7 +38,7 @@ pub(super) struct Link<T> {
     reply: Option<Vec<u8>>,
     is_paused: bool,
     max_frame: usize,
-    pub(super) counters: Counters,
+    pub(super) traffic: Traffic,
 }
 
 enum Phase<T> {
@@ -77,7 +77,7 @@ impl<T: Decompose> Link<T> {
             reply: None,
             is_paused: false,
             max_frame,
-            counters: Counters::default(),
+            traffic: Traffic::default(),
         }
     }
 
@@ -147,7 +147,7 @@ impl<T: Decompose> Link<T> {
             buffered_entries: session.map_or(0, |session| session.flow.buffered_entries()),
             outgoing_bytes: session.map_or(0, |session| session.sender.bytes()),
             incoming_bytes: session.map_or(0, |session| session.receiver.bytes()),
-            counters: self.counters,
+            traffic: self.traffic,
         }
     }
 
@@ -174,15 +174,15 @@ impl<T: Decompose> Link<T> {
                 version,
                 &session.sender,
                 config,
-                &mut self.counters,
+                &mut self.traffic,
             );
         }
     }
 
     pub(super) fn count_redundant(&mut self, redundant: usize, entries: usize, bytes: usize) {
-        count(&mut self.counters.entries_redundant, redundant);
+        count(&mut self.traffic.entries_redundant, redundant);
         count(
-            &mut self.counters.bytes_redundant,
+            &mut self.traffic.bytes_redundant,
             (bytes as u128 * redundant as u128 / entries.max(1) as u128) as usize,
         );
     }
@@ -228,7 +228,7 @@ impl<T: Decompose> Link<T> {
         frame: &[u8],
         config: &Config,
     ) -> Result<(), FrameError> {
-        count(&mut self.counters.bytes_received, frame.len());
+        count(&mut self.traffic.bytes_received, frame.len());
         let body = Body::decode(frame, config.max_frame_bytes)?;
         let outgoing = self
             .session()
@@ -245,12 +245,17 @@ impl<T: Decompose> Link<T> {
                 from,
                 to,
                 document,
+                type_version,
                 packet,
             } => {
                 let session = wire::Session::between(from, to);
                 if document != config.document {
-                    let (ours, theirs) = (config.document.clone(), document.to_owned());
-                    return Err(self.refuse(session, FrameError::Document { ours, theirs }));
+                    let (expected, found) = (config.document.clone(), document.to_owned());
+                    return Err(self.refuse(session, FrameError::Document { found, expected }));
+                }
+                if type_version != config.type_version {
+                    let (expected, found) = (config.type_version, type_version);
+                    return Err(self.refuse(session, FrameError::TypeVersion { found, expected }));
                 }
                 if outgoing.is_none() && to == self.token {
                     self.establish(from);
@@ -295,7 +300,7 @@ impl<T: Decompose> Link<T> {
         if let Some(fragment) = packet.fragment {
             session.is_ack_due = true;
             if !session.receiver.insert(fragment)? {
-                count(&mut self.counters.bytes_redundant, size);
+                count(&mut self.traffic.bytes_redundant, size);
             }
         }
         Ok(())
@@ -322,7 +327,7 @@ impl<T: Decompose> Link<T> {
                     Message::decode(bytes, &local.codec)?,
                     local,
                     home,
-                    &mut self.counters,
+                    &mut self.traffic,
                 )?;
                 Ok(group.map(|group| Arrival {
                     entries: group.irreducible_count(),
@@ -334,7 +339,7 @@ impl<T: Decompose> Link<T> {
                 Ok(None) => return Ok(None),
                 Ok(Some(None)) => {}
                 Ok(Some(Some(arrival))) => {
-                    count(&mut self.counters.entries_received, arrival.entries);
+                    count(&mut self.traffic.entries_received, arrival.entries);
                     if local.config.strategy.avoids_echo() {
                         session.flow.hear(&arrival.group, arrival.entries);
                     }
@@ -377,7 +382,7 @@ impl<T: Decompose> Link<T> {
                     self.max_frame,
                     local,
                     home,
-                    &mut self.counters,
+                    &mut self.traffic,
                 )
                 .inspect_err(|_| {
                     self.phase = Phase::Resting {
@@ -386,8 +391,8 @@ impl<T: Decompose> Link<T> {
                 })?,
         };
         if let Some(frame) = &frame {
-            self.counters.frames_sent += 1;
-            count(&mut self.counters.bytes_sent, frame.len());
+            self.traffic.frames_sent += 1;
+            count(&mut self.traffic.bytes_sent, frame.len());
         }
         Ok(frame)
     }

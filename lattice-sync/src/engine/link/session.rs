@@ -6,7 +6,7 @@ use lattice_core::Decompose;
 
 use super::{flow::Flow, receiver::Receiver, sender::Sender};
 use crate::{
-    Config, Counters, Strategy,
+    Config, Strategy, Traffic,
     codec::{Codec, CodecError},
     engine::{Home, Local, status::count},
     wire::{self, Body, MAX_HEADER, Message, Packet},
@@ -51,28 +51,28 @@ impl<T: Decompose> Session<T> {
         max_frame: usize,
         local: &Local<C>,
         home: &impl Home<T>,
-        counters: &mut Counters,
+        traffic: &mut Traffic,
     ) -> Result<Option<Vec<u8>>, CodecError> {
         if self.sender.has_room() {
             let heartbeat =
                 std::mem::take(&mut self.is_heartbeat_due).then_some((Message::Heartbeat, None));
             if let Some((message, version)) = self
                 .flow
-                .next_message(&self.sender, local, home, counters)
+                .next_message(&self.sender, local, home, traffic)
                 .or(heartbeat)
             {
                 let (bytes, payload) = message.encode(&local.codec)?;
                 if let Some(state) = message.state() {
-                    counters.groups_sent += 1;
-                    count(&mut counters.entries_sent, state.irreducible_count());
-                    count(&mut counters.payload_bytes_sent, payload);
+                    traffic.groups_sent += 1;
+                    count(&mut traffic.entries_sent, state.irreducible_count());
+                    count(&mut traffic.payload_bytes_sent, payload);
                 }
                 self.sender.push(bytes, version);
             }
         }
         let size = max_frame.min(self.flow.their_max_frame) - MAX_HEADER;
         let (fragment, is_repeat) = self.sender.next(now, size).unzip();
-        counters.retransmissions += u64::from(is_repeat == Some(true));
+        traffic.retransmissions += u64::from(is_repeat == Some(true));
         if !std::mem::take(&mut self.is_ack_due) && fragment.is_none() {
             return Ok(None);
         }
@@ -90,6 +90,7 @@ impl<T: Decompose> Session<T> {
                 from: token,
                 to: self.theirs,
                 document: &local.config.document,
+                type_version: local.config.type_version,
                 packet,
             }
         };

@@ -37,13 +37,13 @@ impl Broker {
     fn subject(&self, to: Option<PeerId>) -> String {
         to.map_or_else(
             || format!("{}.all", self.prefix),
-            |peer| format!("{}.{:x}", self.prefix, peer.0),
+            |peer| format!("{}.{:x}", self.prefix, peer.get()),
         )
     }
 
     /// The client would queue while it is cut off, but the engine sends again what is lost.
     async fn publish(&self, to: Option<PeerId>, kind: u8, frame: &[u8]) {
-        let message = [&[kind], &self.port.name().0.to_le_bytes()[..], frame].concat();
+        let message = [&[kind], &self.port.peer_id().get().to_le_bytes()[..], frame].concat();
         if self.client.connection_state() == State::Connected
             && let Err(error) = self.client.publish(self.subject(to), message.into()).await
         {
@@ -69,7 +69,7 @@ impl Fleet {
             .map(|byte| format!("{byte:02x}"))
             .collect();
         let (me, broker) = (
-            port.name(),
+            port.peer_id(),
             Broker {
                 client,
                 prefix: format!("lattice.1.x{document}"),
@@ -132,7 +132,7 @@ impl Fleet {
         let Some((&[kind, name @ ..], frame)) = message.split_first_chunk::<HEADER>() else {
             return;
         };
-        let from = PeerId(u64::from_le_bytes(name));
+        let from = PeerId::new(u64::from_le_bytes(name));
         if kind == GOODBYE {
             self.members.remove(from);
             return self.relink_soon();
@@ -171,7 +171,7 @@ fn link(broker: Broker, peer: PeerId) -> DropGuard {
     let (port, ended) = (broker.port.clone(), CancellationToken::new());
     let mut outbox = port.connect(
         peer,
-        format_args!("NATS {:x}", peer.0),
+        format_args!("NATS {:x}", peer.get()),
         broker.client.max_payload().saturating_sub(HEADER),
     );
     let pump = ended.clone().run_until_cancelled_owned(async move {

@@ -54,7 +54,7 @@ impl Members {
         let beside = |ring| {
             let place = move |member: PeerId| {
                 let mut hasher = SipHasher13::new_with_keys(ring, 0);
-                hasher.write(&member.0.to_le_bytes());
+                hasher.write(&member.get().to_le_bytes());
                 hasher.finish()
             };
             let mine = place(self.me);
@@ -80,7 +80,7 @@ mod tests {
     fn neighbours_are_few_mutual_and_connect_everyone() {
         let mut rng = fastrand::Rng::with_seed(1);
         for size in [1, 2, 3, 20, 200] {
-            let all: Vec<_> = (0..size).map(|_| PeerId(rng.u64(..))).collect();
+            let all: Vec<_> = (0..size).map(|_| PeerId::new(rng.u64(..))).collect();
             let neighbours_of = |&me: &PeerId| {
                 let mut members = Members::new(me);
                 all.iter()

@@ -1,7 +1,7 @@
 mod fleet;
 mod members;
 
-use std::{error::Error, fmt, path::PathBuf};
+use std::{error::Error, fmt, path::PathBuf, time::Duration};
 
 use async_nats::{ConnectOptions, ToServerAddrs};
 use fleet::Fleet;
@@ -103,6 +103,10 @@ impl Transport for Nats {
         let client = options
             .retry_on_initial_connect()
             .max_reconnects(None)
+            .reconnect_delay_callback({
+                let port = port.clone();
+                move |attempts| reconnect_delay(attempts, port.is_stopped())
+            })
             .no_echo()
             // Six neighbours have at most 384 fragments on the way, and as many acks.
             .subscription_capacity(2048)
@@ -115,6 +119,15 @@ impl Transport for Nats {
         let fleet = Fleet::join(client, port.clone()).await?;
         port.spawn_to_end(fleet.run(events));
         Ok(())
+    }
+}
+
+/// A client that is cut off does not notice that it was dropped, and would dial for ever.
+fn reconnect_delay(attempts: usize, is_stopped: bool) -> Duration {
+    match attempts {
+        _ if is_stopped => Duration::MAX,
+        ..=1 => Duration::ZERO,
+        _ => Duration::from_millis(1 << attempts.min(12)),
     }
 }
 

@@ -19,6 +19,7 @@ pub enum TcpError {
     NotLoopback(String),
     /// It could not be bound.
     #[error("cannot listen on `{address}`")]
+    #[non_exhaustive]
     Listen {
         /// The address.
         address: String,

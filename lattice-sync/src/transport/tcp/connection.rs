@@ -53,7 +53,7 @@ impl Connection {
         let greeting = [
             &MAGIC[..],
             &[VERSION],
-            &port.name().0.to_le_bytes(),
+            &port.peer_id().get().to_le_bytes(),
             &nonce.to_le_bytes(),
             &patience,
             &[document.len() as u8],
@@ -82,20 +82,20 @@ impl Connection {
             _ => return Err(io::Error::other("the peer is not a lattice node")),
         }
         let (peer, their_nonce, their_patience) = (
-            PeerId(stream.read_u64_le().await?),
+            PeerId::new(stream.read_u64_le().await?),
             stream.read_u64_le().await?,
             stream.read_u32_le().await?,
         );
         let mut theirs = vec![0; stream.read_u8().await?.into()];
         stream.read_exact(&mut theirs).await?;
         if theirs != document {
-            let (ours, theirs) = (
+            let (expected, found) = (
                 port.document().into(),
                 String::from_utf8_lossy(&theirs).escape_debug().to_string(),
             );
             return Err(io::Error::other(crate::FrameError::Document {
-                ours,
-                theirs,
+                found,
+                expected,
             }));
         }
         Ok(Self {
@@ -118,12 +118,7 @@ impl Connection {
         let mut outbox = port.connect(self.peer, address, u32::MAX as usize);
         let receive = async {
             loop {
-                let frame = within(
-                    patience,
-                    "the peer has sent nothing",
-                    read_frame(&mut reader, port.max_frame_bytes()),
-                )
-                .await?;
+                let frame = read_frame(&mut reader, port.max_frame_bytes(), patience).await?;
                 if !frame.is_empty() {
                     port.deliver(self.peer, frame).await;
                 }
@@ -134,16 +129,7 @@ impl Connection {
                 .await
                 .unwrap_or(Some(Vec::new()))
             {
-                let write = async {
-                    writer.write_u32_le(frame.len() as u32).await?;
-                    writer.write_all(&frame).await?;
-                    if outbox.is_empty() {
-                        writer.flush().await
-                    } else {
-                        Ok(())
-                    }
-                };
-                within(patience, "the peer has read nothing", write).await?;
+                write_frame(&mut writer, &frame, outbox.is_empty(), patience).await?;
             }
             Ok(())
         };
@@ -154,15 +140,75 @@ impl Connection {
     }
 }
 
-async fn read_frame(reader: &mut (impl AsyncRead + Unpin), limit: usize) -> io::Result<Vec<u8>> {
-    let size = reader.read_u32_le().await?;
+/// `patience` is for each step and not for the frame, so that a slow link is not taken for a dead one.
+async fn read_frame(
+    reader: &mut (impl AsyncRead + Unpin),
+    limit: usize,
+    patience: Duration,
+) -> io::Result<Vec<u8>> {
+    const SILENT: &str = "the peer has sent nothing";
+
+    let size = within(patience, SILENT, reader.read_u32_le()).await?;
     if size as usize > limit {
         return Err(io::Error::other(crate::FrameError::FrameTooLarge {
             size: size.into(),
             limit,
         }));
     }
-    let mut frame = vec![0; size as usize];
-    reader.read_exact(&mut frame).await?;
+    let (mut frame, mut filled) = (vec![0; size as usize], 0);
+    while filled < frame.len() {
+        match within(patience, SILENT, reader.read(&mut frame[filled..])).await? {
+            0 => return Err(io::ErrorKind::UnexpectedEof.into()),
+            read => filled += read,
+        }
+    }
     Ok(frame)
+}
+
+async fn write_frame(
+    writer: &mut (impl AsyncWrite + Unpin),
+    mut frame: &[u8],
+    flush: bool,
+    patience: Duration,
+) -> io::Result<()> {
+    const DEAF: &str = "the peer has read nothing";
+
+    within(patience, DEAF, writer.write_u32_le(frame.len() as u32)).await?;
+    while !frame.is_empty() {
+        match within(patience, DEAF, writer.write(frame)).await? {
+            0 => return Err(io::ErrorKind::WriteZero.into()),
+            written => frame = &frame[written..],
+        }
+    }
+    if flush {
+        within(patience, DEAF, writer.flush()).await?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_frame_may_take_longer_than_the_patience_while_it_moves() {
+        let (patience, frame) = (Duration::from_secs(1), [7; 400]);
+        let ((mut near, mut from), (mut to, mut far)) =
+            (tokio::io::duplex(8), tokio::io::duplex(8));
+        let trickle = async {
+            for _ in 0..4 + frame.len() {
+                tokio::time::sleep(patience / 20).await;
+                to.write_u8(from.read_u8().await?).await?;
+            }
+            Ok(())
+        };
+        let (sent, received) = (
+            write_frame(&mut near, &frame, true, patience),
+            read_frame(&mut far, 400, patience),
+        );
+        assert_eq!(tokio::try_join!(sent, trickle, received).unwrap().2, frame);
+
+        let silence = read_frame(&mut far, 400, patience).await;
+        assert_eq!(silence.unwrap_err().kind(), io::ErrorKind::TimedOut);
+    }
 }

@@ -87,10 +87,11 @@ impl Running {
 
     pub(super) async fn keep_dialling(self: Arc<Self>, address: Address) {
         let (label, mut wait) = (address.to_string(), FIRST_RETRY);
-        let mut rng = fastrand::Rng::with_seed(self.port.name().0 ^ u64::from(address.port));
-        loop {
-            match self.dial(&address).await {
-                Ok(connection) if connection.peer == self.port.name() => return,
+        let mut rng = fastrand::Rng::with_seed(self.port.peer_id().get() ^ u64::from(address.port));
+        for attempt in (0..=usize::MAX).cycle() {
+            match self.dial(&address, attempt).await {
+                // A name or a balancer can lead here once, and to a neighbour the next time.
+                Ok(connection) if connection.peer == self.port.peer_id() => {}
                 Ok(connection) => {
                     let (peer, since) = (connection.peer, Instant::now());
                     if let Err(error) = self.serve(connection, &label).await {
@@ -116,7 +117,7 @@ impl Running {
         self.kept().get(&peer).map(|(_, ended)| ended.clone())
     }
 
-    async fn dial(&self, address: &Address) -> io::Result<Connection> {
+    async fn dial(&self, address: &Address, attempt: usize) -> io::Result<Connection> {
         let limit = self.settings.handshake_timeout;
         let resolved = within(
             limit,
@@ -125,7 +126,11 @@ impl Running {
         )
         .await?;
         let mut outcome = Err(io::Error::other("the name has no usable address"));
-        for candidate in self.settings.permitted(resolved) {
+        let mut candidates = self.settings.permitted(resolved);
+        // Each address gets its turn to be first, since the first may be this node.
+        let first = attempt % candidates.len().max(1);
+        candidates.rotate_left(first);
+        for candidate in candidates {
             outcome = within(
                 limit,
                 "the host has not answered",
@@ -177,7 +182,8 @@ impl Running {
         let (peer, rank, ended) = (connection.peer, connection.rank, CancellationToken::new());
         {
             let mut kept = self.kept();
-            if peer == self.port.name() || kept.get(&peer).is_some_and(|(kept, _)| *kept >= rank) {
+            if peer == self.port.peer_id() || kept.get(&peer).is_some_and(|(kept, _)| *kept >= rank)
+            {
                 return Ok(());
             }
             if let Some((_, replaced)) = kept.insert(peer, (rank, ended.clone())) {

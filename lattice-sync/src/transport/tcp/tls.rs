@@ -35,6 +35,7 @@ pub struct Tls {
 pub enum TlsError {
     /// A file could not be read.
     #[error("cannot read {}", path.display())]
+    #[non_exhaustive]
     Read {
         /// The file.
         path: PathBuf,
@@ -43,6 +44,7 @@ pub enum TlsError {
     },
     /// The contents are not what they should be.
     #[error("{what} cannot be used: {reason}")]
+    #[non_exhaustive]
     Invalid {
         /// The file, or its role.
         what: String,

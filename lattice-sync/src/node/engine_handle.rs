@@ -10,23 +10,23 @@ use crate::PeerId;
 const FAREWELL: Duration = Duration::from_secs(2);
 
 /// Everything about a [`Node`](super::Node) but its mutators.
-pub struct Control<T> {
+pub struct EngineHandle<T> {
     pub(super) id: ReplicaId,
     pub(super) front: Arc<Front<T>>,
     pub(super) port: Port,
 }
 
-impl<T: Replicated> Control<T> {
+impl<T: Replicated> EngineHandle<T> {
     /// The id under which this node writes.
     #[must_use]
     pub fn id(&self) -> ReplicaId {
         self.id
     }
 
-    /// The name by which neighbours know this start of this node.
+    /// How neighbours know this start of this node.
     #[must_use]
-    pub fn name(&self) -> PeerId {
-        self.port.name()
+    pub fn peer_id(&self) -> PeerId {
+        self.port.peer_id()
     }
 
     /// Reads the state in place, for a type whose clone is not cheap. Writes wait meanwhile, and
@@ -63,7 +63,8 @@ impl<T: Replicated> Control<T> {
             .await
     }
 
-    /// The neighbours, those that were lost in the last minute, and the addresses that fail.
+    /// The neighbours, those that were lost in the last minute, and the addresses that fail. None once
+    /// the node has stopped.
     pub async fn peers(&self) -> Vec<PeerStatus> {
         self.ask(Command::Status).await.unwrap_or_default()
     }
@@ -76,7 +77,7 @@ impl<T: Replicated> Control<T> {
     ///
     /// # Errors
     ///
-    /// If some writes could not be saved.
+    /// If the node has a store, and some writes are not in it.
     pub async fn shutdown(&self) -> Result<(), NodeError> {
         // Whether or not they do, the writes are not lost: the store is next.
         let _ = tokio::time::timeout(
@@ -91,19 +92,24 @@ impl<T: Replicated> Control<T> {
             .await
             .ok()
             .and_then(|durable| durable.failure.clone());
-        failure.map_or(Ok(()), |(error, _)| Err(error))
+        match failure {
+            Some((error, _)) => Err(error),
+            // The node may have stopped earlier, after a panic in the type's own code.
+            None if self.front.has_unsaved() => Err(NodeError::Stopped),
+            None => Ok(()),
+        }
     }
 }
 
-impl<T> Drop for Control<T> {
+impl<T> Drop for EngineHandle<T> {
     fn drop(&mut self) {
         self.port.stop();
     }
 }
 
-impl<T> fmt::Debug for Control<T> {
+impl<T> fmt::Debug for EngineHandle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Control")
+        f.debug_struct("EngineHandle")
             .field("id", &self.id)
             .finish_non_exhaustive()
     }

@@ -137,7 +137,6 @@ impl File {
             database: Some(database),
             label,
             last_record: 0,
-
             sizes: (0, 0),
         })
     }
@@ -265,7 +264,6 @@ impl File {
             })
         })?;
         self.sizes = (snapshot.len() as u64, later);
-
         if let Some(label) = label {
             self.label = label;
         }

@@ -100,7 +100,10 @@ impl<T: Replicated> Store<T> {
             Err(kind) => drop(reply.send(Err(kind))),
             Ok((file, state)) => {
                 let front = Arc::new(Front::new(state, true));
-                drop(reply.send(Ok(Unclaimed(Some(Arc::clone(&front))))));
+                drop(reply.send(Ok(Opened {
+                    front: Arc::clone(&front),
+                    is_claimed: false,
+                })));
                 Writer::new(file, front).run();
             }
         };
@@ -108,12 +111,8 @@ impl<T: Replicated> Store<T> {
             .name("lattice-store".into())
             .spawn(run)
             .map_err(StartError::Thread)?;
-        let claimed = opened
-            .await
-            .ok()
-            .and_then(|opened| opened.map(|mut front| front.0.take()).transpose());
-        let claimed = claimed.unwrap_or(Err(StoreErrorKind::Panicked));
-        Ok(claimed.map_err(|kind| StoreError::new(&path, kind))?)
+        let opened = opened.await.unwrap_or(Err(StoreErrorKind::Panicked));
+        Ok(opened.map_err(|kind| StoreError::new(&path, kind))?.claim())
     }
 
     fn open(mut self, mut label: Label) -> Result<(File, T), StoreErrorKind> {
@@ -149,12 +148,24 @@ impl<T: Replicated> Store<T> {
     }
 }
 
-/// Closes the store if the start is cancelled, since no node will be there to stop it.
-struct Unclaimed<T>(Option<Arc<Front<T>>>);
+/// Closes the store unless claimed: if the start is cancelled, no node will be there to stop it.
+struct Opened<T> {
+    front: Arc<Front<T>>,
+    is_claimed: bool,
+}
 
-impl<T> Drop for Unclaimed<T> {
+impl<T> Opened<T> {
+    fn claim(mut self) -> Arc<Front<T>> {
+        self.is_claimed = true;
+        Arc::clone(&self.front)
+    }
+}
+
+impl<T> Drop for Opened<T> {
     fn drop(&mut self) {
-        self.0.iter().for_each(|front| front.stop());
+        if !self.is_claimed {
+            self.front.stop();
+        }
     }
 }
 

@@ -1,6 +1,9 @@
 use std::{
     fs,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
     task::{Context, Wake, Waker},
 };
 
@@ -92,6 +95,35 @@ async fn the_file_follows_the_state_and_not_the_history() {
 }
 
 #[tokio::test]
+async fn a_snapshot_that_fails_is_not_tried_after_every_write() {
+    static ATTEMPTS: AtomicUsize = AtomicUsize::new(0);
+
+    /// Each δ can be saved, and no snapshot can.
+    #[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]
+    struct Notes(#[serde(serialize_with = "one_only")] Set<String>);
+
+    fn one_only<S: serde::Serializer>(notes: &Set<String>, out: S) -> Result<S::Ok, S::Error> {
+        if notes.len() > 1 {
+            ATTEMPTS.fetch_add(1, Ordering::Relaxed);
+            return Err(serde::ser::Error::custom("too many notes"));
+        }
+        notes.serialize(out)
+    }
+
+    let (_folder, path) = place();
+    let node = open::<Notes>(&path).await.unwrap();
+    for number in 0..100 {
+        let note = format!("{number:4000}");
+        node.mutate(|notes, _| notes.0.insert(note)).unwrap();
+        node.flush().await.unwrap();
+    }
+    node.engine().shutdown().await.unwrap();
+    // From 128 KiB to 400 kB, the log grows by half twice.
+    assert!((1..=3).contains(&ATTEMPTS.load(Ordering::Relaxed)));
+    assert_eq!(read::<Notes>(&path).await, node.state());
+}
+
+#[tokio::test]
 async fn a_store_remembers_its_fixed_id() {
     let (_folder, path) = place();
     let [one, two] = [1, 2].map(ReplicaId::new);
@@ -165,7 +197,13 @@ async fn a_write_after_the_stop_is_not_reported_as_saved() {
 #[tokio::test]
 async fn a_cancelled_start_frees_its_store() {
     let (_folder, path) = place();
-    let mut start = Box::pin(open::<GCounter>(&path));
+    edit(&path, GCounter::inc).await;
+    // The migration holds the start back, so that it cannot end within its first poll.
+    let (release, held) = std::sync::mpsc::channel();
+    let store =
+        Store::new(&path).migrate(0, move |old: GCounter| held.recv().map(|()| old).unwrap());
+    let upgraded = || builder::<GCounter>().type_version(1);
+    let mut start = Box::pin(upgraded().store(store).start());
     let (woken, wait) = std::sync::mpsc::channel();
     let waker = Waker::from(Arc::new(Signal(woken)));
     assert!(
@@ -174,10 +212,11 @@ async fn a_cancelled_start_frees_its_store() {
             .poll(&mut Context::from_waker(&waker))
             .is_pending()
     );
-    // The store is open now, and nobody has taken it.
+    release.send(()).unwrap();
     wait.recv().unwrap();
+    // The store is open now, and nobody has taken it.
     drop(start);
-    open::<GCounter>(&path).await.unwrap();
+    upgraded().store(&path).start().await.unwrap();
 }
 
 struct Signal(std::sync::mpsc::Sender<()>);

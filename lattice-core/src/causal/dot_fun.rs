@@ -13,6 +13,11 @@ impl<V> DotFun<V> {
     pub(crate) fn values(&self) -> impl DoubleEndedIterator<Item = &V> + Clone {
         self.0.iter().map(|(_, value)| value)
     }
+
+    pub(crate) fn convert<U>(&self, mut value: impl FnMut(&V) -> U) -> DotFun<U> {
+        let entries = self.0.iter().map(|(dot, old)| (*dot, value(old)));
+        DotFun(Store::from_sorted(entries.collect()))
+    }
 }
 
 impl<V: Clone> DotFun<V> {

@@ -4,14 +4,12 @@
 //! cannot overlap. A `DotFun` is its dots and then its values. A state is its store and then the
 //! dots that it has seen; those that the store lacks are the removed ones.
 
-use alloc::vec::Vec;
 use core::num::NonZeroU64;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error, ser::SerializeSeq};
 
 use super::{
     Causal, Dot, DotFun, DotStore,
-    context::Context,
     dot::Run,
     dot_set::{DotSet, RunBuilder},
 };
@@ -101,12 +99,6 @@ impl<'de> Deserialize<'de> for DotSet {
     }
 }
 
-fn set_of(ascending: impl IntoIterator<Item = Dot>) -> DotSet {
-    let mut set = RunBuilder::new();
-    ascending.into_iter().for_each(|dot| set.push(dot.into()));
-    set.finish()
-}
-
 struct Values<'a, V>(&'a DotFun<V>);
 
 impl<V: Serialize> Serialize for Values<'_, V> {
@@ -123,9 +115,11 @@ impl<V: Serialize> Serialize for DotFun<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.0.only() {
             Some((dot, value)) => Self::serialize_one(*dot, value, serializer),
-            None => {
-                (set_of(self.0.iter().map(|(dot, _)| *dot)), Values(self)).serialize(serializer)
-            }
+            None => (
+                DotSet::from_ascending(self.0.iter().map(|(dot, _)| *dot)),
+                Values(self),
+            )
+                .serialize(serializer),
         }
     }
 }
@@ -164,20 +158,6 @@ impl<S: Serialize> Serialize for Causal<S> {
 impl<'de, S: DotStore + Deserialize<'de>> Deserialize<'de> for Causal<S> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (store, seen) = <(S, DotSet)>::deserialize(deserializer)?;
-        let mut live = Vec::new();
-        store.__for_each_dot(&mut |dot| live.push(dot));
-        live.sort_unstable();
-        if !live.is_sorted_by(|a, b| a < b) {
-            return Err(D::Error::custom("one dot is in two places"));
-        }
-        let live = set_of(live);
-        if !live.is_subset(&seen) {
-            return Err(D::Error::custom("a live dot is outside its causal context"));
-        }
-        let removed = seen.minus(&live);
-        Ok(Self {
-            context: Context { seen, removed },
-            store,
-        })
+        Self::from_parts(store, seen).map_err(D::Error::custom)
     }
 }

@@ -12,4 +12,4 @@ mod state;
 pub use dot::Dot;
 pub(crate) use dot_fun::DotFun;
 pub use dot_store::{DotStore, Ledger};
-pub(crate) use state::Causal;
+pub(crate) use state::{Causal, misconverted};

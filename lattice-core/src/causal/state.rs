@@ -1,6 +1,7 @@
 //! A causal state is a map from dots to the chain *unseen < live < removed*. So it has one
 //! irreducible for each dot that it has seen, and its order is that of its two sets of runs.
 
+use alloc::vec::Vec;
 use core::{cell::RefCell, fmt};
 
 use super::{
@@ -31,7 +32,39 @@ impl<S: DotStore> Open<'_, S> {
     }
 }
 
+impl<S> Causal<S> {
+    /// The same history over a converted store. A write that it lacks counts as removed.
+    pub(crate) fn with_store<R: DotStore>(&self, store: R) -> Causal<R> {
+        Causal::from_parts(store, self.context.seen.clone())
+            .unwrap_or_else(|fault| misconverted(fault))
+    }
+}
+
+#[cold]
+pub(crate) fn misconverted(fault: &str) -> ! {
+    panic!("{fault}: `convert` may keep or drop each write, but not copy one or bring in another")
+}
+
 impl<S: DotStore> Causal<S> {
+    /// The state that has seen `seen`, and removed what `store` lacks of it.
+    pub(super) fn from_parts(store: S, seen: DotSet) -> Result<Self, &'static str> {
+        let mut live = Vec::new();
+        store.__for_each_dot(&mut |dot| live.push(dot));
+        live.sort_unstable();
+        if !live.is_sorted_by(|a, b| a < b) {
+            return Err("one dot is in two places");
+        }
+        let live = DotSet::from_ascending(live);
+        if !live.is_subset(&seen) {
+            return Err("a live dot is outside its causal context");
+        }
+        let removed = seen.minus(&live);
+        Ok(Self {
+            context: Context { seen, removed },
+            store,
+        })
+    }
+
     #[inline]
     pub(crate) fn open(&mut self) -> Open<'_, S> {
         Open {

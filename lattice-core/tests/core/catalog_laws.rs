@@ -46,7 +46,8 @@ laws!(lex_counter: LexCounter, |me, a, _b| 0 => inc_by inc_by_delta(me, a.into()
 laws!(bounded_counter: BoundedCounter, |me, a, b|
     0 => inc_by inc_by_delta(me, a.into()),
     1 => dec_by dec_by_delta(me, a.into()).0,
-    2 => transfer transfer_delta(me, ReplicaId::new(b.into()), a.into()).0
+    2 => transfer transfer_delta(me, ReplicaId::new(b.into()), a.into()).0,
+    3 => reclaim reclaim_delta(me, ReplicaId::new(b.into()))
 );
 laws!(g_set: GSet<u8>, |_me, a, _b| 0 => insert insert_delta(a));
 laws!(two_p_set: TwoPSet<u8>, |_me, a, _b| 0 => insert insert_delta(a), 1 => remove remove_delta(&a));

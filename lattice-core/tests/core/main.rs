@@ -1,6 +1,7 @@
 //! The lattices, through their public API.
 
 mod catalog_laws;
+mod conversion;
 mod cost;
 mod decoding;
 mod drafts;

@@ -97,6 +97,18 @@ fn a_refused_decrement_changes_nothing() {
 }
 
 #[test]
+fn the_rights_of_a_lost_replica_can_be_reclaimed_once() {
+    let mut stock = BoundedCounter::new();
+    stock.inc_by(A, 5);
+    stock.dec_by(A, 1).unwrap();
+    stock.inc_by(B, 2);
+    stock.reclaim(B, A);
+    assert!(stock.holders().eq([(B, 6)]));
+    assert_eq!(stock.value(), 6);
+    assert!(stock.reclaim_delta(B, A).is_bottom() && stock.reclaim_delta(B, B).is_bottom());
+}
+
+#[test]
 fn registers_hold_ordinary_values() {
     let nan = LWWRegister::new().set_delta(A, f64::NAN);
     assert_eq!(nan, LWWRegister::new().set_delta(A, f64::NAN));

@@ -129,11 +129,25 @@ impl BoundedCounter {
         amount: u64,
     ) -> Result<(), InsufficientRights> {
         self.require(me, amount)?;
-        if to != me {
-            self.1
-                .update(me, |gifts| gifts.update(to, |given| given.add(amount)));
-        }
+        self.move_rights(me, to, amount.into());
         Ok(())
+    }
+
+    /// Takes all the rights of `retired`, such as the id of a node that lost its store.
+    ///
+    /// This is the one step that needs agreement. `retired` must never write again, this replica must
+    /// have all that it wrote and is still held anywhere, and only one replica may reclaim. Otherwise
+    /// the same units can be sold twice.
+    #[mutator]
+    pub fn reclaim(&mut self, #[replica] me: ReplicaId, retired: ReplicaId) {
+        self.move_rights(retired, me, self.rights(retired));
+    }
+
+    fn move_rights(&mut self, from: ReplicaId, to: ReplicaId, amount: u128) {
+        if from != to {
+            self.1
+                .update(from, |gifts| gifts.update(to, |given| given.add(amount)));
+        }
     }
 
     fn require(&self, me: ReplicaId, needed: u64) -> Result<(), InsufficientRights> {

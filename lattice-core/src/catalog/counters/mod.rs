@@ -43,7 +43,7 @@ impl Tally {
     }
 
     #[inline]
-    fn add(&mut self, amount: u64) {
+    fn add(&mut self, amount: impl Into<u128>) {
         let sum = self.get().saturating_add(amount.into());
         self.0.raise(Halves((sum >> 64) as u64, sum as u64));
     }

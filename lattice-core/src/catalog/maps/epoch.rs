@@ -43,6 +43,23 @@ pub struct EpochMap<K, A>(Map<K, Lex<Max<u64>, A>>);
 wrapper!(EpochMap<K, A>, "The empty map.");
 present_reads!(EpochMapIter for EpochMap<K, A: Lattice>: Lex<Max<u64>, A>, |Lex(_, value)| (!value.is_bottom()).then_some(value));
 
+impl<K, A> EpochMap<K, A> {
+    /// The same epochs with other keys and values, for a migration. `value` must turn ⊥ into ⊥.
+    #[must_use]
+    pub fn convert<L: Ord + Clone, B: Lattice>(
+        &self,
+        mut key: impl FnMut(&K) -> L,
+        mut value: impl FnMut(&A) -> B,
+    ) -> EpochMap<L, B> {
+        let entries = self.0.iter();
+        EpochMap(
+            entries
+                .map(|(old_key, Lex(epoch, old))| (key(old_key), Lex(*epoch, value(old))))
+                .collect(),
+        )
+    }
+}
+
 #[mutators]
 impl<K: Ord + Clone, A: Lattice> EpochMap<K, A> {
     /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns.

@@ -53,6 +53,31 @@ impl<K, V> LWWMap<K, V> {
             .iter()
             .filter_map(|(key, register)| register.get()?.0.is_none().then_some(key))
     }
+
+    /// The same writes and removals with other keys and values, for a migration.
+    ///
+    /// # Panics
+    ///
+    /// If two keys become equal, since their writes might have no order.
+    #[must_use]
+    pub fn convert<L: Ord + Clone, W: Clone + PartialEq>(
+        &self,
+        mut key: impl FnMut(&K) -> L,
+        mut value: impl FnMut(&V) -> W,
+    ) -> LWWMap<L, W> {
+        let entries = self.0.iter().map(|(old_key, register)| {
+            (
+                key(old_key),
+                register.convert(|Slot(old)| Slot(old.as_ref().map(&mut value))),
+            )
+        });
+        let map: Map<_, _> = entries.collect();
+        assert!(
+            map.len() == self.0.len(),
+            "`convert` made two keys of an `LWWMap` equal"
+        );
+        LWWMap(map)
+    }
 }
 
 #[mutators]

@@ -74,6 +74,23 @@ impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
 
 impl<K, S> ORMap<K, S> {
     map_reads!(S, 0.store.entries);
+
+    /// The same writes and removals with other keys and values, for a migration.
+    ///
+    /// `value` builds each new value from the parts of the old one: cloned, passed through their own
+    /// `convert`, or left out, which removes them. Keys that become equal share one value.
+    ///
+    /// # Panics
+    ///
+    /// If `value` uses one part twice, or a part of another map.
+    #[must_use]
+    pub fn convert<L: Ord + Clone, R: DotStore>(
+        &self,
+        key: impl FnMut(&K) -> L,
+        value: impl FnMut(&S) -> R,
+    ) -> ORMap<L, R> {
+        ORMap(self.0.with_store(self.0.store.convert(key, value)))
+    }
 }
 
 impl<K: Borrow<Q>, Q: Ord + ?Sized, S> Index<&Q> for ORMap<K, S> {

@@ -8,7 +8,7 @@ use core::{
 use super::handle;
 use crate::{
     DotStore, ReplicaId,
-    causal::{Dot, DotFun, Ledger},
+    causal::{Dot, DotFun, Ledger, misconverted},
     compose::{
         iter::{MapIter, MapRange},
         map::map_reads,
@@ -37,6 +37,32 @@ impl<K, S> ORMap<K, S> {
     }
 
     map_reads!(S, entries);
+
+    /// As [`ORMap::convert`](crate::ORMap::convert).
+    ///
+    /// # Panics
+    ///
+    /// If `value` puts one write in two places.
+    #[must_use]
+    pub fn convert<L: Ord + Clone, R: DotStore>(
+        &self,
+        mut key: impl FnMut(&K) -> L,
+        mut value: impl FnMut(&S) -> R,
+    ) -> ORMap<L, R> {
+        let mut map = ORMap::<L, R>::new();
+        for (old_key, old) in self {
+            let (key, value) = (key(old_key), value(old));
+            let mut slot = Slot::open(&mut map.entries, &key);
+            value.__for_each_dot(&mut |dot| {
+                if map.index.0.get(&dot).is_some() {
+                    misconverted("one dot is in two places");
+                }
+                map.index.0.insert(dot, key.clone());
+                slot.value().__copy_dot(&value, dot);
+            });
+        }
+        map
+    }
 }
 
 impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {

@@ -109,6 +109,25 @@ impl<T> ORSet<T> {
         self.by_value.range(range).map(|(element, _)| element)
     }
 
+    /// As [`ORSet::convert`](crate::ORSet::convert).
+    #[must_use]
+    pub fn convert<U: Ord + Clone>(&self, mut element: impl FnMut(&T) -> U) -> ORSet<U> {
+        let by_dot = self.dots().map(|(dot, old)| (dot, element(old)));
+        ORSet::from_dots(DotFun(Store::from_sorted(by_dot.collect())))
+    }
+
+    fn from_dots(by_dot: DotFun<T>) -> Self
+    where
+        T: Ord + Clone,
+    {
+        let inverted = by_dot
+            .0
+            .iter()
+            .map(|(dot, value)| (value.clone(), Dots::One(*dot)));
+        let by_value = Store::from_unsorted(inverted.collect(), Dots::extend);
+        Self { by_dot, by_value }
+    }
+
     /// The only dot and its element, if `by_dot` has left it out.
     #[inline]
     fn unindexed(&self) -> Option<(Dot, &T)> {
@@ -323,12 +342,6 @@ impl<T: serde::Serialize> serde::Serialize for ORSet<T> {
 #[cfg(feature = "serde")]
 impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for ORSet<T> {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let by_dot = DotFun::<T>::deserialize(deserializer)?;
-        let inverted = by_dot
-            .0
-            .iter()
-            .map(|(dot, value)| (value.clone(), Dots::One(*dot)));
-        let by_value = Store::from_unsorted(inverted.collect(), Dots::extend);
-        Ok(Self { by_dot, by_value })
+        DotFun::deserialize(deserializer).map(Self::from_dots)
     }
 }

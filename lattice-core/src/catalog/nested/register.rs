@@ -39,6 +39,12 @@ impl<T> MVRegister<T> {
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
+
+    /// As [`MVRegister::convert`](crate::MVRegister::convert).
+    #[must_use]
+    pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> MVRegister<U> {
+        MVRegister(self.0.convert(|old| Payload::new(value(old))))
+    }
 }
 
 impl<T> MVRegisterEdit<'_, T> {
@@ -88,6 +94,15 @@ impl<T> LWWRegister<T> {
     #[must_use]
     pub fn time(&self) -> Option<u64> {
         self.latest().map(|(time, ..)| *time)
+    }
+
+    /// As [`LWWRegister::convert`](crate::LWWRegister::convert).
+    #[must_use]
+    pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> LWWRegister<U> {
+        LWWRegister(
+            self.0
+                .convert(|(time, tick, old)| (*time, *tick, Payload::new(value(old)))),
+        )
     }
 
     /// Of writes at one time and tick, the last in the order of the dots.

@@ -68,6 +68,12 @@ impl<T> RWSet<T> {
     pub fn is_empty(&self) -> bool {
         self.iter().next().is_none()
     }
+
+    /// As [`RWSet::convert`](crate::RWSet::convert).
+    #[must_use]
+    pub fn convert<U: Ord + Clone>(&self, element: impl FnMut(&T) -> U) -> RWSet<U> {
+        RWSet(self.0.convert(element, Clone::clone))
+    }
 }
 
 impl<T: Ord + Clone> RWSetEdit<'_, T> {

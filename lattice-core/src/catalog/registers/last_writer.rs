@@ -81,6 +81,14 @@ impl<T> LWWRegister<T> {
     pub fn time(&self) -> Option<u64> {
         self.0.0.as_ref().map(|Write(time, ..)| *time)
     }
+
+    /// The same write with another value, for a migration.
+    #[must_use]
+    pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> LWWRegister<U> {
+        LWWRegister(Max(self.0.0.as_ref().map(
+            |Write(time, tick, writer, old)| Write(*time, *tick, *writer, Payload::new(value(old))),
+        )))
+    }
 }
 
 #[mutators]

@@ -61,4 +61,10 @@ impl<T> MVRegister<T> {
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
+
+    /// The same writes with other values, for a migration.
+    #[must_use]
+    pub fn convert<U: Clone + PartialEq>(&self, value: impl FnMut(&T) -> U) -> MVRegister<U> {
+        MVRegister(self.0.with_store(self.0.store.convert(value)))
+    }
 }

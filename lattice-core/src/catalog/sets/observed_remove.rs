@@ -99,6 +99,28 @@ impl<T> ORSet<T> {
     {
         self.0.store.range(range)
     }
+
+    /// The same inserts and removals with other elements, for a migration.
+    ///
+    /// Replicas that convert different states still merge as they would have, provided that `element`
+    /// gives one result for one argument. Inserting the elements into a new set would forget removals.
+    ///
+    /// ```
+    /// use lattice_core::prelude::*;
+    ///
+    /// let mut here = ORSet::new();
+    /// here.insert(ReplicaId::new(1), 7);
+    /// let there = here.clone();
+    /// here.remove(&7);
+    ///
+    /// let (here, there) = (here.convert(u8::to_string), there.convert(u8::to_string));
+    /// assert!(there.contains("7"));
+    /// assert!(there.join(&here).is_empty());
+    /// ```
+    #[must_use]
+    pub fn convert<U: Ord + Clone>(&self, element: impl FnMut(&T) -> U) -> ORSet<U> {
+        ORSet(self.0.with_store(self.0.store.convert(element)))
+    }
 }
 
 impl<'a, T> IntoIterator for &'a ORSet<T> {

@@ -85,6 +85,12 @@ impl<T> RWSet<T> {
         self.0.store.range(range)
     }
 
+    /// The same inserts and removals with other elements, for a migration.
+    #[must_use]
+    pub fn convert<U: Ord + Clone>(&self, element: impl FnMut(&T) -> U) -> RWSet<U> {
+        RWSet(self.0.with_store(self.0.store.convert(element)))
+    }
+
     /// The number of elements. This counts them.
     #[must_use]
     pub fn len(&self) -> usize {

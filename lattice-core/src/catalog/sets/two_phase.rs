@@ -30,6 +30,13 @@ impl<T> TwoPSet<T> {
     pub const fn new() -> Self {
         Self(Set::new(), Set::new())
     }
+
+    /// The same inserts and removals with other elements, for a migration.
+    #[must_use]
+    pub fn convert<U: Ord + Clone>(&self, mut element: impl FnMut(&T) -> U) -> TwoPSet<U> {
+        let inserted = self.0.iter().map(&mut element).collect();
+        TwoPSet(inserted, self.1.iter().map(element).collect())
+    }
 }
 
 #[mutators]

@@ -32,6 +32,12 @@ fn run((first, last): (&Dot, &NonZeroU64)) -> Run {
 }
 
 impl DotSet {
+    pub(super) fn from_ascending(dots: impl IntoIterator<Item = Dot>) -> Self {
+        let mut set = RunBuilder::new();
+        dots.into_iter().for_each(|dot| set.push(dot.into()));
+        set.finish()
+    }
+
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
         matches!(self, Self::Stored(runs) if runs.is_empty())

@@ -34,7 +34,6 @@ use crate::{
 
 /// The links of a [`Replica`], and what it knows about itself.
 pub struct Engine<T, C = MessagePack> {
-    id: ReplicaId,
     local: Local<C>,
     links: BTreeMap<PeerId, Link<T>>,
     /// Links take turns, so that a long transfer does not starve the others.
@@ -46,6 +45,7 @@ pub struct Engine<T, C = MessagePack> {
 
 /// What every link reads.
 struct Local<C> {
+    id: ReplicaId,
     /// The number of times that the state has grown.
     version: u64,
     config: Config,
@@ -74,9 +74,9 @@ impl<T: Decompose, C> Engine<T, C> {
         let seed = config.seed.unwrap_or_else(random_seed);
         let mut rng = fastrand::Rng::with_seed(seed);
         Self {
-            id,
             tree: (config.strategy == Strategy::Spanning).then(|| Tree::new(rng.u64(..))),
             local: Local {
+                id,
                 version: 0,
                 config,
                 codec,
@@ -91,7 +91,7 @@ impl<T: Decompose, C> Engine<T, C> {
     /// The id under which this replica writes.
     #[must_use]
     pub fn id(&self) -> ReplicaId {
-        self.id
+        self.local.id
     }
 
     /// How many times the state has grown since the start. Once a link's
@@ -254,7 +254,7 @@ impl<T: Decompose, C: Codec<T>> Engine<T, C> {
             .links
             .get_mut(&from)
             .ok_or(FrameError::UnknownPeer(from))?;
-        link.handle_frame(now, bytes, &self.local.config)?;
+        link.handle_frame(now, bytes, &self.local)?;
         // One at a time, since a catch-up that starts here must see the groups before it.
         while let Some(link) = self.links.get_mut(&from)
             && let Some(arrival) = link.next_group(&self.local, home)?
@@ -296,7 +296,7 @@ impl<T: Decompose, C: Codec<T>> Engine<T, C> {
 impl<T, C> fmt::Debug for Engine<T, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Engine")
-            .field("id", &self.id)
+            .field("id", &self.local.id)
             .field("peers", &self.links.keys())
             .finish_non_exhaustive()
     }

@@ -162,7 +162,7 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
 impl<T: fmt::Debug, C> fmt::Debug for Replica<T, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Replica")
-            .field("id", &self.engine.id)
+            .field("id", &self.engine.local.id)
             .field("state", &self.state.0)
             .finish_non_exhaustive()
     }

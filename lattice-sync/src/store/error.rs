@@ -59,10 +59,15 @@ impl fmt::Display for StoreError {
                 written_as,
                 read_as,
                 error,
-            } => write!(
-                f,
-                "was made for `{written_as}`, and does not read as `{read_as}`: {error}; an unknown field or variant comes from a newer version of the type, a missing field needs `#[serde(default)]`, and any other change needs a migration"
-            ),
+            } => {
+                if written_as != read_as {
+                    write!(f, "was made for `{written_as}`, and ")?;
+                }
+                write!(
+                    f,
+                    "does not read as `{read_as}`: {error}; an unknown field or variant comes from a newer version of the type, an added field needs `#[serde(default, skip_serializing_if = \"Lattice::is_bottom\")]`, and any other change needs a new `type_version` and a migration"
+                )
+            }
             StoreErrorKind::Encode(error) => write!(f, "cannot take this state: {error}"),
             StoreErrorKind::Io(_) => write!(f, "cannot be read or written"),
             StoreErrorKind::Panicked => write!(f, "was left as it is after a panic"),

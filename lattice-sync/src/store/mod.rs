@@ -30,8 +30,8 @@ type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Sen
 
 /// Where a node keeps its state, and how to read what earlier versions of the type left there.
 ///
-/// A type that only gains fields marked `#[serde(default)]` needs none of this: pass the path itself
-/// to [`Builder::store`](crate::node::Builder::store).
+/// A type that only gains fields marked `#[serde(default, skip_serializing_if = "Lattice::is_bottom")]`
+/// needs none of this: pass the path itself to [`Builder::store`](crate::node::Builder::store).
 ///
 /// ```
 /// use lattice_core::prelude::*;
@@ -71,8 +71,11 @@ impl<T: Replicated> Store<T> {
     /// Reads a store of the [`type_version`](crate::node::Builder::type_version) `from` as an `Old`,
     /// and converts it, in one transaction.
     ///
-    /// Each node converts its own copy and the results are joined, so `convert` must give the same
-    /// result everywhere, and a greater state for a greater one.
+    /// Each node converts its own copy and the results are joined, so converting and then joining must
+    /// give what joining and then converting would. Move fields as they are, and change the values of
+    /// registers and removable collections with their own `convert`, such as
+    /// [`ORSet::convert`](lattice_core::ORSet::convert). Writing them again would undo removals, or
+    /// leave nodes that never agree.
     pub fn migrate<Old: Replicated>(
         mut self,
         from: u32,
@@ -88,6 +91,12 @@ impl<T: Replicated> Store<T> {
         config: &Config,
         fixed_id: Option<ReplicaId>,
     ) -> Result<Arc<Front<T>>, StartError> {
+        if self.migrations.contains_key(&config.type_version) {
+            return Err(StartError::Settings {
+                reason: "a migration starts from the node's own version: raise `type_version`"
+                    .into(),
+            });
+        }
         let label = Label {
             document: config.document.clone(),
             version: config.type_version,
@@ -129,6 +138,9 @@ impl<T: Replicated> Store<T> {
             && self.previous_id != Some(found)
         {
             return Err(StoreErrorKind::FixedId { found, expected });
+        }
+        if let (Some(id), None) = (found.fixed_id, label.fixed_id) {
+            tracing::warn!(%id, "the store was used with a fixed id, and this node takes a fresh one");
         }
         // A start under a fresh id leaves the store as good for its fixed one as it was.
         label.fixed_id = label.fixed_id.or(found.fixed_id);

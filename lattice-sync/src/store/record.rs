@@ -1,5 +1,7 @@
 //! The bytes of a record.
 
+use std::sync::Once;
+
 use super::StoreErrorKind as Kind;
 use crate::{
     codec::{Codec, CodecError, MessagePack},
@@ -9,12 +11,22 @@ use crate::{
 /// Reads the bytes back once, since serde can write what it cannot read, and one such record would
 /// keep the whole store from opening.
 pub(super) fn encode<T: Replicated>(state: &T) -> Result<Vec<u8>, Kind> {
+    static WARNING: Once = Once::new();
+
     let (codec, mut bytes) = (MessagePack::new(), Vec::new());
     codec.encode(state, &mut bytes).map_err(Kind::Encode)?;
-    let reason = match codec.decode(&bytes) {
-        Ok(read) if state.leq(&read) => return Ok(bytes),
-        Ok(_) => "some of its writes do not survive serde".into(),
-        Err(error) => format!("serde writes it, but cannot read it back: {error}"),
-    };
-    Err(Kind::Encode(CodecError::new(reason)))
+    let read = codec.decode(&bytes).map_err(|error| {
+        let reason = format!("serde writes it, but cannot read it back: {error}");
+        Kind::Encode(CodecError::new(reason))
+    })?;
+    // The type asks to leave that much out. To refuse would also hold back every later write.
+    if !WARNING.is_completed() && !state.leq(&read) {
+        WARNING.call_once(|| {
+            tracing::warn!(
+                state = std::any::type_name::<T>(),
+                "a state reads back otherwise than it was saved; `Ord` and `Eq` must ignore the fields that serde skips"
+            );
+        });
+    }
+    Ok(bytes)
 }

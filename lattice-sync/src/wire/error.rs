@@ -1,3 +1,5 @@
+use lattice_core::ReplicaId;
+
 use crate::{PeerId, codec::CodecError};
 
 /// Why a frame was not accepted. Nothing in it is acknowledged, and the replica carries on.
@@ -28,6 +30,9 @@ pub enum FrameError {
         /// This replica's.
         expected: u32,
     },
+    /// The sender has this replica's id, so a join could lose the writes of either.
+    #[error("both ends write as the replica {0}, which loses writes: give each an id of its own")]
+    SameId(ReplicaId),
     /// The frame, as sent or as it would be decompressed, is over the limit.
     #[error("a frame of {size} bytes is over the limit of {limit}")]
     #[non_exhaustive]
@@ -55,4 +60,23 @@ pub enum FrameError {
     /// The neighbour does not accept what this replica sends, for the reason that it gives.
     #[error("the peer refuses this replica's frames: {0}")]
     Refused(String),
+}
+
+impl FrameError {
+    /// The text of [`Refused`](Self::Refused) at the other end, where "this replica" is the sender.
+    pub(crate) fn reason_for_sender(&self) -> String {
+        match self {
+            Self::Document { found, expected } => {
+                format!("it replicates the document `{expected}`, and this replica `{found}`")
+            }
+            Self::TypeVersion { found, expected } => {
+                format!("it has version {expected} of the type, and this replica version {found}")
+            }
+            Self::GroupTooLarge { limit } => format!(
+                "a δ-group or state is over its limit of {limit} bytes: raise its `max_group_bytes`"
+            ),
+            Self::Decode(error) => format!("they do not fit its type: {error}"),
+            _ => self.to_string(),
+        }
+    }
 }

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use lattice_core::ReplicaId;
+
 use super::{
     FrameError, VERSION,
     bytes::{Input, TRUNCATED, put_number},
@@ -44,6 +46,7 @@ pub(crate) enum Body<'a> {
         to: u64,
         document: &'a str,
         type_version: u32,
+        writer: ReplicaId,
         packet: Packet<'a>,
     },
     Data {
@@ -91,12 +94,14 @@ impl<'a> Body<'a> {
                 to,
                 document,
                 type_version,
+                writer,
                 packet,
             } => {
                 out.extend([from, to].into_iter().flat_map(|token| token.to_le_bytes()));
                 put_number(&mut out, document.len() as u64);
                 out.extend(document.as_bytes());
                 put_number(&mut out, (*type_version).into());
+                out.extend(writer.get().to_le_bytes());
                 ACCEPT | packet.encode(&mut out, compress)
             }
             Self::Data { session, packet } => {
@@ -150,6 +155,7 @@ impl<'a> Body<'a> {
                     to,
                     document,
                     type_version,
+                    writer: ReplicaId::new(input.fixed()?),
                     packet: Packet::decode(&mut input, flags, limit)?,
                 }
             }

@@ -2,7 +2,7 @@
 
 use lattice_core::prelude::*;
 use lattice_sync::{
-    Config, FrameError,
+    Config, FrameError, Replica,
     codec::{Codec, MessagePack},
 };
 use serde::{Deserialize, Serialize};
@@ -134,6 +134,44 @@ fn another_document_is_refused_by_name() {
     pair.exchange();
     assert!(pair.errors.iter().any(|error| matches!(error, FrameError::Document { found, expected, .. } if found == "orders" && expected == "chat")));
     assert!(pair.b.state().is_empty() && !pair.a.engine().is_caught_up(PEER));
+}
+
+#[test]
+fn each_end_words_a_refusal_from_its_own_side() {
+    let mut pair = Pair::<GSet<u8>>::new(GSet::new(), GSet::new(), &Config::default(), 0);
+    pair.b = replica(5, GSet::new(), Config::default().type_version(1));
+    let mut said = [Vec::new(), Vec::new()];
+    for _ in 0..4 {
+        for frame in frames(&mut pair.a, pair.now) {
+            said[1].extend(pair.b.handle_frame(pair.now, PEER, &frame).err());
+        }
+        for frame in frames(&mut pair.b, pair.now) {
+            said[0].extend(pair.a.handle_frame(pair.now, PEER, &frame).err());
+        }
+    }
+    for (version, errors) in said.iter().enumerate() {
+        let ending = format!("this replica version {version}");
+        assert!(!errors.is_empty());
+        assert!(
+            errors
+                .iter()
+                .all(|error| error.to_string().ends_with(&ending)),
+            "{errors:?}"
+        );
+    }
+}
+
+#[test]
+fn a_neighbour_with_the_same_id_is_refused() {
+    let mut pair = Pair::<GCounter>::new(GCounter::new(), GCounter::new(), &Config::default(), 0);
+    let id = pair.a.engine().id();
+    pair.b = Replica::with_config(id, GCounter::new(), Config::default().seed(5));
+    pair.b.engine_mut().connect(PEER);
+    pair.a.inc_by(2);
+    pair.b.inc_by(3);
+    pair.exchange();
+    assert!(pair.errors.contains(&FrameError::SameId(id)));
+    assert_eq!((pair.a.state().value(), pair.b.state().value()), (2, 3));
 }
 
 #[test]

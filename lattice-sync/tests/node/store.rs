@@ -186,6 +186,21 @@ async fn what_could_not_be_read_back_is_never_confirmed() {
 }
 
 #[tokio::test]
+async fn a_skipped_field_in_an_element_does_not_stop_the_saving() {
+    #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+    struct Item {
+        number: u8,
+        #[serde(skip)]
+        cache: u8,
+    }
+
+    let (_folder, path) = place();
+    let item = |cache| Item { number: 1, cache };
+    edit(&path, |items: &mut GSet<Item>, _| items.insert(item(7))).await;
+    assert!(read::<GSet<Item>>(&path).await.iter().eq([&item(0)]));
+}
+
+#[tokio::test]
 async fn a_write_after_the_stop_is_not_reported_as_saved() {
     let (_folder, path) = place();
     let node = open::<GCounter>(&path).await.unwrap();

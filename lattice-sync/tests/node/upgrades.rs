@@ -7,7 +7,7 @@ use lattice_sync::{Config, node::StartError, store::Store, transport::Tcp};
 use serde::{Deserialize, Serialize};
 
 use crate::support::{
-    builder, dialling, edit, listening, open, place, read, refusal, until_problem,
+    builder, dialling, edit, listening, open, place, read, refusal, until, until_problem,
 };
 
 #[path = "../fixtures/everything.rs"]
@@ -55,6 +55,8 @@ async fn a_migration_runs_once_and_only_whole() {
             .to_string()
             .contains("holds version 0")
     );
+    let unraised = open(store().migrate(0, |old: Old| old.likes)).await;
+    assert!(matches!(unraised, Err(StartError::Settings { .. })));
     let panicking = store().migrate(0, |_: Old| std::panic::resume_unwind(Box::new(())));
     assert!(
         upgraded(panicking)
@@ -69,6 +71,38 @@ async fn a_migration_runs_once_and_only_whole() {
         .unwrap();
     assert_eq!(upgraded(store()).await.unwrap().state().value(), 2);
     assert!(refusal::<Old>(&path).await.contains("holds version 1"));
+}
+
+#[tokio::test]
+async fn stores_that_differ_are_converted_apart_and_then_agree() {
+    type Shop<Price> = (LWWRegister<Price>, ORSet<Price>);
+
+    let ((_a, first), (_b, second)) = (place(), place());
+    edit(&first, |shop: &mut Shop<u8>, me| shop.1.insert(me, 1)).await;
+    fs::copy(&first, &second).unwrap();
+    let here = edit(&first, |shop: &mut Shop<u8>, me| {
+        shop.0.set(me, 9);
+        shop.1.remove(&1);
+        shop.1.insert(me, 2);
+    })
+    .await;
+    let there = edit(&second, |shop: &mut Shop<u8>, me| {
+        shop.0.set(me, 3);
+        shop.1.insert(me, 4);
+    })
+    .await;
+
+    let convert = |old: Shop<u8>| (old.0.convert(u8::to_string), old.1.convert(u8::to_string));
+    let upgraded = |path| {
+        builder()
+            .type_version(1)
+            .store(Store::new(path).migrate(0, convert))
+    };
+    let (a, address) = listening(upgraded(&first), Tcp::loopback()).await;
+    let b = dialling(upgraded(&second), Tcp::loopback(), address).await;
+    let expected = convert(here.join(&there));
+    until(async || a.state() == expected && b.state() == expected).await;
+    assert!(expected.1.iter().eq(["2", "4"]));
 }
 
 #[tokio::test]

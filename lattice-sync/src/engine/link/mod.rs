@@ -222,12 +222,13 @@ impl<T: Decompose> Link<T> {
     }
 
     /// Takes in a frame. [`next_group`](Self::next_group) then reads the messages that it completes.
-    pub(super) fn handle_frame(
+    pub(super) fn handle_frame<C>(
         &mut self,
         now: Duration,
         frame: &[u8],
-        config: &Config,
+        local: &Local<C>,
     ) -> Result<(), FrameError> {
+        let config = &local.config;
         count(&mut self.traffic.bytes_received, frame.len());
         let body = Body::decode(frame, config.max_frame_bytes)?;
         let outgoing = self
@@ -246,6 +247,7 @@ impl<T: Decompose> Link<T> {
                 to,
                 document,
                 type_version,
+                writer,
                 packet,
             } => {
                 let session = wire::Session::between(from, to);
@@ -256,6 +258,9 @@ impl<T: Decompose> Link<T> {
                 if type_version != config.type_version {
                     let (expected, found) = (config.type_version, type_version);
                     return Err(self.refuse(session, FrameError::TypeVersion { found, expected }));
+                }
+                if writer == local.id {
+                    return Err(self.refuse(session, FrameError::SameId(writer)));
                 }
                 if outgoing.is_none() && to == self.token {
                     self.establish(from);
@@ -307,7 +312,7 @@ impl<T: Decompose> Link<T> {
     }
 
     fn refuse(&mut self, session: wire::Session, error: FrameError) -> FrameError {
-        let reason = error.to_string();
+        let reason = error.reason_for_sender();
         let reason = &reason[..reason.floor_char_boundary(MIN_FRAME_BYTES - MAX_HEADER)];
         self.reply = Some(Body::Refuse { session, reason }.encode(false));
         error

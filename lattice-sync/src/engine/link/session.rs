@@ -91,6 +91,7 @@ impl<T: Decompose> Session<T> {
                 to: self.theirs,
                 document: &local.config.document,
                 type_version: local.config.type_version,
+                writer: local.id,
                 packet,
             }
         };

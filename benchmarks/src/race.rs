@@ -25,11 +25,17 @@ impl Case {
 
     /// The libraries take turns, so that a drift in the machine's speed falls on all of them.
     pub fn run(mut self, rounds: usize) -> Vec<(&'static str, f64)> {
-        let rounds = if self.unit == "B" { 1 } else { rounds };
+        let is_timed = self.unit != "B";
+        let rounds = if is_timed { rounds } else { 1 };
         let mut samples = vec![Vec::new(); self.entrants.len()];
         for _ in 0..rounds {
             for ((_, sample), samples) in self.entrants.iter_mut().zip(&mut samples) {
-                samples.push(sample());
+                if is_timed {
+                    // Counting would slow most whoever allocates most.
+                    allocation_counter::opt_out(|| samples.push(sample()));
+                } else {
+                    samples.push(sample());
+                }
             }
         }
         samples

@@ -16,7 +16,9 @@ use lattice_sync::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::support::{builder, dialling, edit, listening, open, place, read, refusal, soon, until};
+use crate::support::{
+    builder, dialling, edit, listening, open, place, read, refusal, soon, until, until_problem,
+};
 
 #[tokio::test]
 async fn a_copy_taken_after_flush_holds_the_write_and_never_reuses_an_id() {
@@ -121,6 +123,23 @@ async fn a_snapshot_that_fails_is_not_tried_after_every_write() {
     // From 128 KiB to 400 kB, the log grows by half twice.
     assert!((1..=3).contains(&ATTEMPTS.load(Ordering::Relaxed)));
     assert_eq!(read::<Notes>(&path).await, node.state());
+}
+
+#[tokio::test]
+async fn two_nodes_with_one_fixed_id_say_so_and_stay_apart() {
+    let ((_a, first), (_b, second)) = (place(), place());
+    let twin = |path| {
+        builder::<GCounter>()
+            .store(path)
+            .fixed_id(ReplicaId::new(7))
+    };
+    let (a, address) = listening(twin(&first), Tcp::loopback()).await;
+    a.inc();
+    let b = dialling(twin(&second), Tcp::loopback(), address).await;
+    for node in [&a, &b] {
+        until_problem(node, "both ends write as the replica 7").await;
+    }
+    assert_eq!(b.state().value(), 0);
 }
 
 #[tokio::test]

@@ -34,6 +34,12 @@ impl Outcome for () {
     }
 }
 
+impl Outcome for u128 {
+    fn ok(self) -> Result<(), ()> {
+        Ok(())
+    }
+}
+
 impl<E> Outcome for Result<(), E> {
     fn ok(self) -> Result<(), ()> {
         self.map_err(drop)
@@ -47,7 +53,7 @@ laws!(bounded_counter: BoundedCounter, |me, a, b|
     0 => inc_by inc_by_delta(me, a.into()),
     1 => dec_by dec_by_delta(me, a.into()).0,
     2 => transfer transfer_delta(me, ReplicaId::new(b.into()), a.into()).0,
-    3 => reclaim reclaim_delta(me, ReplicaId::new(b.into()))
+    3 => reclaim reclaim_delta(me, ReplicaId::new(b.into())).0
 );
 laws!(g_set: GSet<u8>, |_me, a, _b| 0 => insert insert_delta(a));
 laws!(two_p_set: TwoPSet<u8>, |_me, a, _b| 0 => insert insert_delta(a), 1 => remove remove_delta(&a));

@@ -123,9 +123,18 @@ fn a_write_cannot_be_copied() {
 }
 
 #[test]
-#[should_panic = "made two keys of an `LWWMap` equal"]
+#[should_panic = "made two keys equal"]
 fn the_keys_of_an_lww_map_stay_distinct() {
     let mut map = LWWMap::new();
     (0..2).for_each(|key| map.insert(ReplicaId::new(1), key, key));
+    let _ = map.convert(|_| 0, |value| *value);
+}
+
+#[test]
+#[should_panic = "made two keys equal"]
+fn the_keys_of_an_epoch_map_stay_distinct_also_when_removed() {
+    let mut map = EpochMap::<u8, Max<u8>>::new();
+    (0..2).for_each(|key| map.update(key, |value| value.raise(1)));
+    map.remove(&0);
     let _ = map.convert(|_| 0, |value| *value);
 }

@@ -102,10 +102,12 @@ fn the_rights_of_a_lost_replica_can_be_reclaimed_once() {
     stock.inc_by(A, 5);
     stock.dec_by(A, 1).unwrap();
     stock.inc_by(B, 2);
-    stock.reclaim(B, A);
+    assert_eq!(stock.reclaim(B, A), 4);
     assert!(stock.holders().eq([(B, 6)]));
     assert_eq!(stock.value(), 6);
-    assert!(stock.reclaim_delta(B, A).is_bottom() && stock.reclaim_delta(B, B).is_bottom());
+    for retired in [A, B] {
+        assert_eq!(stock.reclaim_delta(B, retired), (BoundedCounter::new(), 0));
+    }
 }
 
 #[test]

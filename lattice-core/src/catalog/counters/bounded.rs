@@ -133,14 +133,21 @@ impl BoundedCounter {
         Ok(())
     }
 
-    /// Takes all the rights of `retired`, such as the id of a node that lost its store.
+    /// Takes all the rights of `retired`, such as the id of a node that lost its store, and returns
+    /// how many.
     ///
     /// This is the one step that needs agreement. `retired` must never write again, this replica must
-    /// have all that it wrote and is still held anywhere, and only one replica may reclaim. Otherwise
-    /// the same units can be sold twice.
+    /// have all of its decrements and transfers, and only one replica may reclaim. Otherwise the same
+    /// units can be sold twice.
     #[mutator]
-    pub fn reclaim(&mut self, #[replica] me: ReplicaId, retired: ReplicaId) {
-        self.move_rights(retired, me, self.rights(retired));
+    pub fn reclaim(&mut self, #[replica] me: ReplicaId, retired: ReplicaId) -> u128 {
+        let amount = if retired == me {
+            0
+        } else {
+            self.rights(retired)
+        };
+        self.move_rights(retired, me, amount);
+        amount
     }
 
     fn move_rights(&mut self, from: ReplicaId, to: ReplicaId, amount: u128) {

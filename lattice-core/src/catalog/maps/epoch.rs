@@ -1,6 +1,6 @@
 use core::{borrow::Borrow, fmt};
 
-use super::{cloned, present_reads};
+use super::{cloned, convert_entries, present_reads};
 use crate::{
     Decompose, Lattice, Lex, Map, Max, catalog::wrapper, compose::iter::by_value, mutators,
 };
@@ -44,19 +44,23 @@ wrapper!(EpochMap<K, A>, "The empty map.");
 present_reads!(EpochMapIter for EpochMap<K, A: Lattice>: Lex<Max<u64>, A>, |Lex(_, value)| (!value.is_bottom()).then_some(value));
 
 impl<K, A> EpochMap<K, A> {
-    /// The same epochs with other keys and values, for a migration. `value` must turn ⊥ into ⊥.
+    /// The same epochs with other keys and values, for a migration.
+    ///
+    /// Each closure may read only its argument, and `value` must turn ⊥ into ⊥. `key` also gets the
+    /// removed keys, and must keep all keys distinct, since each has a history of its own.
+    ///
+    /// # Panics
+    ///
+    /// If two keys that this replica holds become equal.
     #[must_use]
     pub fn convert<L: Ord + Clone, B: Lattice>(
         &self,
-        mut key: impl FnMut(&K) -> L,
+        key: impl FnMut(&K) -> L,
         mut value: impl FnMut(&A) -> B,
     ) -> EpochMap<L, B> {
-        let entries = self.0.iter();
-        EpochMap(
-            entries
-                .map(|(old_key, Lex(epoch, old))| (key(old_key), Lex(*epoch, value(old))))
-                .collect(),
-        )
+        EpochMap(convert_entries(&self.0, key, |Lex(epoch, old)| {
+            Lex(*epoch, value(old))
+        }))
     }
 }
 

@@ -1,7 +1,7 @@
 use alloc::borrow::ToOwned;
 use core::{borrow::Borrow, fmt};
 
-use super::{cloned, present_reads};
+use super::{cloned, convert_entries, present_reads};
 use crate::{
     Decompose, LWWRegister, Lattice, Map, ReplicaId, catalog::wrapper, compose::iter::by_value,
     mutators,
@@ -56,27 +56,21 @@ impl<K, V> LWWMap<K, V> {
 
     /// The same writes and removals with other keys and values, for a migration.
     ///
+    /// Each closure may read only its argument. `key` also gets the removed keys, and must keep all keys
+    /// distinct, since each has a history of its own.
+    ///
     /// # Panics
     ///
-    /// If two keys become equal, since their writes might have no order.
+    /// If two keys that this replica holds become equal.
     #[must_use]
     pub fn convert<L: Ord + Clone, W: Clone + PartialEq>(
         &self,
-        mut key: impl FnMut(&K) -> L,
+        key: impl FnMut(&K) -> L,
         mut value: impl FnMut(&V) -> W,
     ) -> LWWMap<L, W> {
-        let entries = self.0.iter().map(|(old_key, register)| {
-            (
-                key(old_key),
-                register.convert(|Slot(old)| Slot(old.as_ref().map(&mut value))),
-            )
-        });
-        let map: Map<_, _> = entries.collect();
-        assert!(
-            map.len() == self.0.len(),
-            "`convert` made two keys of an `LWWMap` equal"
-        );
-        LWWMap(map)
+        LWWMap(convert_entries(&self.0, key, |register| {
+            register.convert(|Slot(old)| Slot(old.as_ref().map(&mut value)))
+        }))
     }
 }
 

@@ -10,6 +10,24 @@ pub use grow_only::{GMap, GMapMutators};
 pub use last_writer::{LWWMap, LWWMapIter, LWWMapMutators};
 pub use observed_remove::{ORMap, ORMapMutators};
 
+use alloc::vec::Vec;
+
+use crate::{Lattice, Map, Set};
+
+/// For `convert`. To join the entries of two keys would mix histories that each counted from zero.
+fn convert_entries<K, A, L: Ord + Clone, B: Lattice>(
+    map: &Map<K, A>,
+    key: impl FnMut(&K) -> L,
+    value: impl FnMut(&A) -> B,
+) -> Map<L, B> {
+    let keys: Vec<_> = map.keys().map(key).collect();
+    assert!(
+        keys.iter().collect::<Set<_>>().len() == map.len(),
+        "`convert` made two keys equal, which may include a removed one: keep all keys of an `LWWMap` or an `EpochMap` distinct"
+    );
+    keys.into_iter().zip(map.values().map(value)).collect()
+}
+
 fn cloned<K: Clone, V: Clone>((key, value): (&K, &V)) -> (K, V) {
     (key.clone(), value.clone())
 }

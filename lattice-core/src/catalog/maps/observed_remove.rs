@@ -80,9 +80,12 @@ impl<K, S> ORMap<K, S> {
     /// `value` builds each new value from the parts of the old one: cloned, passed through their own
     /// `convert`, or left out, which removes them. Keys that become equal share one value.
     ///
+    /// Replicas hold different states, so what becomes of a key or a write must follow from it alone,
+    /// never from a sibling field or a clock. Otherwise they never agree.
+    ///
     /// # Panics
     ///
-    /// If `value` uses one part twice, or a part of another map.
+    /// If `value` uses one part twice. It must not use a part of another map, which may go unnoticed.
     #[must_use]
     pub fn convert<L: Ord + Clone, R: DotStore>(
         &self,

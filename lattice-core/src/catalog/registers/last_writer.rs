@@ -82,7 +82,7 @@ impl<T> LWWRegister<T> {
         self.0.0.as_ref().map(|Write(time, ..)| *time)
     }
 
-    /// The same write with another value, for a migration.
+    /// The same write with another value, for a migration. `value` may read only its argument.
     #[must_use]
     pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> LWWRegister<U> {
         LWWRegister(Max(self.0.0.as_ref().map(

@@ -62,7 +62,7 @@ impl<T> MVRegister<T> {
         self.len() == 0
     }
 
-    /// The same writes with other values, for a migration.
+    /// The same writes with other values, for a migration. `value` may read only its argument.
     #[must_use]
     pub fn convert<U: Clone + PartialEq>(&self, value: impl FnMut(&T) -> U) -> MVRegister<U> {
         MVRegister(self.0.with_store(self.0.store.convert(value)))

@@ -103,7 +103,7 @@ impl<T> ORSet<T> {
     /// The same inserts and removals with other elements, for a migration.
     ///
     /// Replicas that convert different states still merge as they would have, provided that `element`
-    /// gives one result for one argument. Inserting the elements into a new set would forget removals.
+    /// reads only its argument. Inserting the elements into a new set would forget removals.
     ///
     /// ```
     /// use lattice_core::prelude::*;

@@ -86,6 +86,9 @@ impl<T> RWSet<T> {
     }
 
     /// The same inserts and removals with other elements, for a migration.
+    ///
+    /// `element` may read only its argument. It also gets the removed elements, and one that becomes
+    /// equal to a removed one is removed.
     #[must_use]
     pub fn convert<U: Ord + Clone>(&self, element: impl FnMut(&T) -> U) -> RWSet<U> {
         RWSet(self.0.with_store(self.0.store.convert(element)))

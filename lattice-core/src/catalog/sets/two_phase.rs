@@ -32,6 +32,9 @@ impl<T> TwoPSet<T> {
     }
 
     /// The same inserts and removals with other elements, for a migration.
+    ///
+    /// `element` may read only its argument. It also gets the removed elements, and one that becomes
+    /// equal to a removed one is removed.
     #[must_use]
     pub fn convert<U: Ord + Clone>(&self, mut element: impl FnMut(&T) -> U) -> TwoPSet<U> {
         let inserted = self.0.iter().map(&mut element).collect();

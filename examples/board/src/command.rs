@@ -94,7 +94,7 @@ impl Command {
             }
             Self::Sync { seconds } => {
                 let waited =
-                    tokio::time::timeout(Duration::from_secs(seconds), node.engine().replicated())
+                    tokio::time::timeout(Duration::from_secs(seconds), node.engine().synced())
                         .await;
                 waited.ok().with_context(|| {
                     format!("not in sync after {seconds} s; `peers` may say why")

@@ -153,6 +153,12 @@ impl<T: Decompose, C> Engine<T, C> {
             .is_some_and(|(state, _)| state == LinkState::CaughtUp)
     }
 
+    /// Whether this replica has what `peer` had when the two met.
+    #[cfg(feature = "node")]
+    pub(crate) fn has_past_of(&self, peer: PeerId) -> bool {
+        self.links.get(&peer).is_some_and(Link::has_their_past)
+    }
+
     /// The cheap part of [`link`](Self::link): the state and the confirmed version.
     pub(crate) fn progress(&self, peer: PeerId) -> Option<(LinkState, Option<u64>)> {
         Some(self.links.get(&peer)?.progress(self.local.version))

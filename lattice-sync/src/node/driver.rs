@@ -19,20 +19,25 @@ use crate::{Engine, Event, LinkState, PeerId};
 pub(super) enum Command {
     Connect(PeerId, Route),
     Disconnect(PeerId, u64),
-    Report {
-        address: String,
-        problem: String,
-    },
+    Report { address: String, problem: String },
     Status(oneshot::Sender<Vec<PeerStatus>>),
-    AwaitNeighbours {
-        at_least: usize,
-        reply: oneshot::Sender<()>,
-    },
+    Await(Goal, oneshot::Sender<()>),
+}
+
+/// What a caller waits for. Each goal includes those before it.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Goal {
+    /// Every connected neighbour has this node's state.
+    HandedOver,
+    /// There is such a neighbour.
+    Replicated,
+    /// This node has what each had when they met.
+    Synced,
 }
 
 struct Waiter {
     version: u64,
-    at_least: usize,
+    goal: Goal,
     reply: oneshot::Sender<()>,
 }
 
@@ -137,11 +142,11 @@ impl<T: Replicated> Driver<T> {
                 self.announce();
                 drop(reply.send(self.peers.status(self.now(), |peer| self.engine.link(peer))));
             }
-            Command::AwaitNeighbours { at_least, reply } => {
+            Command::Await(goal, reply) => {
                 self.announce();
                 self.waiters.push(Waiter {
                     version: self.engine.version(),
-                    at_least,
+                    goal,
                     reply,
                 });
             }
@@ -197,20 +202,25 @@ impl<T: Replicated> Driver<T> {
         if self.waiters.is_empty() {
             return;
         }
-        let progress = self
+        let (confirmed, has_pasts): (Vec<_>, Vec<_>) = self
             .peers
             .connected()
-            .filter_map(|peer| self.engine.progress(peer));
-        let confirmed: Vec<_> = progress
-            .filter(|(state, _)| *state != LinkState::Spare)
-            .map(|(_, version)| version)
-            .collect();
+            .filter_map(|peer| {
+                let (state, version) = self.engine.progress(peer)?;
+                (state != LinkState::Spare).then(|| (version, self.engine.has_past_of(peer)))
+            })
+            .unzip();
         let is_over = |waiter: &mut Waiter| {
+            let is_handed_over = confirmed
+                .iter()
+                .all(|version| *version >= Some(waiter.version));
+            let is_replicated = is_handed_over && !confirmed.is_empty();
             waiter.reply.is_closed()
-                || (confirmed.len() >= waiter.at_least
-                    && confirmed
-                        .iter()
-                        .all(|version| *version >= Some(waiter.version)))
+                || match waiter.goal {
+                    Goal::HandedOver => is_handed_over,
+                    Goal::Replicated => is_replicated,
+                    Goal::Synced => is_replicated && !has_pasts.contains(&false),
+                }
         };
         for waiter in self.waiters.extract_if(.., is_over) {
             let _ = waiter.reply.send(());

@@ -3,7 +3,11 @@ use std::{fmt, sync::Arc, time::Duration};
 use lattice_core::ReplicaId;
 use tokio::sync::oneshot;
 
-use super::{Changes, NodeError, PeerStatus, Port, Replicated, driver::Command, front::Front};
+use super::{
+    Changes, NodeError, PeerStatus, Port, Replicated,
+    driver::{Command, Goal},
+    front::Front,
+};
 use crate::PeerId;
 
 /// How long a shutdown waits for connected neighbours to take the last writes.
@@ -59,8 +63,19 @@ impl<T: Replicated> EngineHandle<T> {
     ///
     /// If the node stops first.
     pub async fn replicated(&self) -> Result<(), NodeError> {
-        self.ask(|reply| Command::AwaitNeighbours { at_least: 1, reply })
+        self.ask(|reply| Command::Await(Goal::Replicated, reply))
             .await
+    }
+
+    /// Waits as [`replicated`](Self::replicated) does, and also until this node has everything that
+    /// those neighbours had when it first met them. After a start, await it before you rely on the
+    /// state being whole. Nodes that are not connected yet may hold more.
+    ///
+    /// # Errors
+    ///
+    /// If the node stops first.
+    pub async fn synced(&self) -> Result<(), NodeError> {
+        self.ask(|reply| Command::Await(Goal::Synced, reply)).await
     }
 
     /// The neighbours, those that were lost in the last minute, and the addresses that fail. None once
@@ -82,7 +97,7 @@ impl<T: Replicated> EngineHandle<T> {
         // Whether or not they do, the writes are not lost: the store is next.
         let _ = tokio::time::timeout(
             FAREWELL,
-            self.ask(|reply| Command::AwaitNeighbours { at_least: 0, reply }),
+            self.ask(|reply| Command::Await(Goal::HandedOver, reply)),
         )
         .await;
         self.port.close().await;

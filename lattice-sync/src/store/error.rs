@@ -49,7 +49,7 @@ impl fmt::Display for StoreError {
             }
             StoreErrorKind::FixedId { found, expected } => write!(
                 f,
-                "belongs to the replica {found}, not {expected}; if {expected} is a new id, say so with `Store::take_over_from`"
+                "belongs to the replica {found}, not {expected}; if {expected} is a new id, and no other store has written as {found} alongside this one, use `Store::take_over_from`; otherwise start from no file"
             ),
             StoreErrorKind::TypeVersion { found, expected } => write!(
                 f,

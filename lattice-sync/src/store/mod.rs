@@ -61,6 +61,10 @@ impl<T: Replicated> Store<T> {
 
     /// Lets a node with a new [`fixed_id`](crate::node::Builder::fixed_id) open a store that was last
     /// used under `previous_id`, as after a restore from a backup. The new id must never have written.
+    ///
+    /// A store that has written under `previous_id` since it was restored or copied, or while another
+    /// node had that id, cannot be mended: its writes clash with others, and replicas never agree. Start
+    /// from no file then.
     pub fn take_over_from(self, previous_id: ReplicaId) -> Self {
         Self {
             previous_id: Some(previous_id),
@@ -75,7 +79,8 @@ impl<T: Replicated> Store<T> {
     /// give what joining and then converting would. Move fields as they are, and change the values of
     /// registers and removable collections with their own `convert`, such as
     /// [`ORSet::convert`](lattice_core::ORSet::convert). Writing them again would undo removals, or
-    /// leave nodes that never agree.
+    /// leave nodes that never agree. So would a closure of theirs that reads anything but its argument,
+    /// such as another field or a clock.
     pub fn migrate<Old: Replicated>(
         mut self,
         from: u32,

@@ -31,8 +31,14 @@ pub enum FrameError {
         expected: u32,
     },
     /// The sender has this replica's id, so a join could lose the writes of either.
-    #[error("both ends write as the replica {0}, which loses writes: give each an id of its own")]
-    SameId(ReplicaId),
+    #[error(
+        "both ends write as the replica {id}, which loses writes: start one under a new id and from an empty state, and make its writes again"
+    )]
+    #[non_exhaustive]
+    SameId {
+        /// The id that both have.
+        id: ReplicaId,
+    },
     /// The frame, as sent or as it would be decompressed, is over the limit.
     #[error("a frame of {size} bytes is over the limit of {limit}")]
     #[non_exhaustive]

@@ -170,7 +170,7 @@ fn a_neighbour_with_the_same_id_is_refused() {
     pair.a.inc_by(2);
     pair.b.inc_by(3);
     pair.exchange();
-    assert!(pair.errors.contains(&FrameError::SameId(id)));
+    assert!(matches!(pair.errors[..], [FrameError::SameId { id: shared, .. }, ..] if shared == id));
     assert_eq!((pair.a.state().value(), pair.b.state().value()), (2, 3));
 }
 

@@ -15,7 +15,7 @@ use lattice_sync::{
 use serde_json::Value;
 use tokio::sync::mpsc;
 
-use crate::support::{builder, dialling, listening, pair, soon, until};
+use crate::support::{builder, dialling, edit, listening, pair, place, soon, until};
 
 #[tokio::test]
 async fn writes_from_many_threads_all_arrive() {
@@ -65,6 +65,20 @@ async fn a_slow_subscriber_gets_everything_joined() {
         ((1..=1000).collect(), Origin::Several)
     );
     assert_eq!(changes.recv().await, None);
+}
+
+#[tokio::test]
+async fn once_synced_a_node_has_what_its_neighbour_had() {
+    type Notes = GSet<String>;
+
+    // More than a window of frames, so the small state is acknowledged before this one has arrived.
+    let (a, address) = listening::<Notes>(builder(), Tcp::loopback()).await;
+    (10..110).for_each(|number| a.insert(number.to_string().repeat(30_000)));
+    let (_folder, path) = place();
+    edit(&path, |notes: &mut Notes, _| notes.insert("small".into())).await;
+    let b = dialling::<Notes>(builder().store(&path), Tcp::loopback(), address).await;
+    soon(b.engine().synced()).await.unwrap();
+    assert_eq!((a.state().len(), b.state().len()), (101, 101));
 }
 
 #[tokio::test]

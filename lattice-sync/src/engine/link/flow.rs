@@ -34,6 +34,8 @@ pub(super) struct Flow<T> {
     owed: Owed<T>,
     catch_up: Option<CatchUp<T>>,
     catch_ups: u64,
+    /// Whether a catch-up has ended, so that this end has what the other had when they met.
+    pub(super) has_their_past: bool,
     tokens: (u64, u64),
     /// Answers that wait for room, with the version that each brings the neighbour to.
     outbox: VecDeque<(Message<T>, Option<u64>)>,
@@ -51,6 +53,7 @@ impl<T: Decompose> Flow<T> {
             owed: Owed::Unknown,
             catch_up: None,
             catch_ups: 0,
+            has_their_past: false,
             tokens: (mine, theirs),
             outbox: VecDeque::new(),
             confirmed: None,
@@ -274,6 +277,7 @@ impl<T: Decompose> Flow<T> {
         }
         if is_done {
             self.catch_up = None;
+            self.has_their_past = true;
         }
         Ok(())
     }

@@ -139,6 +139,12 @@ impl<T: Decompose> Link<T> {
         })
     }
 
+    #[cfg(feature = "node")]
+    pub(super) fn has_their_past(&self) -> bool {
+        self.session()
+            .is_some_and(|session| session.flow.has_their_past)
+    }
+
     pub(super) fn status(&self, version: u64) -> LinkStatus {
         let ((state, confirmed_version), session) = (self.progress(version), self.session());
         LinkStatus {
@@ -260,7 +266,7 @@ impl<T: Decompose> Link<T> {
                     return Err(self.refuse(session, FrameError::TypeVersion { found, expected }));
                 }
                 if writer == local.id {
-                    return Err(self.refuse(session, FrameError::SameId(writer)));
+                    return Err(self.refuse(session, FrameError::SameId { id: writer }));
                 }
                 if outgoing.is_none() && to == self.token {
                     self.establish(from);

@@ -36,6 +36,18 @@ impl fmt::Display for StoreError {
         write!(f, "the store {} ", self.path().display())?;
         match self.kind() {
             StoreErrorKind::InUse => write!(f, "is in use by another node"),
+            StoreErrorKind::Lock(_) => write!(
+                f,
+                "cannot be locked, so another node may have it open; on NFS, check the lock service"
+            ),
+            StoreErrorKind::Missing => write!(
+                f,
+                "was deleted or moved while the node ran; the node writes it again as soon as it can"
+            ),
+            StoreErrorKind::Replaced => write!(
+                f,
+                "was replaced or overwritten while the node ran, and is left as it is; move that file away, and the node writes its own again"
+            ),
             StoreErrorKind::Corrupt { reason } => write!(
                 f,
                 "is damaged or is not a store ({reason}); move it away to start empty and catch up from neighbours, under a new id if it is fixed"
@@ -51,6 +63,10 @@ impl fmt::Display for StoreError {
                 f,
                 "belongs to the replica {found}, not {expected}; if {expected} is a new id, and no other store has written as {found} alongside this one, use `Store::take_over_from`; otherwise start from no file"
             ),
+            StoreErrorKind::TypeVersion { found, expected } if found > expected => write!(
+                f,
+                "holds version {found} of its type, which is later than this program's {expected}; to roll back, add a `Store::migrate` from version {found}, or start from a backup"
+            ),
             StoreErrorKind::TypeVersion { found, expected } => write!(
                 f,
                 "holds version {found} of its type, and there is no migration from that to version {expected}"
@@ -65,7 +81,8 @@ impl fmt::Display for StoreError {
                 }
                 write!(
                     f,
-                    "does not read as `{read_as}`: {error}; an unknown field or variant comes from a newer version of the type, an added field needs `#[serde(default, skip_serializing_if = \"Lattice::is_bottom\")]`, and any other change needs a new `type_version` and a migration"
+                    "does not read as `{read_as}`: {error}; {}",
+                    advice(error)
                 )
             }
             StoreErrorKind::Encode(error) => write!(f, "cannot take this state: {error}"),
@@ -75,10 +92,20 @@ impl fmt::Display for StoreError {
     }
 }
 
+/// The way out, for a store that does not read as the node's type.
+fn advice(error: &CodecError) -> &'static str {
+    let message = error.to_string();
+    if message.contains("unknown field") || message.contains("unknown variant") {
+        "a newer version of the type has written that, and this one would lose it: run a build that declares it, even if it never uses it, or start from a backup; to keep a rollback possible, ship a field or a variant one release before it is used"
+    } else {
+        "an added field needs `#[serde(default, skip_serializing_if = \"Lattice::is_bottom\")]`, and any other change needs a new `type_version` and a migration"
+    }
+}
+
 impl Error for StoreError {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
         match self.kind() {
-            StoreErrorKind::Io(error) => Some(error),
+            StoreErrorKind::Io(error) | StoreErrorKind::Lock(error) => Some(error),
             _ => None,
         }
     }
@@ -138,4 +165,24 @@ pub enum StoreErrorKind {
     Io(io::Error),
     /// A migration, or the type's own code, panicked.
     Panicked,
+    /// The file system has locks, but failed to say whether the file is in use.
+    Lock(io::Error),
+    /// The file was deleted or moved under the running node.
+    Missing,
+    /// Another file has taken its place under the running node, or another program has written to it.
+    Replaced,
+}
+
+/// Tells a disk that refuses from a file that is damaged.
+pub(super) fn kind(error: impl Into<redb::Error>) -> StoreErrorKind {
+    use io::ErrorKind::{InvalidData, UnexpectedEof};
+
+    match error.into() {
+        redb::Error::Io(error) if !matches!(error.kind(), InvalidData | UnexpectedEof) => {
+            StoreErrorKind::Io(error)
+        }
+        other => StoreErrorKind::Corrupt {
+            reason: other.to_string(),
+        },
+    }
 }

@@ -1,12 +1,11 @@
 //! What a store says about itself.
 
-use lattice_core::ReplicaId;
-use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use std::str::FromStr;
 
-use super::{
-    StoreErrorKind as Kind,
-    file::{RECORDS, kind},
-};
+use lattice_core::ReplicaId;
+use redb::{ReadTransaction, ReadableTable, TableDefinition, TableError, WriteTransaction};
+
+use super::{StoreErrorKind as Kind, error::kind};
 
 const FORMAT: u32 = 1;
 const LABEL: TableDefinition<&str, &str> = TableDefinition::new("lattice-label");
@@ -20,53 +19,89 @@ pub(super) struct Label {
     pub(super) fixed_id: Option<ReplicaId>,
 }
 
+/// Entries of the label that the first release neither writes nor needs.
+#[derive(Clone, Copy)]
+pub(super) enum Note {
+    /// The number of the only record that the file has ever held.
+    Tidy,
+    /// The id of a node that stopped cleanly, a space, and the birthmark of the file that it left.
+    RestingId,
+}
+
+fn text(transaction: &ReadTransaction, key: &str) -> Result<Option<String>, Kind> {
+    let table = transaction.open_table(LABEL).map_err(|error| match error {
+        TableError::Storage(error) => kind(error),
+        _ => Kind::Corrupt {
+            reason: "it is another program's redb database".into(),
+        },
+    })?;
+    let value = table.get(key).map_err(kind)?;
+    Ok(value.map(|value| value.value().to_owned()))
+}
+
+fn lacks(key: &str) -> Kind {
+    Kind::Corrupt {
+        reason: format!("its label has no {key}"),
+    }
+}
+
+fn optional<V: FromStr>(transaction: &ReadTransaction, key: &str) -> Result<Option<V>, Kind> {
+    let parse = |text: String| text.parse().map_err(|_| lacks(key));
+    text(transaction, key)?.map(parse).transpose()
+}
+
+fn required<V: FromStr>(transaction: &ReadTransaction, key: &str) -> Result<V, Kind> {
+    optional(transaction, key)?.ok_or_else(|| lacks(key))
+}
+
 impl Label {
     pub(super) fn write(&self, transaction: &WriteTransaction) -> Result<(), redb::Error> {
-        transaction.open_table(RECORDS)?;
         let mut table = transaction.open_table(LABEL)?;
-        let (format, version) = (FORMAT.to_string(), self.version.to_string());
-        for (key, value) in [
-            ("format", &format),
-            ("document", &self.document),
-            ("version", &version),
-            ("type", &self.type_name),
-        ] {
-            table.insert(key, value.as_str())?;
-        }
+        table.insert("format", FORMAT.to_string().as_str())?;
+        table.insert("document", self.document.as_str())?;
+        table.insert("version", self.version.to_string().as_str())?;
+        table.insert("type", self.type_name.as_str())?;
         if let Some(id) = self.fixed_id {
             table.insert("id", id.to_string().as_str())?;
         }
         Ok(())
     }
 
-    pub(super) fn read(database: &Database) -> Result<Self, Kind> {
-        let table = database
-            .begin_read()
-            .map_err(kind)?
-            .open_table(LABEL)
-            .map_err(kind)?;
-        let lacks = |key| Kind::Corrupt {
-            reason: format!("its label has no {key}"),
-        };
-        let text = |key| {
-            Ok(table
-                .get(key)
-                .map_err(kind)?
-                .ok_or_else(|| lacks(key))?
-                .value()
-                .to_owned())
-        };
-        let number = |key| text(key).and_then(|text: String| text.parse().map_err(|_| lacks(key)));
-        match number("format")? {
+    pub(super) fn read(transaction: &ReadTransaction) -> Result<Self, Kind> {
+        match required(transaction, "format")? {
             FORMAT => Ok(Self {
-                document: text("document")?,
-                version: number("version")?,
-                type_name: text("type")?,
-                fixed_id: (table.get("id").map_err(kind)?)
-                    .map(|id| id.value().parse().map_err(|_| lacks("id")))
-                    .transpose()?,
+                document: required(transaction, "document")?,
+                version: required(transaction, "version")?,
+                type_name: required(transaction, "type")?,
+                fixed_id: optional(transaction, "id")?,
             }),
             other => Err(Kind::Format(other)),
         }
+    }
+}
+
+impl Note {
+    fn key(self) -> &'static str {
+        match self {
+            Self::Tidy => "tidy",
+            Self::RestingId => "resting-id",
+        }
+    }
+
+    pub(super) fn read(self, transaction: &ReadTransaction) -> Result<Option<String>, Kind> {
+        text(transaction, self.key())
+    }
+
+    pub(super) fn write(
+        self,
+        transaction: &WriteTransaction,
+        value: Option<&str>,
+    ) -> Result<(), redb::Error> {
+        let mut table = transaction.open_table(LABEL)?;
+        match value {
+            Some(value) => table.insert(self.key(), value)?,
+            None => table.remove(self.key())?,
+        };
+        Ok(())
     }
 }

@@ -1,8 +1,11 @@
 //! A node's state on disk, in one redb file. Needs the feature `store`.
 
+mod database;
+mod disk;
 mod error;
 mod file;
 mod label;
+mod place;
 mod record;
 mod writer;
 

@@ -1,5 +1,6 @@
 //! Real nodes, on loopback and in temporary folders.
 
+mod files;
 mod handle;
 mod nats;
 mod store;

@@ -342,8 +342,7 @@ async fn a_damaged_file_never_opens_with_less() {
                 Err(StartError::Store(error))
                     if matches!(error.kind(), StoreErrorKind::Corrupt { .. }) =>
                 {
-                    // redb may mark in its header that it has opened the file.
-                    assert!(fs::read(&damaged).unwrap().get(320..) == bytes.get(320..));
+                    assert!(fs::read(&damaged).unwrap() == bytes);
                     refused += 1;
                 }
                 Err(error) => panic!("{error}"),

@@ -1,0 +1,245 @@
+//! A redb database that is known to be the one at the store's path.
+
+use std::{
+    io,
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
+    sync::Arc,
+    thread,
+    time::{Duration, Instant},
+};
+
+use redb::{ReadTransaction, ReadableDatabase, WriteTransaction};
+
+use super::{
+    StoreErrorKind as Kind,
+    disk::{Condition, Disk},
+    error::kind,
+    place::{self, Draft, Occupant, Place},
+};
+
+/// The state is in memory and records are read once, so a cache would only hold a second copy.
+const CACHE: usize = 4 << 20;
+/// A node that was dropped or killed just now may not have let go of the file yet.
+const LOCK_PATIENCE: Duration = Duration::from_secs(2);
+
+/// Fills a new database.
+pub(super) type Fill<'a> = &'a dyn Fn(&WriteTransaction) -> Result<(), redb::Error>;
+
+pub(super) struct Database {
+    /// `None` after a failure, since redb must then be opened again.
+    redb: Option<redb::Database>,
+    /// redb is only ever opened on this file, and never by its path.
+    disk: Arc<Disk>,
+    place: Place,
+    is_folder_synced: bool,
+}
+
+/// Verifies every checksum, since redb otherwise trusts a file that was closed cleanly.
+fn open_redb(disk: &Arc<Disk>) -> Result<redb::Database, Kind> {
+    disk.hold();
+    let open = || {
+        redb::Database::builder()
+            .set_cache_size(CACHE)
+            .set_check_integrity_on_open(true)
+            .create_with_backend(disk.backend())
+            .map_err(kind)
+    };
+    catch_unwind(AssertUnwindSafe(open)).unwrap_or_else(|_| {
+        Err(Kind::Corrupt {
+            reason: "its pages do not fit together".into(),
+        })
+    })
+}
+
+/// With one phase, redb takes a damaged last commit for an unfinished one, and silently drops it.
+fn commit(
+    redb: &redb::Database,
+    write: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
+) -> Result<(), Kind> {
+    let mut transaction = redb.begin_write().map_err(kind)?;
+    transaction.set_two_phase_commit(true);
+    write(&transaction).map_err(kind)?;
+    transaction.commit().map_err(kind)
+}
+
+/// Makes a database of an empty file.
+fn initialize(disk: &Arc<Disk>, fill: Fill<'_>) -> Result<redb::Database, Kind> {
+    let redb = open_redb(disk)?;
+    disk.release().map_err(Kind::Io)?;
+    commit(&redb, fill)?;
+    disk.note_time();
+    Ok(redb)
+}
+
+/// Builds a database under another name, since one that a crash leaves half made would never open.
+fn build(place: &Place, fill: Fill<'_>) -> Result<(Draft, Arc<Disk>, redb::Database), Kind> {
+    let (draft, file) = place.draft().map_err(Kind::Io)?;
+    let disk = Disk::lock(file)?;
+    let redb = initialize(&disk, fill)?;
+    Ok((draft, disk, redb))
+}
+
+fn try_open(place: &Place, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Database), Kind> {
+    let Some(file) = place.open().map_err(Kind::Io)? else {
+        let (draft, disk, redb) = build(place, fill)?;
+        return match draft.place_if_vacant() {
+            Ok(()) => Ok((disk, redb)),
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(Kind::InUse),
+            Err(error) => Err(Kind::Io(error)),
+        };
+    };
+    let disk = Disk::lock(file)?;
+    // The node that held the lock may have put a new file in place before it let go.
+    if place.occupant(disk.file()).map_err(Kind::Io)? != Occupant::Ours {
+        return Err(Kind::InUse);
+    }
+    let redb = if disk.file().metadata().map_err(Kind::Io)?.len() == 0 {
+        place::make_private(disk.file());
+        // Left half made, by a full disk for one, the file would no longer count as new.
+        initialize(&disk, fill).inspect_err(|_| drop(disk.file().set_len(0)))?
+    } else {
+        open_redb(&disk)?
+    };
+    Ok((disk, redb))
+}
+
+impl Database {
+    /// Opens the database at `path`, or makes one with `fill`.
+    /// A file that was there stays as it is until the first [`verify`](Self::verify) or write.
+    pub(super) fn open_or_create(path: &Path, fill: Fill<'_>) -> Result<Self, Kind> {
+        let place = Place::new(path).map_err(Kind::Io)?;
+        let deadline = Instant::now() + LOCK_PATIENCE;
+        let (disk, redb) = loop {
+            match try_open(&place, fill) {
+                Err(Kind::InUse) if Instant::now() < deadline => {
+                    thread::sleep(Duration::from_millis(20));
+                }
+                opened => break opened?,
+            }
+        };
+        Ok(Self {
+            redb: Some(redb),
+            disk,
+            place,
+            is_folder_synced: false,
+        })
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        self.place.path()
+    }
+
+    pub(super) fn birthmark(&self) -> Result<String, Kind> {
+        place::birthmark(self.disk.file()).map_err(Kind::Io)
+    }
+
+    pub(super) fn file_bytes(&self) -> Result<u64, Kind> {
+        Ok(self.disk.file().metadata().map_err(Kind::Io)?.len())
+    }
+
+    fn occupant(&self) -> Result<Occupant, Kind> {
+        self.place.occupant(self.disk.file()).map_err(Kind::Io)
+    }
+
+    /// Whether the file was deleted or moved, and nothing has taken its place.
+    pub(super) fn is_vacant(&self) -> bool {
+        matches!(self.occupant(), Ok(Occupant::Nothing))
+    }
+
+    /// Closes redb, and keeps what it writes on closing from a file that is in doubt.
+    fn abandon(&mut self) {
+        self.disk.hold();
+        self.redb = None;
+    }
+
+    /// Fails unless a restart would find this file, with what was last committed to it.
+    fn check_in_place(&mut self) -> Result<(), Kind> {
+        let condition = self.disk.condition().map_err(Kind::Io)?;
+        if condition != Condition::Untouched {
+            self.abandon();
+        }
+        match (self.occupant()?, condition) {
+            (Occupant::Nothing, _) => Err(Kind::Missing),
+            (Occupant::Another, _) | (_, Condition::Overwritten) => Err(Kind::Replaced),
+            (Occupant::Ours, _) => Ok(()),
+        }
+    }
+
+    fn redb(&mut self) -> Result<&mut redb::Database, Kind> {
+        let redb = self.redb.take().map_or_else(|| open_redb(&self.disk), Ok)?;
+        Ok(self.redb.insert(redb))
+    }
+
+    pub(super) fn read(&mut self) -> Result<ReadTransaction, Kind> {
+        self.redb()?.begin_read().map_err(kind)
+    }
+
+    /// Runs `task`, and succeeds only if the file was in place both before and after it.
+    fn change(
+        &mut self,
+        task: impl FnOnce(&mut redb::Database) -> Result<(), Kind>,
+    ) -> Result<(), Kind> {
+        self.check_in_place()?;
+        self.redb()?;
+        let released = self.disk.release().map_err(Kind::Io);
+        let outcome = released.and_then(|()| task(self.redb()?));
+        self.disk.note_time();
+        if outcome.is_err() {
+            self.abandon();
+        }
+        outcome?;
+        if !self.is_folder_synced {
+            self.place.sync_folder().map_err(Kind::Io)?;
+            self.is_folder_synced = true;
+        }
+        self.check_in_place()
+    }
+
+    /// Succeeds if everything that was committed is still where a restart would find it.
+    pub(super) fn verify(&mut self) -> Result<(), Kind> {
+        self.change(|_| Ok(()))
+    }
+
+    pub(super) fn commit(
+        &mut self,
+        write: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
+    ) -> Result<(), Kind> {
+        self.change(|redb| commit(redb, write))
+    }
+
+    /// Gives free pages back to the file system.
+    pub(super) fn shrink(&mut self) -> Result<(), Kind> {
+        self.change(|redb| {
+            let compacted = redb.compact(redb::CompactionMode::Balanced);
+            compacted.map(drop).map_err(kind)
+        })
+    }
+
+    /// Puts a new file, which holds only what `fill` writes, in the place of this one. redb never
+    /// clears the pages that it frees, so nothing less gets old values out of the file.
+    pub(super) fn rewrite(&mut self, fill: Fill<'_>) -> Result<(), Kind> {
+        let (draft, disk, redb) = build(&self.place, fill)?;
+        place::inherit_access(self.disk.file(), disk.file()).map_err(Kind::Io)?;
+        match self.check_in_place() {
+            Ok(()) => draft.replace().map_err(Kind::Io)?,
+            Err(Kind::Missing) => draft.place_if_vacant().map_err(Kind::Io)?,
+            Err(other) => return Err(other),
+        }
+        self.abandon();
+        self.disk = disk;
+        self.redb = Some(redb);
+        self.is_folder_synced = false;
+        self.place.remove_drafts();
+        self.verify()
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        // redb writes as it closes, which would damage a file that someone has copied over ours.
+        if !matches!(self.disk.condition(), Ok(Condition::Untouched)) {
+            self.abandon();
+        }
+    }
+}

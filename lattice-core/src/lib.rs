@@ -17,6 +17,7 @@ mod mutation;
 mod replica_id;
 mod store;
 mod traits;
+pub mod view;
 
 #[doc(hidden)]
 #[path = "private/mod.rs"]
@@ -36,6 +37,7 @@ pub use mutation::{Host, MutateError, NotInflation};
 pub use replica_id::ReplicaId;
 pub use traits::{Chain, Decompose, Lattice, Piece};
 use traits::{MapLattice, SetLattice};
+pub use view::{ReconcileError, View};
 
 /// The iterators of the collections.
 pub mod iter {

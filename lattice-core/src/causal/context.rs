@@ -1,6 +1,6 @@
-use core::cell::RefCell;
+use core::{cell::RefCell, num::NonZeroU64};
 
-use super::{Dot, Ledger, dot_set::DotSet};
+use super::{Ledger, Run, dot_set::DotSet};
 use crate::ReplicaId;
 
 /// Where each dot stands in the chain *unseen < live < removed*.
@@ -14,12 +14,12 @@ pub(super) struct Context {
 
 impl Ledger for RefCell<&mut Context> {
     #[inline]
-    fn mint(&self, me: ReplicaId) -> Dot {
-        self.borrow_mut().seen.push(me)
+    fn mint_run(&self, me: ReplicaId, len: NonZeroU64) -> Run {
+        self.borrow_mut().seen.push(me, len)
     }
 
     #[inline]
-    fn retire(&self, dot: Dot) {
-        self.borrow_mut().removed.insert(dot.into(), |_| {});
+    fn retire_run(&self, run: Run) {
+        self.borrow_mut().removed.insert(run, |_| {});
     }
 }

@@ -1,4 +1,4 @@
-use core::{cmp::Ordering, fmt, num::NonZeroU64};
+use core::{cmp::Ordering, fmt, num::NonZeroU64, ops::RangeInclusive};
 
 use crate::ReplicaId;
 
@@ -34,14 +34,14 @@ impl fmt::Debug for Dot {
 
 /// Consecutive dots of one replica. Never empty.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Run {
-    pub(super) first: Dot,
-    pub(super) last: NonZeroU64,
+pub struct Run {
+    pub(crate) first: Dot,
+    pub(crate) last: NonZeroU64,
 }
 
 impl Dot {
     #[inline]
-    pub(super) fn at(self, counter: NonZeroU64) -> Self {
+    pub(crate) fn at(self, counter: NonZeroU64) -> Self {
         Self { counter, ..self }
     }
 }
@@ -59,7 +59,7 @@ impl From<Dot> for Run {
 impl Run {
     /// The dots of the same replica from `first` to `last`, if there are any.
     #[inline]
-    pub(super) fn between(self, first: NonZeroU64, last: u64) -> Option<Self> {
+    pub(crate) fn between(self, first: NonZeroU64, last: u64) -> Option<Self> {
         let last = NonZeroU64::new(last).filter(|last| first <= *last)?;
         Some(Self {
             first: self.first.at(first),
@@ -69,32 +69,50 @@ impl Run {
 
     /// Whether `other` is of the same replica, and starts no later than just after this run.
     #[inline]
-    pub(super) fn reaches(self, other: Self) -> bool {
+    pub(crate) fn reaches(self, other: Self) -> bool {
         self.first.replica == other.first.replica
             && self.last.saturating_add(1) >= other.first.counter
     }
 
     /// Whether `other` starts within this run or just after it.
     #[inline]
-    pub(super) fn is_continued_by(self, other: Self) -> bool {
+    pub(crate) fn is_continued_by(self, other: Self) -> bool {
         self.reaches(other) && self.first.counter <= other.first.counter
     }
 
     /// Grows to the end of `other`, which continues this run, and returns the dots that it gained.
     #[inline]
-    pub(super) fn extend(&mut self, other: Self) -> Option<Self> {
+    pub(crate) fn extend(&mut self, other: Self) -> Option<Self> {
         let gained = self.between(self.last.checked_add(1)?, other.last.get())?;
         self.last = gained.last;
         Some(gained)
     }
 
+    /// The dots that are in both runs, if there are any.
     #[inline]
-    pub(super) fn len(self) -> u64 {
+    pub(crate) fn overlap(self, other: Self) -> Option<Self> {
+        let first = self.first.counter.max(other.first.counter);
+        self.between(first, self.last.min(other.last).get())
+            .filter(|_| self.first.replica == other.first.replica)
+    }
+
+    #[inline]
+    pub(crate) fn last_dot(self) -> Dot {
+        self.first.at(self.last)
+    }
+
+    #[inline]
+    pub(crate) fn range(self) -> RangeInclusive<Dot> {
+        self.first..=self.last_dot()
+    }
+
+    #[inline]
+    pub(crate) fn len(self) -> u64 {
         self.last.get() - self.first.counter.get() + 1
     }
 
     #[inline]
-    pub(super) fn dots(self) -> impl Iterator<Item = Dot> {
+    pub(crate) fn dots(self) -> impl Iterator<Item = Dot> {
         (0..self.len()).map(move |offset| self.first.at(self.first.counter.saturating_add(offset)))
     }
 }

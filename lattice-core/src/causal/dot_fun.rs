@@ -1,4 +1,7 @@
-use super::{Dot, DotStore, Ledger};
+use alloc::vec::Vec;
+use core::{fmt, ops::ControlFlow};
+
+use super::{Dot, DotStore, Ledger, Run};
 use crate::{ReplicaId, store::Store};
 
 /// A value for each live dot: what the leaves of a tree of dot stores are made of.
@@ -33,6 +36,33 @@ impl<V: Clone> DotFun<V> {
         }
     }
 
+    /// Takes out the values of `run`, and returns their number.
+    #[inline]
+    pub(crate) fn drain(&mut self, run: Run, mut visit: impl FnMut(Dot, V)) -> u64 {
+        let mut take = |dot| self.0.remove(&dot).map(|value| visit(dot, value));
+        if run.len() == 1 {
+            return take(run.first).map_or(0, |()| 1);
+        }
+        let held: Vec<_> = self.0.range(run.range()).map(|(dot, _)| *dot).collect();
+        for dot in &held {
+            if let Some(value) = self.0.remove(dot) {
+                visit(*dot, value);
+            }
+        }
+        held.len() as u64
+    }
+
+    /// Visits the values of `run`, and returns their number.
+    #[inline]
+    pub(crate) fn within(&self, run: Run, mut visit: impl FnMut(Dot, &V)) -> u64 {
+        if run.len() == 1 {
+            let value = self.0.get(&run.first);
+            return value.map(|value| visit(run.first, value)).map_or(0, |()| 1);
+        }
+        let held = self.0.range(run.range());
+        held.map(|(dot, value)| visit(*dot, value)).count() as u64
+    }
+
     /// Writes `value` over everything that is here.
     #[inline]
     pub(crate) fn replace(&mut self, ledger: &dyn Ledger, me: ReplicaId, value: V) {
@@ -64,22 +94,53 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
         Self(self.0.draft(V::clone))
     }
 
-    fn __for_each_dot(&self, visit: &mut dyn FnMut(Dot)) {
-        self.0.iter().for_each(|(dot, _)| visit(*dot));
+    fn __for_each_run(&self, visit: &mut dyn FnMut(Run)) {
+        self.0.iter().for_each(|(dot, _)| visit((*dot).into()));
     }
 
     #[inline]
-    fn __remove_dot(&mut self, dot: Dot) -> bool {
-        self.0.remove(&dot).is_some()
+    fn __any_dot(&self) -> Option<Dot> {
+        self.0.iter().next().map(|(dot, _)| *dot)
     }
 
     #[inline]
-    fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool {
-        source
-            .0
-            .get(&dot)
-            .map(|value| self.0.insert(dot, value.clone()))
-            .is_some()
+    fn __remove_run(&mut self, run: Run) -> u64 {
+        self.drain(run, |_, _| {})
+    }
+
+    #[inline]
+    fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
+        source.within(run, |dot, value| self.0.insert(dot, value.clone()))
+    }
+
+    #[inline]
+    fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        // No edit changes the payload of a dot.
+        if self.0.is_origin_of(&other.0) {
+            return;
+        }
+        let _ = self.0.against(&other.0, |dot, mine, theirs| {
+            if theirs != Some(mine) {
+                visit((*dot).into());
+            }
+            ControlFlow::Continue(())
+        });
+    }
+
+    fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
+        source.within(dot.into(), |_, value| self.0.insert(name, value.clone())) > 0
+    }
+
+    /// The new dots keep the order of the old ones, by which registers break ties.
+    fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self {
+        let writes = self.values().map(|value| (ledger.mint(me), value.clone()));
+        Self(Store::from_unsorted(writes.collect(), |_, _| {}))
+    }
+}
+
+impl<V: fmt::Debug> fmt::Debug for DotFun<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.0.iter()).finish()
     }
 }
 

@@ -1,6 +1,6 @@
-use core::fmt;
+use core::{fmt, num::NonZeroU64};
 
-use super::Dot;
+use super::{Dot, Run};
 use crate::ReplicaId;
 
 /// A value that can be removed from an `ORMap`: one of the types in `nested`, or a struct of them
@@ -41,26 +41,66 @@ pub trait DotStore: Clone + PartialEq {
     #[must_use]
     fn __draft(&self) -> Self;
 
-    /// Visits every live dot, in any order.
+    /// Visits every live dot, in runs that are the store's pieces. Equal stores give equal runs.
     #[doc(hidden)]
-    fn __for_each_dot(&self, visit: &mut dyn FnMut(Dot));
+    fn __for_each_run(&self, visit: &mut dyn FnMut(Run));
 
-    /// Drops the write named `dot`, and returns whether it was here.
+    /// One live dot, in O(log n).
     #[doc(hidden)]
-    fn __remove_dot(&mut self, dot: Dot) -> bool;
+    fn __any_dot(&self) -> Option<Dot>;
 
-    /// Copies the write named `dot` from `source`, and returns whether it was there.
+    /// Drops the writes that are named in `run`, and returns how many were here.
     #[doc(hidden)]
-    fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool;
+    fn __remove_run(&mut self, run: Run) -> u64;
+
+    /// Copies the writes that are named in `run` from `source`, and returns how many were there.
+    /// None of them is here yet.
+    #[doc(hidden)]
+    fn __copy_run(&mut self, source: &Self, run: Run) -> u64;
+
+    /// Visits the dots that `other` lacks, or holds with another payload or in another place.
+    ///
+    /// It costs no more than what the two do not share, and may leave out dots that `other`, as a
+    /// draft of `self`, has retired.
+    #[doc(hidden)]
+    fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run));
+
+    /// Copies the write `dot` from `source` under the unused `name`, and returns whether it was there.
+    #[doc(hidden)]
+    fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool;
+
+    /// A store that reads as this one, and holds exactly the dots that it has minted from `ledger`.
+    #[doc(hidden)]
+    #[must_use]
+    fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self;
 }
 
 /// What an edit reports to: the index of each map above it, and last the causal context.
 pub trait Ledger {
-    /// Names a new write by `me`.
-    fn mint(&self, me: ReplicaId) -> Dot;
+    /// Names `len` new writes by `me`.
+    fn mint_run(&self, me: ReplicaId, len: NonZeroU64) -> Run;
 
-    /// Records that the live write `dot` is gone.
-    fn retire(&self, dot: Dot);
+    /// Records that the live writes of `run` are gone.
+    fn retire_run(&self, run: Run);
+}
+
+impl dyn Ledger + '_ {
+    #[inline]
+    pub(crate) fn mint(&self, me: ReplicaId) -> Dot {
+        self.mint_run(me, NonZeroU64::MIN).first
+    }
+
+    #[inline]
+    pub(crate) fn retire(&self, dot: Dot) {
+        self.retire_run(dot.into());
+    }
+}
+
+/// Lets the fields of a struct take turns at `run`, until `found` of its dots are all of them.
+#[inline]
+#[must_use]
+pub fn is_whole(run: Run, found: u64) -> bool {
+    found == run.len()
 }
 
 impl fmt::Debug for dyn Ledger + '_ {

@@ -3,13 +3,15 @@
 mod context;
 mod dot;
 mod dot_fun;
+mod dot_index;
 mod dot_set;
 mod dot_store;
 #[cfg(feature = "serde")]
 mod encoding;
 mod state;
 
-pub use dot::Dot;
+pub use dot::{Dot, Run};
 pub(crate) use dot_fun::DotFun;
-pub use dot_store::{DotStore, Ledger};
+pub(crate) use dot_index::DotIndex;
+pub use dot_store::{DotStore, Ledger, is_whole};
 pub(crate) use state::{Causal, misconverted};

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::{cell::RefCell, fmt};
 
 use super::{
-    Dot, DotStore,
+    DotStore,
     context::Context,
     dot::Run,
     dot_set::{DotSet, RunBuilder},
@@ -49,12 +49,14 @@ impl<S: DotStore> Causal<S> {
     /// The state that has seen `seen`, and removed what `store` lacks of it.
     pub(super) fn from_parts(store: S, seen: DotSet) -> Result<Self, &'static str> {
         let mut live = Vec::new();
-        store.__for_each_dot(&mut |dot| live.push(dot));
-        live.sort_unstable();
-        if !live.is_sorted_by(|a, b| a < b) {
+        store.__for_each_run(&mut |run| live.push(run));
+        live.sort_unstable_by_key(|run| run.first);
+        if !live.is_sorted_by(|a, b| a.last_dot() < b.first) {
             return Err("one dot is in two places");
         }
-        let live = DotSet::from_ascending(live);
+        let mut fused = RunBuilder::new();
+        live.into_iter().for_each(|run| fused.push(run));
+        let live = fused.finish();
         if !live.is_subset(&seen) {
             return Err("a live dot is outside its causal context");
         }
@@ -77,20 +79,18 @@ impl<S: DotStore> Causal<S> {
     #[inline]
     fn copy_live(&self, run: Run, store: &mut S) {
         self.context.removed.gaps(run, |live| {
-            for dot in live.dots() {
-                store.__copy_dot(&self.store, dot);
-            }
+            store.__copy_run(&self.store, live);
         });
     }
 
-    fn live_dot(&self, dot: Dot) -> Self {
+    pub(super) fn live_run(&self, run: Run) -> Self {
         let mut one = Self::bottom();
-        one.context.seen = DotSet::One(dot.into());
-        one.store.__copy_dot(&self.store, dot);
+        one.context.seen = DotSet::One(run);
+        one.store.__copy_run(&self.store, run);
         one
     }
 
-    fn removed_run(run: Run) -> Self {
+    pub(super) fn removed_run(run: Run) -> Self {
         let removed = DotSet::One(run);
         Self {
             context: Context {
@@ -143,9 +143,7 @@ impl<S: DotStore> Lattice for Causal<S> {
         let removed_any = removed.absorb(&other.context.removed, |run| {
             seen.split(run, |part, was_seen| {
                 if was_seen {
-                    for dot in part.dots() {
-                        store.__remove_dot(dot);
-                    }
+                    store.__remove_run(part);
                 }
             });
         });
@@ -161,8 +159,9 @@ impl<S: DotStore> Lattice for Causal<S> {
 
 impl<S: DotStore> Decompose for Causal<S> {
     fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
-        self.store
-            .__for_each_dot(&mut |dot| visit(self.live_dot(dot)));
+        self.store.__for_each_run(&mut |run| {
+            run.dots().for_each(|dot| visit(self.live_run(dot.into())));
+        });
         for dot in self.context.removed.runs().flat_map(Run::dots) {
             visit(Self::removed_run(dot.into()));
         }
@@ -219,7 +218,7 @@ impl<S: DotStore> Decompose for Causal<S> {
 
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         self.store
-            .__for_each_dot(&mut |dot| visit(&|| self.live_dot(dot)));
+            .__for_each_run(&mut |run| visit(&|| self.live_run(run)));
         for run in self.context.removed.runs() {
             visit(&|| Self::removed_run(run));
         }

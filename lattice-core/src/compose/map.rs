@@ -13,7 +13,10 @@ use super::{
     iter::{MapIter, MapRange, by_value},
     sum::above_bottom,
 };
-use crate::{Decompose, Lattice, MapLattice, Piece, store::Store};
+use crate::{
+    Decompose, Lattice, MapLattice, Piece,
+    store::{Entry, Store},
+};
 
 /// An ordered map from keys to a lattice, joined key by key.
 ///
@@ -133,23 +136,16 @@ impl<K: Ord + Clone, A: Lattice> Map<K, A> {
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
         let mut entry = self.store.entry(&key);
-        match entry.get_mut_or_return(key) {
-            Ok(value) => {
-                let output = edit(value);
-                if value.is_bottom() {
-                    entry.remove();
-                }
-                output
-            }
-            Err(key) => {
-                let mut value = A::bottom();
-                let output = edit(&mut value);
-                if !value.is_bottom() {
-                    entry.insert(key, value);
-                }
-                output
-            }
+        if entry.is_occupied() {
+            let evict = |entry: Entry<'_, K, A>| drop(entry.remove());
+            return entry.update(key, |value| !value.is_bottom(), evict, edit);
         }
+        let mut value = A::bottom();
+        let output = edit(&mut value);
+        if !value.is_bottom() {
+            entry.insert(key, value);
+        }
+        output
     }
 }
 

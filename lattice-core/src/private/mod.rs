@@ -8,7 +8,7 @@ pub use field::{Fallback, Field};
 pub use mutators::{Outcome, ReplicaArgument, run_mutator};
 
 pub use crate::{
-    causal::{Dot, Ledger},
+    causal::{Dot, Ledger, Run, is_whole},
     compose::head,
     traits::{MapLattice, SetLattice, Visit},
 };

@@ -4,6 +4,9 @@ use core::borrow::Borrow;
 
 use super::{Edit, Position, Store};
 
+/// A read steps over the removals in a draft's overlay one by one, so it may hold only this many.
+const MAX_OVERLAID_REMOVALS: usize = 16;
+
 pub(crate) struct Entry<'a, K, V> {
     store: &'a mut Store<K, V>,
     place: Place,
@@ -62,17 +65,18 @@ impl<K: Ord + Clone, V: Clone> Store<K, V> {
         Some(Entry { store: self, place })
     }
 
-    /// A draft that has outlived its origin has no one to be compared with, and becomes plain.
+    /// Whether a write goes to the overlay. If not, there is none afterwards.
     #[inline]
     fn is_drafting(&mut self) -> bool {
-        if self.draft_value.is_some() && !self.base.is_shared() {
+        // A draft that has outlived its origin has no one to be compared with.
+        if self.draft_value.is_none() || !self.base.is_shared() {
             self.settle();
         }
         self.draft_value.is_some()
     }
 }
 
-impl<K: Clone, V: Clone> Entry<'_, K, V> {
+impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     #[inline]
     pub(crate) fn is_occupied(&self) -> bool {
         match self.place {
@@ -114,14 +118,27 @@ impl<K: Clone, V: Clone> Entry<'_, K, V> {
         self.store.edits.value_mut(edit_at).value.as_mut()
     }
 
-    /// As [`get_mut`](Self::get_mut), with a key that a draft can keep instead of a copy. `key` must
-    /// equal the key that was searched for, and comes back if it has no entry.
+    /// Runs `edit` on the value, which must exist. If `belongs` is then false of it, even after a
+    /// panic, `evict` gets the entry. `key` is the one that was searched for, and saves a draft a copy.
     #[inline]
-    pub(crate) fn get_mut_or_return(&mut self, key: K) -> Result<&mut V, K> {
-        if !self.is_occupied() {
-            return Err(key);
+    pub(crate) fn update<R>(
+        self,
+        key: K,
+        belongs: fn(&V) -> bool,
+        evict: impl FnOnce(Self),
+        edit: impl FnOnce(&mut V) -> R,
+    ) -> R {
+        let mut eviction = Eviction {
+            pending: None,
+            belongs,
+        };
+        let (entry, _) = eviction.pending.insert((self, evict));
+        let value = entry.edit(|_| key).expect("an occupied entry has a value");
+        let output = edit(value);
+        if belongs(value) {
+            eviction.pending = None;
         }
-        Ok(self.edit(|_| key).expect("an occupied entry has a value"))
+        output
     }
 
     /// Sets the value. `key` must equal the key that was searched for.
@@ -157,6 +174,9 @@ impl<K: Clone, V: Clone> Entry<'_, K, V> {
             Place::Edited { edit_at } => self.store.edits.remove(edit_at).1.value,
         };
         self.store.len -= usize::from(removed.is_some());
+        if removed.is_some() && !self.store.edits.is_within(MAX_OVERLAID_REMOVALS) {
+            self.store.settle();
+        }
         removed
     }
 
@@ -172,5 +192,22 @@ impl<K: Clone, V: Clone> Entry<'_, K, V> {
         let edit_at = (self.store.edits).insert(edit_at, key, Edit { value, at, in_base });
         self.place = Place::Edited { edit_at };
         edit_at
+    }
+}
+
+/// What [`Entry::update`] has left to do when its edit ends.
+struct Eviction<'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'a, K, V>)> {
+    pending: Option<(Entry<'a, K, V>, F)>,
+    belongs: fn(&V) -> bool,
+}
+
+impl<'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'a, K, V>)> Drop for Eviction<'a, K, V, F> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some((entry, evict)) = self.pending.take()
+            && entry.get().is_some_and(|(_, value)| !(self.belongs)(value))
+        {
+            evict(entry);
+        }
     }
 }

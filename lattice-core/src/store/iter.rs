@@ -1,6 +1,6 @@
 use core::iter::FusedIterator;
 
-use super::{Edit, tree::Span};
+use super::{Edit, Position, tree::Span};
 
 /// A base and its edits, merged by position.
 pub(crate) struct Iter<'a, K, V> {
@@ -68,3 +68,24 @@ impl<K, V> DoubleEndedIterator for Iter<'_, K, V> {
 }
 
 impl<K, V> FusedIterator for Iter<'_, K, V> {}
+
+impl<K: PartialEq, V: PartialEq> Iter<'_, K, V> {
+    /// As `Iterator::eq` for two whole stores, at the cost of what they do not share.
+    pub(super) fn eq_skipping_shared(mut self, mut other: Self) -> bool {
+        loop {
+            let next_edits = [self.next_edit(), other.next_edit()];
+            if self.base.skip_shared(&mut other.base, next_edits) {
+                continue;
+            }
+            match (self.next(), other.next()) {
+                (None, None) => return true,
+                (mine, theirs) if mine != theirs => return false,
+                _ => {}
+            }
+        }
+    }
+
+    fn next_edit(&mut self) -> Option<Position> {
+        self.edits.peek().map(|(_, (_, edit))| edit.at)
+    }
+}

@@ -3,6 +3,10 @@
 //! A store is a persistent tree, its *base*. A draft shares the base and never writes to it: it
 //! keeps its edits in a second, small tree. So a draft and its origin differ by exactly those
 //! edits, and once the draft is dropped the origin is again the only owner of its nodes.
+//!
+//! The edits are *settled*, written to a copy of the base's paths, when they would slow things down:
+//! when reads would have to step over many removals, and at the first write to a clone of a draft,
+//! which may have become a state of its own.
 
 mod build;
 mod diff;
@@ -24,7 +28,7 @@ pub(crate) struct Store<K, V> {
     base: Tree<K, V>,
     edits: Tree<K, Edit<V>>,
     len: usize,
-    /// Set in a draft: how a value of the base is drafted when it is first edited.
+    /// Set in a draft, but not in its clones: how a value of the base is drafted when it is first edited.
     draft_value: Option<fn(&V) -> V>,
 }
 
@@ -79,6 +83,12 @@ impl<K, V> Store<K, V> {
     #[inline]
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         self.base.is_same(&other.base) && self.edits.is_same(&other.edits)
+    }
+
+    /// Whether `draft` is this store, but for the edits in its overlay.
+    #[inline]
+    pub(crate) fn is_origin_of(&self, draft: &Self) -> bool {
+        self.base.is_same(&draft.base) && (self.edits.is_empty() || self.is_same(draft))
     }
 
     #[inline]
@@ -165,7 +175,8 @@ impl<K: Ord + Clone, V: Clone> Store<K, V> {
     /// Turns a draft into a plain store, by writing its edits to the base.
     #[inline]
     fn settle(&mut self) {
-        if self.draft_value.take().is_some() {
+        self.draft_value = None;
+        if !self.edits.is_empty() {
             self.apply_edits();
         }
     }
@@ -194,18 +205,19 @@ impl<K, V> Default for Store<K, V> {
 impl<K, V> Clone for Store<K, V> {
     #[inline]
     fn clone(&self) -> Self {
-        let (base, edits) = (self.base.clone(), self.edits.clone());
         Self {
-            base,
-            edits,
-            ..*self
+            base: self.base.clone(),
+            edits: self.edits.clone(),
+            len: self.len,
+            draft_value: None,
         }
     }
 }
 
 impl<K: PartialEq, V: PartialEq> PartialEq for Store<K, V> {
     fn eq(&self, other: &Self) -> bool {
-        self.len == other.len && (self.is_same(other) || self.iter().eq(other.iter()))
+        self.len == other.len
+            && (self.is_same(other) || self.iter().eq_skipping_shared(other.iter()))
     }
 }
 

@@ -89,18 +89,36 @@ macro_rules! forward_dot_store {
                 Self($crate::DotStore::__draft(&self.0))
             }
 
-            fn __for_each_dot(&self, visit: &mut dyn FnMut($crate::causal::Dot)) {
-                $crate::DotStore::__for_each_dot(&self.0, visit);
+            fn __for_each_run(&self, visit: &mut dyn FnMut($crate::causal::Run)) {
+                $crate::DotStore::__for_each_run(&self.0, visit);
             }
 
             #[inline]
-            fn __remove_dot(&mut self, dot: $crate::causal::Dot) -> bool {
-                $crate::DotStore::__remove_dot(&mut self.0, dot)
+            fn __any_dot(&self) -> Option<$crate::causal::Dot> {
+                $crate::DotStore::__any_dot(&self.0)
             }
 
             #[inline]
-            fn __copy_dot(&mut self, source: &Self, dot: $crate::causal::Dot) -> bool {
-                $crate::DotStore::__copy_dot(&mut self.0, &source.0, dot)
+            fn __remove_run(&mut self, run: $crate::causal::Run) -> u64 {
+                $crate::DotStore::__remove_run(&mut self.0, run)
+            }
+
+            #[inline]
+            fn __copy_run(&mut self, source: &Self, run: $crate::causal::Run) -> u64 {
+                $crate::DotStore::__copy_run(&mut self.0, &source.0, run)
+            }
+
+            #[inline]
+            fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut($crate::causal::Run)) {
+                $crate::DotStore::__unmatched(&self.0, &other.0, visit);
+            }
+
+            fn __revive(&mut self, source: &Self, dot: $crate::causal::Dot, name: $crate::causal::Dot) -> bool {
+                $crate::DotStore::__revive(&mut self.0, &source.0, dot, name)
+            }
+
+            fn __rewrite(&self, me: $crate::ReplicaId, ledger: &dyn $crate::causal::Ledger) -> Self {
+                Self($crate::DotStore::__rewrite(&self.0, me, ledger))
             }
         }
     };

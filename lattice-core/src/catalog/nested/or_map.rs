@@ -1,14 +1,17 @@
 use core::{
     borrow::Borrow,
-    cell::RefCell,
+    cell::{OnceCell, RefCell},
     fmt, mem,
-    ops::{Index, RangeBounds},
+    num::NonZeroU64,
+    ops::{ControlFlow, Index, RangeBounds},
 };
+
+use triomphe::Arc;
 
 use super::handle;
 use crate::{
     DotStore, ReplicaId,
-    causal::{Dot, DotFun, Ledger, misconverted},
+    causal::{Dot, DotIndex, Ledger, Run, misconverted},
     compose::{
         iter::{MapIter, MapRange},
         map::map_reads,
@@ -20,8 +23,8 @@ use crate::{
 pub struct ORMap<K, S> {
     /// No value is blank.
     pub(crate) entries: Store<K, S>,
-    /// The key under which each dot lives, at whatever depth. A removal arrives as a bare dot.
-    index: DotFun<K>,
+    /// The key under which each dot lives, at whatever depth.
+    pub(super) index: DotIndex<K>,
 }
 
 handle!(ORMapEdit for ORMap<K, S>);
@@ -32,7 +35,7 @@ impl<K, S> ORMap<K, S> {
     pub const fn new() -> Self {
         Self {
             entries: Store::new(),
-            index: DotFun::new(),
+            index: DotIndex::new(),
         }
     }
 
@@ -51,18 +54,48 @@ impl<K, S> ORMap<K, S> {
     ) -> ORMap<L, R> {
         let mut map = ORMap::<L, R>::new();
         for (old_key, old) in self {
-            let (key, value) = (key(old_key), value(old));
-            let mut slot = Slot::open(&mut map.entries, &key);
-            value.__for_each_dot(&mut |dot| {
-                if map.index.0.get(&dot).is_some() {
+            let key = Arc::new(key(old_key));
+            let value = value(old);
+            value.__for_each_run(&mut |run| {
+                if !map.add(&key, run, |held| _ = held.__copy_run(&value, run)) {
                     misconverted("one dot is in two places");
                 }
-                map.index.0.insert(dot, key.clone());
-                slot.value().__copy_dot(&value, dot);
             });
         }
         map
     }
+}
+
+impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
+    /// Indexes `run` under `key`, and lets `write` put it in that key's value. Returns `false`, and
+    /// does neither, if the map holds some of the run already.
+    #[inline]
+    fn add(&mut self, key: &Arc<K>, run: Run, write: impl FnOnce(&mut S)) -> bool {
+        let mut slot = Slot::open(&mut self.entries, key);
+        let value = slot.value();
+        let key = indexed_key(&self.index, value).unwrap_or_else(|| Arc::clone(key));
+        let is_new = self.index.insert(run, &key);
+        if is_new {
+            write(value);
+        }
+        is_new
+    }
+
+    /// Visits the stretches of `run` that are here, each with its key and that key's value.
+    #[inline]
+    fn within(&self, run: Run, mut visit: impl FnMut(Run, &Arc<K>, &S)) {
+        self.index.within(run, |part, key| {
+            if let Some(value) = self.entries.get::<K>(key) {
+                visit(part, key, value);
+            }
+        });
+    }
+}
+
+/// The index's copy of the key that holds `value`, unless the value is blank.
+#[inline]
+fn indexed_key<K, S: DotStore>(index: &DotIndex<K>, value: &S) -> Option<Arc<K>> {
+    index.key_of(value.__any_dot()?).cloned()
 }
 
 impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {
@@ -70,13 +103,7 @@ impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {
     /// the map for as long as its value holds a write.
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
-        let ORMap { entries, index } = &mut *self.store;
-        let ledger = UnderKey {
-            key: &key,
-            index: RefCell::new(index),
-            above: self.ledger,
-        };
-        edit(&mut Slot::open(entries, &key).value().__edit(&ledger))
+        self.with_value(&key, |value, ledger| edit(&mut value.__edit(ledger)))
     }
 
     /// Undoes the writes under `key` that are visible here. Concurrent ones survive.
@@ -84,42 +111,83 @@ impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {
     where
         K: Borrow<Q>,
     {
-        if let Some(value) = self.store.entries.remove(key) {
-            value.__for_each_dot(&mut |dot| {
-                self.store.index.0.remove(&dot);
-                self.ledger.retire(dot);
-            });
+        self.take(key);
+    }
+
+    /// As [`ORMap::rename`](crate::ORMap::rename).
+    pub fn rename<Q: Ord + ?Sized>(&mut self, me: ReplicaId, from: &Q, to: K) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        if to.borrow() == from {
+            return self.contains_key(from);
         }
+        let Some(moved) = self.take(from) else {
+            return false;
+        };
+        self.take::<K>(&to);
+        self.with_value(&to, |value, ledger| *value = moved.__rewrite(me, ledger));
+        true
     }
 
     /// Removes every key that is visible here.
     pub fn clear(&mut self) {
-        mem::take(self.store).index.clear(self.ledger);
+        let cleared = mem::take(self.store);
+        (cleared.index.runs()).for_each(|run| self.ledger.retire_run(run));
+    }
+
+    fn take<Q: Ord + ?Sized>(&mut self, key: &Q) -> Option<S>
+    where
+        K: Borrow<Q>,
+    {
+        let value = self.store.entries.remove(key)?;
+        value.__for_each_run(&mut |run| {
+            self.store.index.remove(run, |_, _| {});
+            self.ledger.retire_run(run);
+        });
+        Some(value)
+    }
+
+    /// Lends out the value of `key`, with the ledger that its edits must report to.
+    #[inline]
+    fn with_value<R>(&mut self, key: &K, edit: impl FnOnce(&mut S, &dyn Ledger) -> R) -> R {
+        let ORMap { entries, index } = &mut *self.store;
+        let mut slot = Slot::open(entries, key);
+        let value = slot.value();
+        let ledger = UnderKey {
+            key,
+            indexed_key: indexed_key(index, value).map_or_else(OnceCell::new, OnceCell::from),
+            index: RefCell::new(index),
+            above: self.ledger,
+        };
+        edit(value, &ledger)
     }
 }
 
 /// Keeps a map's index in step with the edits under one of its keys.
 struct UnderKey<'a, K> {
     key: &'a K,
-    index: RefCell<&'a mut DotFun<K>>,
+    indexed_key: OnceCell<Arc<K>>,
+    index: RefCell<&'a mut DotIndex<K>>,
     above: &'a dyn Ledger,
 }
 
 impl<K: Clone> Ledger for UnderKey<'_, K> {
-    fn mint(&self, me: ReplicaId) -> Dot {
-        let dot = self.above.mint(me);
-        self.index.borrow_mut().0.insert(dot, self.key.clone());
-        dot
+    fn mint_run(&self, me: ReplicaId, len: NonZeroU64) -> Run {
+        let key = self.indexed_key.get_or_init(|| Arc::new(self.key.clone()));
+        let run = self.above.mint_run(me, len);
+        self.index.borrow_mut().insert(run, key);
+        run
     }
 
-    fn retire(&self, dot: Dot) {
-        self.index.borrow_mut().0.remove(&dot);
-        self.above.retire(dot);
+    fn retire_run(&self, run: Run) {
+        self.index.borrow_mut().remove(run, |_, _| {});
+        self.above.retire_run(run);
     }
 }
 
 /// An entry that leaves the map if it is blank when the edit ends, even by a panic.
-struct Slot<'a, K: Clone, S: DotStore>(Option<Entry<'a, K, S>>);
+struct Slot<'a, K: Ord + Clone, S: DotStore>(Option<Entry<'a, K, S>>);
 
 impl<'a, K: Ord + Clone, S: DotStore> Slot<'a, K, S> {
     #[inline]
@@ -140,7 +208,7 @@ impl<'a, K: Ord + Clone, S: DotStore> Slot<'a, K, S> {
     }
 }
 
-impl<K: Clone, S: DotStore> Drop for Slot<'_, K, S> {
+impl<K: Ord + Clone, S: DotStore> Drop for Slot<'_, K, S> {
     #[inline]
     fn drop(&mut self) {
         if let Some(entry) = self
@@ -180,35 +248,67 @@ impl<K: Ord + Clone, S: DotStore> DotStore for ORMap<K, S> {
     fn __draft(&self) -> Self {
         Self {
             entries: self.entries.draft(S::__draft),
-            index: self.index.__draft(),
+            index: self.index.draft(),
         }
     }
 
-    fn __for_each_dot(&self, visit: &mut dyn FnMut(Dot)) {
-        self.index.__for_each_dot(visit);
+    // Not from the index, whose runs depend on the order of the edits.
+    fn __for_each_run(&self, visit: &mut dyn FnMut(Run)) {
+        self.values().for_each(|value| value.__for_each_run(visit));
     }
 
-    fn __remove_dot(&mut self, dot: Dot) -> bool {
-        (self.index.0.remove(&dot)).is_some_and(|key| {
-            Slot::open(&mut self.entries, &key)
-                .value()
-                .__remove_dot(dot)
-        })
+    #[inline]
+    fn __any_dot(&self) -> Option<Dot> {
+        self.index.runs().next().map(|run| run.first)
     }
 
-    fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool {
-        let Some((key, value)) = source
-            .index
-            .0
-            .get(&dot)
-            .and_then(|key| source.entries.get_key_value(key))
-        else {
-            return false;
-        };
-        self.index.0.insert(dot, key.clone());
-        Slot::open(&mut self.entries, key)
-            .value()
-            .__copy_dot(value, dot)
+    fn __remove_run(&mut self, run: Run) -> u64 {
+        let mut removed = 0;
+        self.index.remove(run, |part, key| {
+            let mut slot = Slot::open(&mut self.entries, key);
+            removed += slot.value().__remove_run(part);
+        });
+        removed
+    }
+
+    fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
+        let mut copied = 0;
+        source.within(run, |part, key, theirs| {
+            self.add(key, part, |mine| copied += mine.__copy_run(theirs, part));
+        });
+        copied
+    }
+
+    fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        // No edit changes the payload or the key of a dot.
+        if self.entries.is_origin_of(&other.entries) {
+            return;
+        }
+        let _ = self.entries.against(&other.entries, |_, mine, theirs| {
+            match theirs {
+                Some(theirs) => mine.__unmatched(theirs, visit),
+                None => mine.__for_each_run(visit),
+            }
+            ControlFlow::Continue(())
+        });
+    }
+
+    fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
+        let mut is_found = false;
+        source.within(dot.into(), |_, key, theirs| {
+            let write = |mine: &mut S| is_found = mine.__revive(theirs, dot, name);
+            self.add(key, name.into(), write);
+        });
+        is_found
+    }
+
+    fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self {
+        let mut map = Self::new();
+        let mut handle = map.__edit(ledger);
+        for (key, old) in self {
+            handle.with_value(key, |new, ledger| *new = old.__rewrite(me, ledger));
+        }
+        map
     }
 }
 
@@ -280,24 +380,18 @@ where
 
         let mut entries = crate::encoding::sequence::<_, (K, S)>(deserializer)?;
         entries.retain(|(_, value)| !value.is_blank());
-        let mut index = alloc::vec::Vec::new();
-        for (key, value) in &entries {
-            value.__for_each_dot(&mut |dot| index.push((dot, key.clone())));
-        }
-        let (keys, dots) = (entries.len(), index.len());
-        let (entries, index) = (
-            Store::from_unsorted(entries, |_, _| {}),
-            Store::from_unsorted(index, |_, _| {}),
-        );
+        let keys = entries.len();
+        let entries = Store::from_unsorted(entries, |_, _| {});
         if entries.len() < keys {
             return Err(D::Error::custom("a map lists a key twice"));
         }
-        if index.len() < dots {
-            return Err(D::Error::custom("one dot is in two places"));
+        let mut runs = alloc::vec::Vec::new();
+        for (key, value) in entries.iter() {
+            let key = Arc::new(key.clone());
+            value.__for_each_run(&mut |run| runs.push((run, Arc::clone(&key))));
         }
-        Ok(Self {
-            entries,
-            index: DotFun(index),
-        })
+        let index = DotIndex::from_runs(runs)
+            .ok_or_else(|| D::Error::custom("one dot is in two places"))?;
+        Ok(Self { entries, index })
     }
 }

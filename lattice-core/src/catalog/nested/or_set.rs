@@ -6,7 +6,7 @@ use triomphe::Arc;
 use super::handle;
 use crate::{
     DotStore, ReplicaId,
-    causal::{Dot, DotFun, Ledger},
+    causal::{Dot, DotFun, Ledger, Run},
     compose::iter::store_iterator,
     store::Store,
 };
@@ -240,40 +240,79 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
         }
     }
 
-    fn __for_each_dot(&self, visit: &mut dyn FnMut(Dot)) {
-        self.dots().for_each(|(dot, _)| visit(dot));
+    fn __for_each_run(&self, visit: &mut dyn FnMut(Run)) {
+        self.dots().for_each(|(dot, _)| visit(dot.into()));
     }
 
     #[inline]
-    fn __remove_dot(&mut self, dot: Dot) -> bool {
-        if self.unindexed().is_some_and(|(only, _)| only == dot) {
+    fn __any_dot(&self) -> Option<Dot> {
+        self.dots().next().map(|(dot, _)| dot)
+    }
+
+    #[inline]
+    fn __remove_run(&mut self, run: Run) -> u64 {
+        if (self.unindexed()).is_some_and(|(only, _)| run.range().contains(&only)) {
             *self = Self::new();
-            return true;
+            return 1;
         }
-        let Some(value) = self.by_dot.0.remove(&dot) else {
-            return false;
-        };
-        let mut entry = self.by_value.entry(&value);
-        if let Some((_, Dots::One(_))) = entry.get() {
-            entry.remove();
-        } else if let Some(dots) = entry.get_mut() {
-            dots.remove_one_of_many(dot);
-        }
-        true
+        self.by_dot.drain(run, |dot, value| {
+            let mut entry = self.by_value.entry(&value);
+            if let Some((_, Dots::One(_))) = entry.get() {
+                entry.remove();
+            } else if let Some(dots) = entry.get_mut() {
+                dots.remove_one_of_many(dot);
+            }
+        })
     }
 
     #[inline]
-    fn __copy_dot(&mut self, source: &Self, dot: Dot) -> bool {
-        let found = match source.unindexed() {
-            Some((only, value)) => (only == dot).then_some(value),
-            None => source.by_dot.0.get(&dot),
-        };
-        let Some(value) = found else {
-            return false;
-        };
+    fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
+        source.within(run, |dot, value| self.add(dot, value))
+    }
+
+    #[inline]
+    fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        if self.unindexed().is_none() && other.unindexed().is_none() {
+            return self.by_dot.__unmatched(&other.by_dot, visit);
+        }
+        for (dot, mine) in self.dots() {
+            let mut is_matched = false;
+            other.within(dot.into(), |_, theirs| is_matched = mine == theirs);
+            if !is_matched {
+                visit(dot.into());
+            }
+        }
+    }
+
+    fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
+        source.within(dot.into(), |_, value| self.add(name, value)) > 0
+    }
+
+    fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self {
+        let writes = self.iter().map(|value| (ledger.mint(me), value.clone()));
+        Self::from_dots(DotFun(Store::from_unsorted(writes.collect(), |_, _| {})))
+    }
+}
+
+impl<T: Ord + Clone> ORSet<T> {
+    /// Visits the inserts that are named in `run`, and returns their number.
+    #[inline]
+    fn within(&self, run: Run, mut visit: impl FnMut(Dot, &T)) -> u64 {
+        match self.unindexed() {
+            Some((only, value)) if run.range().contains(&only) => {
+                visit(only, value);
+                1
+            }
+            _ => self.by_dot.within(run, visit),
+        }
+    }
+
+    /// Adds an insert beside those that `value` has.
+    #[inline]
+    fn add(&mut self, dot: Dot, value: &T) {
         if self.is_empty() {
             *self = Self::one(dot, value.clone());
-            return true;
+            return;
         }
         self.complete_index();
         self.by_dot.0.insert(dot, value.clone());
@@ -282,7 +321,6 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
             Some(dots) => dots.extend(&Dots::One(dot)),
             None => entry.insert(value.clone(), Dots::One(dot)),
         }
-        true
     }
 }
 
@@ -316,6 +354,9 @@ impl<T: Eq> Eq for ORSet<T> {}
 
 impl<T: fmt::Debug> fmt::Debug for ORSet<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return f.debug_map().entries(self.dots()).finish();
+        }
         f.debug_set().entries(self).finish()
     }
 }

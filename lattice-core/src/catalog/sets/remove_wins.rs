@@ -94,7 +94,7 @@ impl<T> RWSet<T> {
         RWSet(self.0.with_store(self.0.store.convert(element)))
     }
 
-    /// The number of elements. This counts them.
+    /// The number of elements.
     #[must_use]
     pub fn len(&self) -> usize {
         self.0.store.len()

@@ -32,6 +32,7 @@ fn run((first, last): (&Dot, &NonZeroU64)) -> Run {
 }
 
 impl DotSet {
+    #[cfg(feature = "serde")]
     pub(super) fn from_ascending(dots: impl IntoIterator<Item = Dot>) -> Self {
         let mut set = RunBuilder::new();
         dots.into_iter().for_each(|dot| set.push(dot.into()));
@@ -223,19 +224,20 @@ impl DotSet {
         grew
     }
 
-    /// Adds the dot after the last one of `replica`, and returns it.
+    /// Adds the `len` dots after the last one of `replica`, and returns them.
     #[inline]
-    pub(super) fn push(&mut self, mut replica: ReplicaId) -> Dot {
+    pub(super) fn push(&mut self, mut replica: ReplicaId, len: NonZeroU64) -> Run {
         loop {
             let end = Dot {
                 replica,
                 counter: NonZeroU64::MAX,
             };
-            let next =
-                (self.floor(end)).map_or(Some(NonZeroU64::MIN), |held| held.last.checked_add(1));
-            if let Some(next) = next {
-                self.insert(end.at(next).into(), |_| {});
-                return end.at(next);
+            let used = self.floor(end).map_or(0, |held| held.last.get());
+            if let Some(last) = len.checked_add(used) {
+                let first = end.at(NonZeroU64::MIN.saturating_add(used));
+                let run = Run { first, last };
+                self.insert(run, |_| {});
+                return run;
             }
             // No writer gets this far, but a decoded context may say so. Write on under an id
             // from a full-period sequence, which is as good as a random one.

@@ -67,7 +67,7 @@ fn runs_behave_as_a_plain_set_of_dots() {
         assert_eq!(plain(&union), &plain_a | &plain_b);
         assert!(a.is_subset(&union));
 
-        let fresh = union.push(ReplicaId::new(0));
+        let fresh = union.push(ReplicaId::new(0), NonZeroU64::MIN).first;
         assert!(
             !plain_a.contains(&fresh) && !plain_b.contains(&fresh) && union.covers(fresh.into())
         );

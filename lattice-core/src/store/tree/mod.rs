@@ -64,6 +64,13 @@ impl<K, V> Tree<K, V> {
         self.root.is_none()
     }
 
+    /// Whether the tree is one leaf of at most `entries` entries.
+    #[inline]
+    pub(crate) fn is_within(&self, entries: usize) -> bool {
+        (self.root.as_deref())
+            .is_none_or(|root| root.height() == 0 && root.entries().len() <= entries)
+    }
+
     /// The entry of a tree that has never had another.
     #[inline]
     pub(crate) fn only(&self) -> Option<&(K, V)> {

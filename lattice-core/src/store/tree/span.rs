@@ -1,3 +1,5 @@
+use core::ptr;
+
 use super::{Node, Position, Tree};
 
 /// The entries of a tree between two positions, from either end.
@@ -68,6 +70,33 @@ impl<'a, K, V> Span<'a, K, V> {
         let last = self.tail.last().filter(|_| self.from < self.to)?;
         Some((self.to.previous(), last))
     }
+
+    /// If both spans stand at one entry of a shared node, moves them past the largest such node that
+    /// ends before their `limits`, and returns `true`. Both must reach the ends of their trees.
+    pub(crate) fn skip_shared(&mut self, other: &mut Self, limits: [Option<Position>; 2]) -> bool {
+        let (Some((_, mine)), Some((_, theirs))) = (self.peek(), other.peek()) else {
+            return false;
+        };
+        let (true, Some(my_root), Some(their_root)) =
+            (ptr::eq(mine, theirs), self.root, other.root)
+        else {
+            return false;
+        };
+        for height in (0..=my_root.height().min(their_root.height())).rev() {
+            let node = my_root.descend(self.from, height);
+            if !ptr::eq(node, their_root.descend(other.from, height)) {
+                continue;
+            }
+            let ends = [node.end(self.from), node.end(other.from)];
+            if (0..2).all(|side| limits[side].is_none_or(|limit| limit > ends[side])) {
+                [self.from, other.from] = ends;
+                self.head = &[];
+                other.head = &[];
+                return true;
+            }
+        }
+        false
+    }
 }
 
 impl<'a, K, V> Iterator for Span<'a, K, V> {
@@ -91,6 +120,25 @@ impl<K, V> DoubleEndedIterator for Span<'_, K, V> {
 }
 
 impl<K, V> Node<K, V> {
+    /// The node of that height on the way to `at`.
+    fn descend(&self, at: Position, height: u8) -> &Self {
+        match self {
+            Self::Branch(branch) if branch.height > height => {
+                branch.children[at.slot(branch.height)].descend(at, height)
+            }
+            _ => self,
+        }
+    }
+
+    /// The position just past this node's last entry, given one within the node.
+    fn end(&self, within: Position) -> Position {
+        let Self::Branch(branch) = self else {
+            return within.with_slot(0, self.entries().len());
+        };
+        let last = branch.children.len() - 1;
+        branch.children[last].end(within.with_slot(branch.height, last))
+    }
+
     #[inline]
     fn rest_from(&self, from: Position) -> Stretch<'_, K, V> {
         let rest = &self.entries()[from.slot(0)..];

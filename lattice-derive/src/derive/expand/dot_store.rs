@@ -47,7 +47,8 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
     let (handle, handle_type) = (handle_name(item), handle_type(item));
     let members: Vec<_> = item.fields().map(|field| &field.member).collect();
     let stores: Vec<_> = item.fields().map(|field| store(item, field)).collect();
-    let [ledger, visit, dot, other] = ["ledger", "visit", "dot", "other"].map(local);
+    let ledger = local("ledger");
+    let by_dot = methods_by_dot(item, &members, &stores);
     let end = end_marker(item);
     let edits = item.fields().zip(&stores).map(|(field, store)| {
         // The span of the field's type again, for the same error again.
@@ -81,16 +82,52 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
             Self { #(#members: #stores::__draft(&self.#members)),* }
         }
 
-        fn __for_each_dot(&self, #visit: &mut dyn ::core::ops::FnMut(#krate::__private::Dot)) {
-            #(#stores::__for_each_dot(&self.#members, #visit);)*
+        #by_dot
+    }
+}
+
+/// The methods that find writes by their dots. A dot is in one field at most.
+fn methods_by_dot(item: &Item<'_>, members: &[&Member], stores: &[TokenStream]) -> TokenStream {
+    let krate = &item.krate;
+    let private = quote!(#krate::__private);
+    let primitive = quote!(::core::primitive);
+    let visitor = quote!(&mut dyn ::core::ops::FnMut(#private::Run));
+    let [ledger, visit, dot, name, run, found, other, me] = [
+        "ledger", "visit", "dot", "name", "run", "found", "other", "me",
+    ]
+    .map(local);
+    quote! {
+        fn __for_each_run(&self, #visit: #visitor) {
+            #(#stores::__for_each_run(&self.#members, #visit);)*
         }
 
-        fn __remove_dot(&mut self, #dot: #krate::__private::Dot) -> #bool {
-            #(#stores::__remove_dot(&mut self.#members, #dot))||*
+        fn __any_dot(&self) -> ::core::option::Option<#private::Dot> {
+            #(if let #dot @ ::core::option::Option::Some(_) = #stores::__any_dot(&self.#members) { return #dot; })*
+            ::core::option::Option::None
         }
 
-        fn __copy_dot(&mut self, #other: &Self, #dot: #krate::__private::Dot) -> #bool {
-            #(#stores::__copy_dot(&mut self.#members, &#other.#members, #dot))||*
+        fn __remove_run(&mut self, #run: #private::Run) -> #primitive::u64 {
+            let mut #found = 0;
+            #(if !#private::is_whole(#run, #found) { #found += #stores::__remove_run(&mut self.#members, #run); })*
+            #found
+        }
+
+        fn __copy_run(&mut self, #other: &Self, #run: #private::Run) -> #primitive::u64 {
+            let mut #found = 0;
+            #(if !#private::is_whole(#run, #found) { #found += #stores::__copy_run(&mut self.#members, &#other.#members, #run); })*
+            #found
+        }
+
+        fn __unmatched(&self, #other: &Self, #visit: #visitor) {
+            #(#stores::__unmatched(&self.#members, &#other.#members, #visit);)*
+        }
+
+        fn __revive(&mut self, #other: &Self, #dot: #private::Dot, #name: #private::Dot) -> #primitive::bool {
+            #(#stores::__revive(&mut self.#members, &#other.#members, #dot, #name))||*
+        }
+
+        fn __rewrite(&self, #me: #krate::ReplicaId, #ledger: &dyn #private::Ledger) -> Self {
+            Self { #(#members: #stores::__rewrite(&self.#members, #me, #ledger)),* }
         }
     }
 }

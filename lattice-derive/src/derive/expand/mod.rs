@@ -65,9 +65,13 @@ pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
             quote!(is_blank(&self) -> #bool),
             quote!(__edit<'__a>(&'__a mut self, _: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a>),
             quote!(__draft(&self) -> Self),
-            quote!(__for_each_dot(&self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Dot))),
-            quote!(__remove_dot(&mut self, _: #krate::__private::Dot) -> #bool),
-            quote!(__copy_dot(&mut self, _: &Self, _: #krate::__private::Dot) -> #bool),
+            quote!(__for_each_run(&self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Run))),
+            quote!(__any_dot(&self) -> ::core::option::Option<#krate::__private::Dot>),
+            quote!(__remove_run(&mut self, _: #krate::__private::Run) -> ::core::primitive::u64),
+            quote!(__copy_run(&mut self, _: &Self, _: #krate::__private::Run) -> ::core::primitive::u64),
+            quote!(__unmatched(&self, _: &Self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Run))),
+            quote!(__revive(&mut self, _: &Self, _: #krate::__private::Dot, _: #krate::__private::Dot) -> #bool),
+            quote!(__rewrite(&self, _: #krate::ReplicaId, _: &dyn #krate::__private::Ledger) -> Self),
         ],
     };
     let mut methods = quote!(#(fn #signatures { ::core::unreachable!() })*);

@@ -1,4 +1,6 @@
-//! Reads what `ser` writes, and refuses whatever the type would drop.
+//! Reads what `ser` writes, and notes where the type may have dropped something.
+
+use std::any::type_name;
 
 use rmp::Marker;
 use serde::{
@@ -7,116 +9,60 @@ use serde::{
     forward_to_deserialize_any,
 };
 
-use super::{CodecError, Depth, extension};
+use super::{
+    CodecError, Depth,
+    audit::{Doubt, Doubts},
+    tokens::{Token, Tokens},
+};
 
 /// Collections reserve room on the word of a size hint, and the input is not trusted.
 const MAX_SIZE_HINT: usize = 64;
+/// `serde_json::value::RawValue` asks for a newtype of this name, and expects the map that it wrote.
+const RAW_JSON: &str = "$serde_json::private::RawValue";
 
-pub(super) fn read<T: DeserializeOwned>(bytes: &[u8], depth: Depth) -> Result<T, CodecError> {
-    let mut reader = Reader {
-        rest: bytes,
-        depth,
-        last_text: "",
-    };
-    let value = T::deserialize(&mut reader)?;
-    match reader.rest.len() {
-        0 => Ok(value),
-        extra => Err(CodecError::new(format_args!(
-            "{extra} bytes follow the value"
-        ))),
+pub(super) fn read<T: DeserializeOwned>(
+    bytes: &[u8],
+    max_depth: usize,
+) -> Result<(T, Doubts<'_>), CodecError> {
+    let mut shallow_options = Vec::new();
+    loop {
+        let known_options = shallow_options.len();
+        let mut reader = Reader {
+            tokens: Tokens { rest: bytes },
+            depth: Depth::new(max_depth),
+            last_key: &[],
+            doubts: Doubts::default(),
+            shallow_options,
+        };
+        match T::deserialize(&mut reader) {
+            Ok(value) => return Ok((value, reader.finish()?)),
+            // Each turn adds a type to the list, so the program's types bound the turns.
+            Err(_) if reader.shallow_options.len() > known_options => {
+                shallow_options = reader.shallow_options;
+            }
+            Err(error) => return Err(reader.doubts.explain(error)),
+        }
     }
 }
 
 struct Reader<'de> {
-    rest: &'de [u8],
+    tokens: Tokens<'de>,
     depth: Depth,
-    /// When a value is ignored, this is the name of its field.
-    last_text: &'de str,
-}
-
-#[cold]
-fn truncated() -> CodecError {
-    CodecError::new("the bytes end in the middle of a value")
+    /// The input from the latest key of a map on. When a value is ignored, that is its field.
+    last_key: &'de [u8],
+    doubts: Doubts<'de>,
+    /// Types of options that were given `Some(nil)`, and cannot hold it. See `nil_option`.
+    shallow_options: Vec<&'static str>,
 }
 
 impl<'de> Reader<'de> {
-    #[inline]
-    fn take(&mut self, len: usize) -> Result<&'de [u8], CodecError> {
-        self.rest.split_off(..len).ok_or_else(truncated)
-    }
-
-    #[inline]
-    fn array<const N: usize>(&mut self) -> Result<[u8; N], CodecError> {
-        let (array, rest) = self.rest.split_first_chunk().ok_or_else(truncated)?;
-        self.rest = rest;
-        Ok(*array)
-    }
-
-    #[inline]
-    fn peek(&self) -> Result<Marker, CodecError> {
-        self.rest
-            .first()
-            .map(|byte| Marker::from_u8(*byte))
-            .ok_or_else(truncated)
-    }
-
-    /// Reads the next marker, and the length or the small number that belongs to it.
-    #[inline]
-    fn token(&mut self) -> Result<Token<'de>, CodecError> {
-        use Marker as M;
-
-        let [byte] = self.array()?;
-        let marker = Marker::from_u8(byte);
-        let len = match marker {
-            M::FixPos(value) => return Ok(Token::Unsigned(value.into())),
-            M::FixArray(len) => return Ok(Token::Sequence(len.into())),
-            M::U8 => return Ok(Token::Unsigned(u8::from_be_bytes(self.array()?).into())),
-            M::U16 => return Ok(Token::Unsigned(u16::from_be_bytes(self.array()?).into())),
-            M::U32 => return Ok(Token::Unsigned(u32::from_be_bytes(self.array()?).into())),
-            M::U64 => return Ok(Token::Unsigned(u64::from_be_bytes(self.array()?))),
-            M::FixStr(len) | M::FixMap(len) => len.into(),
-            M::Str8 | M::Bin8 => u8::from_be_bytes(self.array()?).into(),
-            M::Str16 | M::Bin16 | M::Array16 | M::Map16 => u16::from_be_bytes(self.array()?).into(),
-            M::Str32 | M::Bin32 | M::Array32 | M::Map32 => {
-                u32::from_be_bytes(self.array()?) as usize
-            }
-            _ => return self.rare_token(marker),
-        };
-        Ok(match marker {
-            M::Array16 | M::Array32 => Token::Sequence(len),
-            M::FixMap(_) | M::Map16 | M::Map32 => Token::Map(len),
-            M::Bin8 | M::Bin16 | M::Bin32 => Token::Bytes(self.take(len)?),
-            _ => {
-                self.last_text = str::from_utf8(self.take(len)?).map_err(CodecError::new)?;
-                Token::Text(self.last_text)
-            }
-        })
-    }
-
-    fn rare_token(&mut self, marker: Marker) -> Result<Token<'de>, CodecError> {
-        let unknown = || CodecError::new(format_args!("unsupported MessagePack type {marker:?}"));
-        Ok(match marker {
-            Marker::Null => Token::Nil { somes: 0 },
-            Marker::True | Marker::False => Token::Bool(marker == Marker::True),
-            Marker::FixNeg(value) => Token::Signed(value.into()),
-            Marker::I8 => Token::Signed(i8::from_be_bytes(self.array()?).into()),
-            Marker::I16 => Token::Signed(i16::from_be_bytes(self.array()?).into()),
-            Marker::I32 => Token::Signed(i32::from_be_bytes(self.array()?).into()),
-            Marker::I64 => Token::Signed(i64::from_be_bytes(self.array()?)),
-            Marker::F32 => Token::F32(f32::from_be_bytes(self.array()?)),
-            Marker::F64 => Token::F64(f64::from_be_bytes(self.array()?)),
-            Marker::FixExt1 | Marker::FixExt16 => {
-                match (marker, i8::from_be_bytes(self.array()?)) {
-                    (Marker::FixExt1, extension::SOME_NIL) => Token::Nil {
-                        somes: u8::from_be_bytes(self.array()?),
-                    },
-                    (Marker::FixExt16, extension::U128) => Token::U128(self.array()?),
-                    (Marker::FixExt16, extension::I128) => Token::I128(self.array()?),
-                    _ => return Err(unknown()),
-                }
-            }
-            _ => return Err(unknown()),
-        })
+    fn finish(self) -> Result<Doubts<'de>, CodecError> {
+        match self.tokens.rest.len() {
+            0 => Ok(self.doubts),
+            extra => Err(CodecError::new(format_args!(
+                "{extra} bytes follow the value"
+            ))),
+        }
     }
 
     #[inline]
@@ -148,29 +94,10 @@ impl<'de> Reader<'de> {
             }
         })
     }
-}
-
-enum Token<'de> {
-    Nil { somes: u8 },
-    Bool(bool),
-    Unsigned(u64),
-    Signed(i64),
-    U128([u8; 16]),
-    I128([u8; 16]),
-    F32(f32),
-    F64(f64),
-    Text(&'de str),
-    Bytes(&'de [u8]),
-    Sequence(usize),
-    Map(usize),
-}
-
-impl<'de> Deserializer<'de> for &mut Reader<'de> {
-    type Error = CodecError;
 
     #[inline]
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        match self.token()? {
+    fn visit<V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value, CodecError> {
+        match self.tokens.next()? {
             Token::Nil { somes } => Nil { somes }.deserialize_any(visitor),
             Token::Bool(value) => visitor.visit_bool(value),
             Token::Unsigned(value) => visitor.visit_u64(value),
@@ -186,33 +113,102 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         }
     }
 
+    /// Reads a nil inside one `Some` or more.
+    ///
+    /// The usual way to keep `Some(None)` in JSON is a `deserialize_with` that adds the outer `Some`
+    /// itself, so the type asks for one option where two were written. Only a failure shows that.
+    #[cold]
+    fn nil_option<V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value, CodecError> {
+        let start = self.tokens.rest;
+        let Token::Nil { somes } = self.tokens.next()? else {
+            return Err(CodecError::new("expected an option"));
+        };
+        let option = type_name::<V::Value>();
+        if self.shallow_options.contains(&option) {
+            self.doubts.add(Doubt::Option, start)?;
+            return visitor.visit_none();
+        }
+        let value = Nil { somes }.deserialize_option(visitor);
+        value.inspect_err(|_| self.shallow_options.push(option))
+    }
+
+    /// `#[serde(other)]` takes any name, so the list is the only sign that a variant is unknown.
+    fn doubt_unlisted(&mut self, variants: &[&str]) -> Result<(), CodecError> {
+        let mut ahead = self.tokens;
+        if ahead.peek()? == Marker::FixMap(1) {
+            ahead.next()?;
+        }
+        let start = ahead.rest;
+        match ahead.next()? {
+            // A type that is written by hand may list nothing.
+            Token::Text(name) if !variants.is_empty() && !variants.contains(&name) => {
+                self.doubts.add(Doubt::Variant, start)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+macro_rules! visit_whatever_comes {
+    ($($method:ident($($unused:ty),*))*) => {
+        $(#[inline]
+        fn $method<V: Visitor<'de>>(self, $(_: $unused,)* visitor: V) -> Result<V::Value, CodecError> {
+            self.visit(visitor)
+        })*
+    };
+}
+
+impl<'de> Deserializer<'de> for &mut Reader<'de> {
+    type Error = CodecError;
+
+    /// This is how serde fills its buffer for `tag`, `untagged` and `flatten`.
+    #[inline]
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
+        self.doubts.has_unseen_reads = true;
+        self.visit(visitor)
+    }
+
     #[inline]
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        if !matches!(self.peek()?, Marker::Null | Marker::FixExt1) {
-            return self.nested(|reader| visitor.visit_some(reader));
-        }
-        match self.token()? {
-            Token::Nil { somes } => Nil { somes }.deserialize_option(visitor),
-            _ => Err(CodecError::new("expected an option")),
+        match self.tokens.peek()? {
+            Marker::Null => self.tokens.next().and_then(|_| visitor.visit_none()),
+            Marker::FixExt1 => self.nil_option(visitor),
+            _ => self.nested(|reader| visitor.visit_some(reader)),
         }
     }
 
     #[inline]
     fn deserialize_newtype_struct<V: Visitor<'de>>(
         self,
-        _: &'static str,
+        name: &'static str,
         visitor: V,
     ) -> Result<V::Value, CodecError> {
+        if name == RAW_JSON {
+            return self.visit(visitor);
+        }
         self.nested(|reader| visitor.visit_newtype_struct(reader))
+    }
+
+    /// In JSON bytes are a sequence, so a type may write the one and ask for the other.
+    #[inline]
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
+        // The three markers of bytes are side by side.
+        if let [0xc4..=0xc6, ..] = self.tokens.rest
+            && let Token::Bytes(bytes) = self.tokens.next()?
+        {
+            return de::value::SeqDeserializer::new(bytes.iter().copied()).deserialize_any(visitor);
+        }
+        self.visit(visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
         name: &'static str,
-        _: &'static [&'static str],
+        variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, CodecError> {
-        match self.token()? {
+        self.doubt_unlisted(variants)?;
+        match self.tokens.next()? {
             Token::Text(variant) => visitor.visit_enum(variant.into_deserializer()),
             Token::Map(1) => self.elements(1, |entry| {
                 visitor.visit_enum(de::value::MapAccessDeserializer::new(entry))
@@ -223,16 +219,21 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         }
     }
 
-    fn deserialize_ignored_any<V: Visitor<'de>>(self, _: V) -> Result<V::Value, CodecError> {
-        Err(CodecError::new(format_args!(
-            "unknown field `{}`",
-            self.last_text
-        )))
+    /// Not always an unknown field: a struct ignores its own `tag`, and `skip_deserializing` fields.
+    fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
+        self.doubts.add(Doubt::Field, self.last_key)?;
+        self.tokens.skip_value()?;
+        visitor.visit_unit()
     }
 
-    forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
-        unit unit_struct seq tuple tuple_struct map struct identifier
+    visit_whatever_comes! {
+        deserialize_bool() deserialize_char() deserialize_f32() deserialize_f64()
+        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
+        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
+        deserialize_str() deserialize_string() deserialize_bytes() deserialize_byte_buf()
+        deserialize_unit() deserialize_unit_struct(&'static str) deserialize_identifier()
+        deserialize_tuple(usize) deserialize_tuple_struct(&'static str, usize)
+        deserialize_map() deserialize_struct(&'static str, &'static [&'static str])
     }
 }
 
@@ -307,6 +308,7 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, CodecError> {
+        self.reader.last_key = self.reader.tokens.rest;
         de::SeqAccess::next_element_seed(self, seed)
     }
 

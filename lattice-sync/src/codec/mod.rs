@@ -1,7 +1,9 @@
 //! How states and δs become bytes.
 
+mod audit;
 mod de;
 mod ser;
+mod tokens;
 
 use std::fmt::Display;
 
@@ -31,8 +33,8 @@ pub trait Codec<T> {
 
 /// MessagePack, with structs as maps, and strict where a lenient reader would lose a write.
 ///
-/// - A field that the type does not know is an error, at any depth. But serde itself drops those
-///   of a value with `tag`, `untagged` or `flatten`, unless it has `deny_unknown_fields`.
+/// - A field or a variant that the type does not know is an error, at any depth, even where serde
+///   would pass over it: under `other`, `tag`, `untagged` or `flatten`.
 /// - `Some(None)` and `Some(())` stay distinct from `None`.
 /// - Nesting is limited, so no input can overflow the stack.
 ///
@@ -64,6 +66,22 @@ impl MessagePack {
     pub const fn max_depth(self, max_depth: usize) -> Self {
         Self { max_depth }
     }
+
+    /// Encodes `value`, and returns a hash of the fields and variants in it, good for this process.
+    #[inline]
+    pub(crate) fn encode_with_shape<T: Serialize>(
+        self,
+        value: &T,
+        out: &mut Vec<u8>,
+    ) -> Result<u64, CodecError> {
+        let mut writer = ser::Writer {
+            out,
+            depth: Depth::new(self.max_depth),
+            shape: 0,
+        };
+        value.serialize(&mut writer)?;
+        Ok(writer.shape)
+    }
 }
 
 impl Default for MessagePack {
@@ -75,14 +93,21 @@ impl Default for MessagePack {
 impl<T: Serialize + DeserializeOwned> Codec<T> for MessagePack {
     #[inline]
     fn encode(&self, value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
-        value.serialize(&mut ser::Writer {
-            out,
-            depth: Depth::new(self.max_depth),
-        })
+        self.encode_with_shape(value, out).map(drop)
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<T, CodecError> {
-        de::read(bytes, Depth::new(self.max_depth))
+        let (value, doubts) = de::read(bytes, self.max_depth)?;
+        if !doubts.is_empty() {
+            let write = |value: &T| {
+                let mut out = Vec::with_capacity(bytes.len());
+                self.encode(value, &mut out).map(|()| out)
+            };
+            let round_trip = |input: &[u8]| write(&de::read(input, self.max_depth)?.0);
+            let written = write(&value).map_err(|error| doubts.explain(error))?;
+            doubts.settle(bytes, &written, &round_trip)?;
+        }
+        Ok(value)
     }
 }
 

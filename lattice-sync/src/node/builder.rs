@@ -1,4 +1,11 @@
-use std::{error::Error, fmt, pin::Pin, sync::Arc, thread};
+use std::{
+    error::Error,
+    fmt,
+    panic::{AssertUnwindSafe, catch_unwind},
+    pin::Pin,
+    sync::Arc,
+    thread,
+};
 
 use lattice_core::ReplicaId;
 
@@ -6,7 +13,7 @@ use super::{
     EngineHandle, Node, Port, Replicated, StartError, Transport, driver::Driver, front::Front,
 };
 #[cfg(feature = "store")]
-use crate::store::Store;
+use crate::store::{Identity, Store};
 use crate::{Config, Engine, PeerId, codec::MessagePack, engine::MAX_DOCUMENT_BYTES};
 
 type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
@@ -21,6 +28,8 @@ pub struct Builder<T> {
     transports: Vec<Box<dyn FnOnce(Port) -> Starting + Send>>,
     #[cfg(feature = "store")]
     store: Option<Store<T>>,
+    #[cfg(feature = "store")]
+    reuses_id: bool,
     state: std::marker::PhantomData<fn() -> T>,
 }
 
@@ -34,6 +43,8 @@ impl<T: Replicated> Builder<T> {
             transports: Vec::new(),
             #[cfg(feature = "store")]
             store: None,
+            #[cfg(feature = "store")]
+            reuses_id: false,
             state: std::marker::PhantomData,
         }
     }
@@ -82,8 +93,23 @@ impl<T: Replicated> Builder<T> {
         }
     }
 
+    /// Writes under the id of the last run, if that ended in a [`shutdown`](EngineHandle::shutdown)
+    /// that saved everything, and under a fresh id otherwise. Needs a store.
+    ///
+    /// Clean restarts then add nothing to counters and causal contexts, and writes do not wait for
+    /// the disk. A copy of the file takes a fresh id. But a snapshot of the whole disk or machine
+    /// cannot be told from the original: running one loses writes, as with a [fixed id](Self::fixed_id).
+    #[cfg(feature = "store")]
+    pub fn reuse_id(self) -> Self {
+        Self {
+            reuses_id: true,
+            ..self
+        }
+    }
+
     /// Opens the store, starts the transports, and returns the running node. It does not wait for
-    /// neighbours. Call it within a tokio runtime.
+    /// neighbours. Call it within a tokio runtime that lives as long as the node: the
+    /// transports run there.
     ///
     /// # Errors
     ///
@@ -111,19 +137,25 @@ impl<T: Replicated> Builder<T> {
         .type_version(type_version)
         .events(false);
         #[cfg(feature = "store")]
-        let front = match self.store {
-            Some(store) => store.start(&config, self.fixed_id).await?,
-            None if self.fixed_id.is_some() => {
+        let identity = match (self.fixed_id, self.reuses_id) {
+            (Some(_), true) => return refuse("choose one of `fixed_id` and `reuse_id`"),
+            (Some(id), false) => Identity::Fixed(id),
+            (None, true) => Identity::Reused,
+            (None, false) => Identity::Fresh,
+        };
+        #[cfg(feature = "store")]
+        let (front, id) = match (self.store, identity) {
+            (Some(store), _) => store.start(&config, identity).await?,
+            (None, Identity::Fresh) => in_memory(),
+            (None, _) => {
                 return refuse(
-                    "a fixed id needs a store, or a restart would make its writes again",
+                    "a fixed or reused id needs a store, or a restart would make its writes again",
                 );
             }
-            None => Arc::new(Front::new(T::bottom(), false)),
         };
         #[cfg(not(feature = "store"))]
-        let front = Arc::new(Front::new(T::bottom(), false));
+        let (front, id) = in_memory();
 
-        let id = self.fixed_id.unwrap_or_else(ReplicaId::random);
         let (port, inbox) = Port::new(PeerId::new(ReplicaId::random().get()), &config);
         let driver = Driver::new(
             Engine::new(id, config, MessagePack::default()),
@@ -137,7 +169,10 @@ impl<T: Replicated> Builder<T> {
             .map_err(StartError::Thread)?;
         thread::Builder::new()
             .name("lattice-engine".into())
-            .spawn(move || runtime.block_on(driver.run()))
+            .spawn({
+                let port = port.clone();
+                move || run_engine(|| runtime.block_on(driver.run()), &port)
+            })
             .map_err(StartError::Thread)?;
 
         let node = Node(Arc::new(EngineHandle {
@@ -153,6 +188,22 @@ impl<T: Replicated> Builder<T> {
             }
         }
         Ok(node)
+    }
+}
+
+fn in_memory<T: Replicated>() -> (Arc<Front<T>>, ReplicaId) {
+    (
+        Arc::new(Front::new(T::bottom(), false)),
+        ReplicaId::random(),
+    )
+}
+
+fn run_engine(run: impl FnOnce(), port: &Port) {
+    if catch_unwind(AssertUnwindSafe(run)).is_err() {
+        port.report_for_good(
+            "engine",
+            "the node has stopped after a panic in its engine's thread",
+        );
     }
 }
 

@@ -78,14 +78,26 @@ impl<T: Replicated> EngineHandle<T> {
         self.ask(|reply| Command::Await(Goal::Synced, reply)).await
     }
 
-    /// The neighbours, those that were lost in the last minute, and the addresses that fail. None once
-    /// the node has stopped.
+    /// The neighbours, those that were lost in the last minute, and the addresses that fail. Once the
+    /// node has stopped, only what went wrong for good.
     pub async fn peers(&self) -> Vec<PeerStatus> {
-        self.ask(Command::Status).await.unwrap_or_default()
+        let mut statuses = self.ask(Command::Status).await.unwrap_or_default();
+        self.port.add_lasting_problems(&mut statuses);
+        statuses
+    }
+
+    /// Replaces the store with a new file that holds only the present state, so that nothing which was
+    /// removed or overwritten is left in it. Writes go on meanwhile, but a `flush` waits.
+    ///
+    /// # Errors
+    ///
+    /// If the new file cannot be written or put in place, or the node has stopped.
+    pub async fn compact(&self) -> Result<(), NodeError> {
+        self.front.compact().await
     }
 
     /// Gives connected neighbours up to two seconds to take the last writes, closes the transports,
-    /// and saves and closes the store. The state can still be read afterwards.
+    /// and saves, [compacts](Self::compact) and closes the store. The state can still be read afterwards.
     ///
     /// Stop writing first. A later write is neither saved nor sent: it is logged as an error, and
     /// [`flush`](super::Node::flush) fails.
@@ -100,6 +112,7 @@ impl<T: Replicated> EngineHandle<T> {
             self.ask(|reply| Command::Await(Goal::HandedOver, reply)),
         )
         .await;
+        self.front.lock().is_shutting_down = true;
         self.port.close().await;
         let mut durable = self.front.durable.subscribe();
         let failure = durable

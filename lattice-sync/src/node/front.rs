@@ -7,9 +7,13 @@ use std::{
 };
 
 use lattice_core::Decompose;
-use tokio::sync::{Notify, watch};
+use tokio::sync::{Notify, oneshot, watch};
 
-use super::{NodeError, changes::Subscriber};
+use super::{
+    NodeError, Replicated,
+    changes::Subscriber,
+    screen::{BadValue, Screen},
+};
 use crate::{
     Origin, PeerId,
     engine::{Absorbed, Home},
@@ -27,15 +31,34 @@ pub(crate) struct Front<T> {
 /// Each consumer's δs are joined into one, so a slow consumer costs at most the size of the state.
 pub(super) struct Inner<T> {
     pub(super) state: T,
-    /// The number of changes so far.
+    screen: Screen,
+    /// The number of changes so far. A flush or a stop counts as one, so that the store checks its
+    /// file even with nothing to save.
     changes: u64,
     pub(super) last_local_change: u64,
     unsent: Option<T>,
     unsaved: Option<T>,
     has_store: bool,
     is_flush_wanted: bool,
+    compactions: Vec<Reply>,
+    /// Whether a caller waits for the stop, so that the store has time to tidy up.
+    pub(super) is_shutting_down: bool,
     pub(super) is_stopped: bool,
     pub(super) subscribers: BTreeMap<u64, Subscriber<T>>,
+}
+
+type Reply = oneshot::Sender<Result<(), NodeError>>;
+
+/// The store's next task.
+#[cfg(feature = "store")]
+pub(crate) struct Unsaved<T> {
+    pub(crate) delta: Option<T>,
+    /// The number of changes that saving it completes.
+    pub(crate) changes: u64,
+    /// Those who wait for a compaction.
+    pub(crate) compactions: Vec<Reply>,
+    pub(crate) is_last: bool,
+    pub(crate) is_shutting_down: bool,
 }
 
 /// How far the store is.
@@ -64,7 +87,9 @@ impl<T> Front<T> {
     /// Ends the subscriptions, and lets the store save what is left and close.
     pub(crate) fn stop(&self) {
         let mut inner = self.lock();
-        inner.is_stopped = true;
+        if !mem::replace(&mut inner.is_stopped, true) {
+            inner.changes += 1;
+        }
         inner.subscribers.values_mut().for_each(Subscriber::wake);
         self.to_save.notify_one();
     }
@@ -74,12 +99,15 @@ impl<T: Decompose> Front<T> {
     pub(crate) fn new(state: T, has_store: bool) -> Self {
         let inner = Inner {
             state,
+            screen: Screen::new(),
             changes: 0,
             last_local_change: 0,
             unsent: None,
             unsaved: None,
             has_store,
             is_flush_wanted: false,
+            compactions: Vec::new(),
+            is_shutting_down: false,
             is_stopped: false,
             subscribers: BTreeMap::new(),
         };
@@ -95,9 +123,20 @@ impl<T: Decompose> Front<T> {
         }
     }
 
-    pub(super) fn commit<R>(&self, mutator: impl FnOnce(&T) -> (T, R)) -> R {
+    /// Returns the mutator's output, and why its δ was left out if it was.
+    pub(super) fn commit<R>(&self, mutator: impl FnOnce(&T) -> (T, R)) -> (R, Result<(), BadValue>)
+    where
+        T: Replicated,
+    {
         let mut inner = self.lock();
         let (delta, output) = mutator(&inner.state);
+        if !delta.is_bottom()
+            && let Err(refusal) = inner.screen.check(&delta)
+        {
+            drop(inner);
+            tracing::warn!("{refusal}");
+            return (output, Err(refusal));
+        }
         if inner.state.join_assign(&delta) {
             if inner.is_stopped {
                 tracing::error!("a write to a node that has stopped is neither saved nor sent");
@@ -109,7 +148,7 @@ impl<T: Decompose> Front<T> {
                 self.written.notify_one();
             }
         }
-        output
+        (output, Ok(()))
     }
 
     fn publish(&self, inner: &mut Inner<T>, new: &T, origin: Origin) {
@@ -130,6 +169,29 @@ impl<T: Decompose> Front<T> {
         self.lock().unsent.take()
     }
 
+    pub(super) async fn compact(&self) -> Result<(), NodeError> {
+        let (reply, answer) = oneshot::channel();
+        {
+            let mut inner = self.lock();
+            if inner.is_stopped {
+                return Err(NodeError::Stopped);
+            }
+            if !inner.has_store {
+                return Ok(());
+            }
+            inner.compactions.push(reply);
+            inner.is_flush_wanted = true;
+            self.to_save.notify_one();
+        }
+        let mut durable = self.durable.subscribe();
+        tokio::select! {
+            biased;
+            answer = answer => answer.unwrap_or(Err(NodeError::Stopped)),
+            // After a panic, the store's thread takes no more requests.
+            _ = durable.wait_for(|durable| durable.is_closed) => Err(NodeError::Stopped),
+        }
+    }
+
     pub(super) async fn flush(&self) -> Result<(), NodeError> {
         let mut durable = self.durable.subscribe();
         let wanted = {
@@ -144,6 +206,7 @@ impl<T: Decompose> Front<T> {
             if !mem::replace(&mut inner.is_flush_wanted, true) {
                 self.to_save.notify_one();
             }
+            inner.changes += u64::from(!inner.is_stopped);
             inner.changes
         };
         let has_failed = |durable: &Durable| {
@@ -169,21 +232,32 @@ impl<T: Decompose> Front<T> {
 /// What the store's thread calls.
 #[cfg(feature = "store")]
 impl<T: Decompose> Front<T> {
-    /// Waits for something to save, then for up to `linger` more unless someone is waiting. Returns
-    /// it, with the number of changes that it completes and whether the node has stopped.
-    pub(crate) fn next_unsaved(&self, linger: std::time::Duration) -> (Option<T>, u64, bool) {
-        let is_idle = |inner: &mut Inner<T>| inner.unsaved.is_none() && !inner.is_stopped;
-        let inner = self
-            .to_save
-            .wait_while(self.lock(), is_idle)
-            .unwrap_or_else(PoisonError::into_inner);
+    /// Waits up to `patience` for something to save, then for up to `linger` more unless someone is
+    /// waiting.
+    pub(crate) fn next_unsaved(
+        &self,
+        patience: std::time::Duration,
+        linger: std::time::Duration,
+    ) -> Unsaved<T> {
         let is_unhurried = |inner: &mut Inner<T>| !inner.is_flush_wanted && !inner.is_stopped;
+        let is_idle = |inner: &mut Inner<T>| inner.unsaved.is_none() && is_unhurried(inner);
+        let (inner, _) = self
+            .to_save
+            .wait_timeout_while(self.lock(), patience, is_idle)
+            .unwrap_or_else(PoisonError::into_inner);
+        let is_filling = |inner: &mut Inner<T>| inner.unsaved.is_some() && is_unhurried(inner);
         let (mut inner, _) = self
             .to_save
-            .wait_timeout_while(inner, linger, is_unhurried)
+            .wait_timeout_while(inner, linger, is_filling)
             .unwrap_or_else(PoisonError::into_inner);
         inner.is_flush_wanted = false;
-        (inner.unsaved.take(), inner.changes, inner.is_stopped)
+        Unsaved {
+            delta: inner.unsaved.take(),
+            changes: inner.changes,
+            compactions: mem::take(&mut inner.compactions),
+            is_last: inner.is_stopped,
+            is_shutting_down: inner.is_shutting_down,
+        }
     }
 
     pub(crate) fn put_back_unsaved(&self, delta: &T) {

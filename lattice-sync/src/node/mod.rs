@@ -11,6 +11,8 @@ mod error;
 mod front;
 mod peers;
 pub(crate) mod port;
+mod screen;
+mod watchdog;
 
 use std::{fmt, sync::Arc};
 
@@ -19,7 +21,7 @@ pub use changes::Changes;
 pub use engine_handle::EngineHandle;
 pub use error::{NodeError, StartError};
 #[cfg(feature = "store")]
-pub(crate) use front::Front;
+pub(crate) use front::{Front, Unsaved};
 use lattice_core::{Decompose, Host, ReplicaId};
 pub use peers::{PeerStatus, Problem};
 use port::{Port, Transport};
@@ -38,6 +40,9 @@ impl<T: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static> Replic
 ///
 /// Only [`flush`](Self::flush) confirms that a write is safe. A mutator runs under the node's
 /// lock, so it must not call the node.
+///
+/// A write that serde cannot encode or read back, such as a path that is not UTF-8, changes nothing.
+/// The call panics with the cause.
 ///
 /// ```
 /// use lattice_core::prelude::*;
@@ -90,8 +95,13 @@ impl<T: Replicated> Node<T> {
 impl<T: Replicated> Host for &Node<T> {
     type State = T;
 
+    #[track_caller]
     fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
-        host.0.front.commit(|state| mutator(state, host.0.id))
+        let (output, verdict) = host.0.front.commit(|state| mutator(state, host.0.id));
+        if let Err(refusal) = verdict {
+            panic!("{refusal}");
+        }
+        output
     }
 }
 

@@ -4,7 +4,7 @@ use std::{
     error::Error,
     fmt::Display,
     sync::{
-        Arc,
+        Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicU64, Ordering},
     },
 };
@@ -12,7 +12,7 @@ use std::{
 use tokio::sync::mpsc;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{driver::Command, peers::Route};
+use super::{PeerStatus, Problem, driver::Command, peers::Route, watchdog::Watchdog};
 use crate::{Config, PeerId, engine::WINDOW};
 
 /// A way for frames to travel between nodes.
@@ -46,6 +46,8 @@ struct Shared {
     routes: AtomicU64,
     stopped: CancellationToken,
     tasks: TaskTracker,
+    /// Problems that nothing will report again, each with its address.
+    lasting: Mutex<Vec<(&'static str, &'static str)>>,
 }
 
 /// The other end of a port.
@@ -79,6 +81,7 @@ impl Port {
                 routes: AtomicU64::new(0),
                 stopped,
                 tasks,
+                lasting: Mutex::default(),
             })),
             inbox,
         )
@@ -140,14 +143,49 @@ impl Port {
         });
     }
 
-    /// Runs `task` until it ends or the node stops.
+    fn lasting(&self) -> MutexGuard<'_, Vec<(&'static str, &'static str)>> {
+        (self.0.lasting.lock()).unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Records a problem that cannot heal, and is listed for as long as the node exists.
+    pub(super) fn report_for_good(&self, address: &'static str, problem: &'static str) {
+        let mut lasting = self.lasting();
+        if !lasting.contains(&(address, problem)) {
+            lasting.push((address, problem));
+            tracing::error!("{problem}");
+            self.report(address, problem);
+        }
+    }
+
+    pub(super) fn add_lasting_problems(&self, statuses: &mut Vec<PeerStatus>) {
+        for (address, reason) in self.lasting().iter() {
+            let reason = (*reason).to_owned();
+            let status = PeerStatus {
+                address: (*address).to_owned(),
+                peer_id: None,
+                is_connected: false,
+                link: None,
+                problem: Some(Problem::Transport { reason }),
+            };
+            if !statuses.contains(&status) {
+                statuses.push(status);
+            }
+        }
+    }
+
+    /// Runs `task` until it ends or the node stops. If it panics, or its runtime ends, the node lists
+    /// that as a problem.
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.spawn_to_end(self.0.stopped.clone().run_until_cancelled_owned(task));
     }
 
     /// Runs `task`, which watches [`stopped`](Self::stopped) itself. Shutdown waits for it.
     pub fn spawn_to_end<R: Send + 'static>(&self, task: impl Future<Output = R> + Send + 'static) {
-        self.0.tasks.spawn(task);
+        let watchdog = Watchdog::new(self.clone());
+        self.0.tasks.spawn(async move {
+            task.await;
+            watchdog.disarm();
+        });
     }
 
     /// Waits until the node stops.

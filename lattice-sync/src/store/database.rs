@@ -142,9 +142,10 @@ impl Database {
         self.place.occupant(self.disk.file()).map_err(Kind::Io)
     }
 
-    /// Whether the file was deleted or moved, and nothing has taken its place.
+    /// Whether the file was deleted or moved, and its folder is there to take another.
     pub(super) fn is_vacant(&self) -> bool {
         matches!(self.occupant(), Ok(Occupant::Nothing))
+            && self.path().parent().is_some_and(Path::is_dir)
     }
 
     /// Closes redb, and keeps what it writes on closing from a file that is in doubt.

@@ -164,10 +164,7 @@ impl File {
         }
         Ok(())
     }
-}
 
-#[expect(dead_code, reason = "the writer does not call these yet")]
-impl File {
     /// Whether the file was deleted or moved, so that [`rewrite`](Self::rewrite) can bring it back.
     pub(super) fn is_vacant(&self) -> bool {
         self.database.is_vacant()

@@ -31,6 +31,25 @@ use crate::{
 
 type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Send>;
 
+/// Where a node's id comes from.
+#[derive(Clone, Copy)]
+pub(crate) enum Identity {
+    Fresh,
+    /// From the last clean stop, if there was one.
+    Reused,
+    Fixed(ReplicaId),
+}
+
+impl Identity {
+    fn choose(self, file: &mut File) -> Result<ReplicaId, StoreErrorKind> {
+        let resting = file.take_resting_id()?;
+        Ok(match (self, resting) {
+            (Self::Fixed(id), _) | (Self::Reused, Some(id)) => id,
+            _ => ReplicaId::random(),
+        })
+    }
+}
+
 /// Where a node keeps its state, and how to read what earlier versions of the type left there.
 ///
 /// A type that only gains fields marked `#[serde(default, skip_serializing_if = "Lattice::is_bottom")]`
@@ -53,10 +72,12 @@ pub struct Store<T> {
 }
 
 impl<T: Replicated> Store<T> {
-    /// The store at `path`, which is made if it is not there. Its folder must exist.
+    /// The store at `path`, which is made if it is not there. Its folder must exist. A relative
+    /// path starts from the working directory as it is now.
     pub fn new(path: impl AsRef<Path>) -> Self {
         Self {
-            path: path.as_ref().into(),
+            // A path that cannot be resolved fails again at the start, which can say so.
+            path: std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().into()),
             previous_id: None,
             migrations: BTreeMap::new(),
         }
@@ -97,8 +118,8 @@ impl<T: Replicated> Store<T> {
     pub(crate) async fn start(
         self,
         config: &Config,
-        fixed_id: Option<ReplicaId>,
-    ) -> Result<Arc<Front<T>>, StartError> {
+        identity: Identity,
+    ) -> Result<(Arc<Front<T>>, ReplicaId), StartError> {
         if self.migrations.contains_key(&config.type_version) {
             return Err(StartError::Settings {
                 reason: "a migration starts from the node's own version: raise `type_version`"
@@ -109,19 +130,29 @@ impl<T: Replicated> Store<T> {
             document: config.document.clone(),
             version: config.type_version,
             type_name: std::any::type_name::<T>().into(),
-            fixed_id,
+            fixed_id: match identity {
+                Identity::Fixed(id) => Some(id),
+                Identity::Fresh | Identity::Reused => None,
+            },
         };
         let (reply, opened) = oneshot::channel();
         let path = self.path.clone();
-        let run = move || match self.open(label) {
+        let open = move || {
+            let (mut file, state) = self.open(label)?;
+            let id = identity.choose(&mut file)?;
+            Ok((file, state, id))
+        };
+        let run = move || match open() {
             Err(kind) => drop(reply.send(Err(kind))),
-            Ok((file, state)) => {
+            Ok((file, state, id)) => {
                 let front = Arc::new(Front::new(state, true));
                 drop(reply.send(Ok(Opened {
                     front: Arc::clone(&front),
+                    id,
                     is_claimed: false,
                 })));
-                Writer::new(file, front).run();
+                let resting_id = matches!(identity, Identity::Reused).then_some(id);
+                Writer::new(file, front, resting_id).run();
             }
         };
         thread::Builder::new()
@@ -171,13 +202,14 @@ impl<T: Replicated> Store<T> {
 /// Closes the store unless claimed: if the start is cancelled, no node will be there to stop it.
 struct Opened<T> {
     front: Arc<Front<T>>,
+    id: ReplicaId,
     is_claimed: bool,
 }
 
 impl<T> Opened<T> {
-    fn claim(mut self) -> Arc<Front<T>> {
+    fn claim(mut self) -> (Arc<Front<T>>, ReplicaId) {
         self.is_claimed = true;
-        Arc::clone(&self.front)
+        (Arc::clone(&self.front), self.id)
     }
 }
 

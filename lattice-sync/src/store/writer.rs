@@ -4,17 +4,21 @@ use std::{
     error::Error,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread::{self, JoinHandle},
-    time::Duration,
+    time::{Duration, Instant},
 };
+
+use lattice_core::ReplicaId;
 
 use super::{StoreError, StoreErrorKind, file::File, record::encode};
 use crate::{
     engine::{Home, count_pieces},
-    node::{Front, NodeError, Replicated},
+    node::{Front, NodeError, Replicated, Unsaved},
 };
 
 /// How long a commit waits for more writes to join it, unless a `flush` is waiting.
 const LINGER: Duration = Duration::from_millis(10);
+/// How often an idle store makes sure that its file is still there.
+const WATCH: Duration = Duration::from_secs(2);
 /// The least time between attempts on a disk that refuses.
 const RETRY: Duration = Duration::from_millis(250);
 /// A log shorter than this is not worth a snapshot.
@@ -28,6 +32,8 @@ pub(super) struct Writer<T> {
     snapshot_pieces: usize,
     logged_entries: usize,
     last_attempt: Option<Attempt>,
+    /// The id to leave to the next start, after a clean stop.
+    resting_id: Option<ReplicaId>,
 }
 
 /// A compaction, as it started.
@@ -45,7 +51,7 @@ fn lock(file: &Mutex<File>) -> MutexGuard<'_, File> {
 }
 
 impl<T: Replicated> Writer<T> {
-    pub(super) fn new(file: File, front: Arc<Front<T>>) -> Self {
+    pub(super) fn new(file: File, front: Arc<Front<T>>, resting_id: Option<ReplicaId>) -> Self {
         let snapshot_pieces = count_pieces(&(&*front).snapshot());
         let closing = Closing(front, file.path().into());
         Self {
@@ -55,30 +61,97 @@ impl<T: Replicated> Writer<T> {
             snapshot_pieces,
             logged_entries: 0,
             last_attempt: None,
+            resting_id,
         }
     }
 
     pub(super) fn run(mut self) {
         let front = Arc::clone(&self.closing.0);
         loop {
-            let (delta, changes, is_last) = front.next_unsaved(LINGER);
-            match delta.as_ref().map_or(Ok(()), |delta| self.append(delta)) {
-                Ok(()) => {
-                    front.durable.send_modify(|durable| {
-                        (durable.changes, durable.failure) = (changes, None)
-                    });
-                    self.compact_if_due(is_last);
+            let task = front.next_unsaved(WATCH, LINGER);
+            let started = Instant::now();
+            let mut outcome = self.save(&task);
+            let is_clean_stop = task.is_last && task.is_shutting_down;
+            if is_clean_stop {
+                outcome = outcome.and_then(|()| self.leave_tidy());
+            }
+            if let Err(kind) = outcome {
+                task.delta
+                    .iter()
+                    .for_each(|delta| front.put_back_unsaved(delta));
+                let error = self.closing.report(kind, task.changes);
+                for reply in task.compactions {
+                    let _ = reply.send(Err(error.clone().into()));
                 }
-                Err(kind) => {
-                    delta.iter().for_each(|delta| front.put_back_unsaved(delta));
-                    self.closing.report(kind, changes);
-                    thread::sleep(RETRY);
+                if !task.is_last {
+                    // An attempt may encode the whole state.
+                    thread::sleep(RETRY.max(started.elapsed()));
+                }
+            } else {
+                front.durable.send_modify(|durable| {
+                    durable.changes = task.changes;
+                    durable.failure = None;
+                });
+                if !task.compactions.is_empty() {
+                    let outcome = self.rewrite().map_err(|kind| self.closing.error(kind));
+                    for reply in task.compactions {
+                        let _ = reply.send(outcome.clone().map_err(NodeError::Store));
+                    }
+                } else if !is_clean_stop {
+                    self.compact_if_due(task.is_last);
                 }
             }
-            if is_last {
+            if task.is_last {
                 return self.finish_compaction();
             }
         }
+    }
+
+    fn save(&mut self, task: &Unsaved<T>) -> Result<(), StoreErrorKind> {
+        let outcome = match &task.delta {
+            Some(delta) => self.append(delta),
+            None => lock(&self.file).verify(),
+        };
+        // Whoever drops a node and then deletes its file wants it gone.
+        let is_dropped = task.is_last && !task.is_shutting_down;
+        if outcome.is_err() && !is_dropped && lock(&self.file).is_vacant() {
+            let path = self.closing.1.display();
+            tracing::warn!(%path, "the store was deleted or moved, and is written again");
+            return self.rewrite();
+        }
+        outcome
+    }
+
+    /// Puts a new file in place, with only the present state.
+    fn rewrite(&mut self) -> Result<(), StoreErrorKind> {
+        // Its snapshot is older, and would replace this one.
+        self.finish_compaction();
+        let state = (&*self.closing.0).snapshot();
+        let bytes = encode(&state)?;
+        lock(&self.file).rewrite(&bytes)?;
+        self.snapshot_pieces = count_pieces(&state);
+        self.logged_entries = 0;
+        self.last_attempt = None;
+        Ok(())
+    }
+
+    /// Ends a clean stop. Everything is saved by now, so this fails only if that ceases to be true.
+    fn leave_tidy(&mut self) -> Result<(), StoreErrorKind> {
+        self.finish_compaction();
+        let is_tidy = lock(&self.file).is_tidy()?;
+        if !is_tidy && let Err(kind) = self.rewrite() {
+            let error = &self.closing.error(kind) as &dyn Error;
+            tracing::warn!(
+                error,
+                "the store was not compacted, so removed values may be left in it"
+            );
+        }
+        let mut file = lock(&self.file);
+        if let Some(Err(kind)) = self.resting_id.map(|id| file.leave_resting_id(id)) {
+            let error = &self.closing.error(kind) as &dyn Error;
+            tracing::warn!(error, "the next start may take a fresh id");
+        }
+        file.verify()
     }
 
     fn append(&mut self, delta: &T) -> Result<(), StoreErrorKind> {
@@ -91,7 +164,11 @@ impl<T: Replicated> Writer<T> {
     }
 
     fn finish_compaction(&mut self) {
-        if let Some(Ok(Some(pieces))) = self.compaction.take().map(JoinHandle::join)
+        let outcome = self.compaction.take().map(JoinHandle::join);
+        if let Some(Err(_)) = outcome {
+            tracing::warn!("the store was not compacted, because of a panic");
+        }
+        if let Some(Ok(Some(pieces))) = outcome
             && let Some(attempt) = &mut self.last_attempt
         {
             (self.snapshot_pieces, attempt.has_succeeded) = (pieces, true);
@@ -144,20 +221,26 @@ impl<T: Replicated> Writer<T> {
         self.compaction = thread::Builder::new()
             .name("lattice-compact".into())
             .spawn(compact)
+            .inspect_err(|error| tracing::warn!(%error, "the store was not compacted"))
             .ok();
         self.logged_entries = 0;
     }
 }
 
 impl<T> Closing<T> {
-    fn report(&self, kind: StoreErrorKind, changes: u64) {
-        let error = StoreError::new(&self.1, kind);
+    fn error(&self, kind: StoreErrorKind) -> StoreError {
+        StoreError::new(&self.1, kind)
+    }
+
+    fn report(&self, kind: StoreErrorKind, changes: u64) -> StoreError {
+        let error = self.error(kind);
         self.0.durable.send_modify(|durable| {
             if durable.failure.is_none() {
                 tracing::error!(error = &error as &dyn Error, "writes are not being saved");
             }
-            durable.failure = Some((NodeError::Store(error), changes));
+            durable.failure = Some((NodeError::Store(error.clone()), changes));
         });
+        error
     }
 }
 

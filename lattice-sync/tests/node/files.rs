@@ -1,11 +1,15 @@
 //! What other programs, and operators, do to a store's file.
 
-use std::{fs, path::Path};
+use std::{
+    fs,
+    io::{Seek, SeekFrom, Write},
+    path::Path,
+};
 
 use lattice_core::prelude::*;
 use lattice_sync::Node;
 
-use crate::support::{edit, open, place, read, refusal};
+use crate::support::{edit, open, place, read, refusal, until};
 
 /// A running node whose store holds 2, and a backup from when it held 1.
 async fn node_and_backup(path: &Path) -> (Node<GCounter>, Vec<u8>) {
@@ -36,6 +40,117 @@ async fn a_file_that_takes_the_place_of_the_store_is_reported_and_left_alone() {
         assert!(node.engine().shutdown().await.is_err());
         assert!(fs::read(&path).unwrap() == theirs);
     }
+}
+
+#[tokio::test]
+async fn a_deleted_or_moved_file_is_back_before_anything_is_confirmed() {
+    let (folder, path) = place();
+    let (node, _) = node_and_backup(&path).await;
+    let saved = async || {
+        let copy = folder.path().join("copy");
+        fs::copy(&path, &copy).unwrap();
+        read::<GCounter>(&copy).await.value()
+    };
+    fs::remove_file(&path).unwrap();
+    node.flush().await.unwrap();
+    assert_eq!(saved().await, 2);
+
+    fs::rename(&path, folder.path().join("moved")).unwrap();
+    node.inc();
+    node.flush().await.unwrap();
+    assert_eq!(saved().await, 3);
+
+    fs::write(&path, "another file").unwrap();
+    node.flush().await.unwrap_err();
+    fs::remove_file(&path).unwrap();
+    until(async || path.exists()).await;
+    assert_eq!(saved().await, 3);
+
+    fs::remove_file(&path).unwrap();
+    node.engine().shutdown().await.unwrap();
+    assert_eq!(saved().await, 3);
+}
+
+#[tokio::test]
+async fn damage_to_a_running_store_is_not_confirmed() {
+    let (_folder, path) = place();
+    let (node, _) = node_and_backup(&path).await;
+    let mut file = fs::OpenOptions::new().write(true).open(&path).unwrap();
+    let len = file.metadata().unwrap().len() as usize;
+    file.seek(SeekFrom::Start(4096)).unwrap();
+    file.write_all(&vec![0; len - 4096]).unwrap();
+    // The clock of a file system is coarse.
+    file.set_modified(std::time::UNIX_EPOCH).unwrap();
+    assert!(
+        node.flush()
+            .await
+            .unwrap_err()
+            .to_string()
+            .contains("is damaged")
+    );
+}
+
+fn any_file_holds(folder: &Path, text: &str) -> bool {
+    fs::read_dir(folder).unwrap().any(|entry| {
+        let bytes = fs::read(entry.unwrap().path()).unwrap();
+        bytes
+            .windows(text.len())
+            .any(|window| window == text.as_bytes())
+    })
+}
+
+#[tokio::test]
+async fn a_removed_secret_leaves_the_file() {
+    const SECRET: &str = "hunter2-hunter2";
+
+    let (folder, path) = place();
+    let node = open::<ORSet<String>>(&path).await.unwrap();
+    node.insert("kept".into());
+    let write_and_remove = async || {
+        node.insert(SECRET.into());
+        node.flush().await.unwrap();
+        node.remove(SECRET);
+        node.flush().await.unwrap();
+        assert!(any_file_holds(folder.path(), SECRET));
+    };
+    write_and_remove().await;
+    node.engine().compact().await.unwrap();
+    assert!(!any_file_holds(folder.path(), SECRET));
+    assert!(refusal::<ORSet<String>>(&path).await.contains("in use"));
+
+    write_and_remove().await;
+    let crashed = fs::read(&path).unwrap();
+    node.engine().shutdown().await.unwrap();
+    assert!(!any_file_holds(folder.path(), SECRET));
+
+    // After a crash in the middle of a compaction, a run without writes cleans up too.
+    fs::write(&path, &crashed).unwrap();
+    fs::write(path.with_added_extension("00c0ffee00c0ffee.new"), &crashed).unwrap();
+    fs::write(path.with_added_extension("2024.new"), "not ours").unwrap();
+    assert!(read::<ORSet<String>>(&path).await.iter().eq(["kept"]));
+    assert!(!any_file_holds(folder.path(), SECRET));
+    assert!(any_file_holds(folder.path(), "not ours"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn writes_during_compactions_are_kept() {
+    let (folder, path) = place();
+    let node = open::<GSet<u32>>(&path).await.unwrap();
+    let write = async {
+        for element in 0..200 {
+            node.insert(element);
+            node.flush().await.unwrap();
+        }
+    };
+    let compact = async {
+        for _ in 0..20 {
+            node.engine().compact().await.unwrap();
+        }
+    };
+    tokio::join!(write, compact);
+    let copy = folder.path().join("copy");
+    fs::copy(&path, &copy).unwrap();
+    assert_eq!(read::<GSet<u32>>(&copy).await.len(), 200);
 }
 
 #[tokio::test]

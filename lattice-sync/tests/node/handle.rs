@@ -3,6 +3,7 @@
 use std::{
     error::Error,
     panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    sync::atomic::{AtomicBool, Ordering},
     time::Duration,
 };
 
@@ -12,7 +13,7 @@ use lattice_sync::{
     node::{NodeError, Problem},
     transport::{Port, Tcp, Transport},
 };
-use serde_json::Value;
+use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
 use crate::support::{builder, dialling, edit, listening, pair, place, soon, until};
@@ -140,12 +141,26 @@ async fn a_shutdown_sends_the_last_writes_and_then_says_that_it_has_stopped() {
 
 #[tokio::test]
 async fn a_problem_shows_for_as_long_as_it_lasts() {
+    static IS_BROKEN: AtomicBool = AtomicBool::new(false);
+
+    /// Its encoding can break after the write was accepted.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    struct Fickle(#[serde(serialize_with = "unless_broken")] bool);
+
+    fn unless_broken<S: serde::Serializer>(can_break: &bool, out: S) -> Result<S::Ok, S::Error> {
+        if *can_break && IS_BROKEN.load(Ordering::Relaxed) {
+            return Err(serde::ser::Error::custom("broken"));
+        }
+        can_break.serialize(out)
+    }
+
     let config =
         Config::default().retransmit(Duration::from_millis(50), Duration::from_millis(200));
     let (a, address) =
-        listening::<LWWRegister<Value>>(builder().config(config), Tcp::loopback()).await;
-    let b = dialling::<LWWRegister<Value>>(builder(), Tcp::loopback(), address).await;
-    a.set((0..300).fold(Value::Null, |inner, _| Value::Array(vec![inner])));
+        listening::<LWWRegister<Fickle>>(builder().config(config), Tcp::loopback()).await;
+    a.set(Fickle(true));
+    IS_BROKEN.store(true, Ordering::Relaxed);
+    let b = dialling::<LWWRegister<Fickle>>(builder(), Tcp::loopback(), address).await;
     until(async || {
         a.engine()
             .peers()
@@ -154,11 +169,11 @@ async fn a_problem_shows_for_as_long_as_it_lasts() {
             .any(|peer| matches!(peer.problem, Some(Problem::Unsendable(_))))
     })
     .await;
-    a.set(Value::Null);
+    a.set(Fickle(false));
     soon(a.engine().replicated()).await.unwrap();
     assert_eq!(
         (a.engine().peers().await.remove(0).problem, b.state().get()),
-        (None, Some(&Value::Null))
+        (None, Some(&Fickle(false)))
     );
 }
 

@@ -120,8 +120,8 @@ async fn a_snapshot_that_fails_is_not_tried_after_every_write() {
         node.flush().await.unwrap();
     }
     node.engine().shutdown().await.unwrap();
-    // From 128 KiB to 400 kB, the log grows by half twice.
-    assert!((1..=3).contains(&ATTEMPTS.load(Ordering::Relaxed)));
+    // From 128 KiB to 400 kB, the log grows by half twice. The stop makes one more attempt.
+    assert!((2..=4).contains(&ATTEMPTS.load(Ordering::Relaxed)));
     assert_eq!(read::<Notes>(&path).await, node.state());
 }
 
@@ -174,34 +174,6 @@ async fn a_store_remembers_its_fixed_id() {
         4
     );
     assert!(start(Store::new(&path), one).await.is_err());
-}
-
-#[tokio::test]
-async fn what_could_not_be_read_back_is_never_confirmed() {
-    /// serde buffers the fields of such an enum, and its buffer has no `u128`.
-    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-    #[serde(tag = "kind")]
-    enum Price {
-        Free,
-        Exact { amount: u128 },
-    }
-
-    let (_folder, path) = place();
-    let node = open::<LWWRegister<Price>>(&path).await.unwrap();
-    node.set(Price::Exact { amount: 1 });
-    assert!(
-        node.flush()
-            .await
-            .unwrap_err()
-            .to_string()
-            .contains("cannot read it back")
-    );
-    node.set(Price::Free);
-    node.engine().shutdown().await.unwrap();
-    assert_eq!(
-        read::<LWWRegister<Price>>(&path).await.get(),
-        Some(&Price::Free)
-    );
 }
 
 #[tokio::test]

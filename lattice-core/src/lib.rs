@@ -33,9 +33,9 @@ pub use catalog::{
 pub use causal::DotStore;
 pub use compose::{Antichain, Greatest, Least, Lex, Map, Max, Min, Poset, Set};
 pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, mutator, mutators};
-pub use mutation::{Host, MutateError, NotInflation};
+pub use mutation::{Host, MutateError};
 pub use replica_id::ReplicaId;
-pub use traits::{Chain, Decompose, Lattice, Piece};
+pub use traits::{Chain, Decompose, Lattice, NotInflation, Piece, Rewrite};
 use traits::{MapLattice, SetLattice};
 pub use view::{ReconcileError, View};
 

@@ -19,7 +19,7 @@ use derive::Trait;
 /// | `#[lattice(map)]`, `#[lattice(powerset)]` | a struct of one map, or one set | as that field, with `FromIterator` and iteration by reference |
 /// | `#[lattice(bound = "T: Ord")]` | the type or a field | replaces the inferred bounds |
 /// | `#[lattice(crate = "path")]` | the type | where `lattice_core` is |
-#[proc_macro_derive(Lattice, attributes(lattice))]
+#[proc_macro_derive(Lattice, attributes(lattice, lattice_builtin))]
 pub fn derive_lattice(input: TokenStream) -> TokenStream {
     derive::derive(Trait::Lattice, input.into()).into()
 }

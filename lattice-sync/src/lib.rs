@@ -12,8 +12,8 @@ pub mod transport;
 mod wire;
 
 pub use engine::{
-    Change, Config, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId, Replica, Strategy,
-    Traffic, UnknownStrategy,
+    Change, Config, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId, Replica,
+    Strategy, Traffic, UnknownStrategy,
 };
 #[cfg(feature = "node")]
 #[doc(no_inline)]

@@ -1,5 +1,6 @@
 mod catch_up;
 mod derived;
+mod growth;
 mod lattices;
 mod lww_map;
 mod node;
@@ -16,6 +17,7 @@ pub fn all() -> impl Iterator<Item = Case> {
         lww_map::cases,
         catch_up::cases,
         scale::cases,
+        growth::cases,
         node::cases,
     ]
     .into_iter()

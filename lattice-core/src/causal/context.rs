@@ -12,6 +12,17 @@ pub(super) struct Context {
     pub(super) removed: DotSet,
 }
 
+impl Context {
+    /// Visits, in order, the stretches of `run` that are live.
+    pub(super) fn live_within(&self, run: Run, mut visit: impl FnMut(Run)) {
+        self.seen.split(run, |part, is_seen| {
+            if is_seen {
+                self.removed.gaps(part, &mut visit);
+            }
+        });
+    }
+}
+
 impl Ledger for RefCell<&mut Context> {
     #[inline]
     fn mint_run(&self, me: ReplicaId, len: NonZeroU64) -> Run {

@@ -1,5 +1,5 @@
 use alloc::vec::Vec;
-use core::{fmt, ops::ControlFlow};
+use core::fmt;
 
 use super::{Dot, DotStore, Ledger, Run};
 use crate::{ReplicaId, store::Store};
@@ -119,11 +119,10 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
         if self.0.is_origin_of(&other.0) {
             return;
         }
-        let _ = self.0.against(&other.0, |dot, mine, theirs| {
+        self.0.for_each_against(&other.0, |dot, mine, theirs| {
             if theirs != Some(mine) {
                 visit((*dot).into());
             }
-            ControlFlow::Continue(())
         });
     }
 

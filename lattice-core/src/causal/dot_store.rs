@@ -1,7 +1,7 @@
 use core::{fmt, num::NonZeroU64};
 
 use super::{Dot, Run};
-use crate::ReplicaId;
+use crate::{ReplicaId, traits::Defaults};
 
 /// A value that can be removed from an `ORMap`: one of the types in `nested`, or a struct of them
 /// with `#[derive(DotStore)]`.
@@ -73,6 +73,12 @@ pub trait DotStore: Clone + PartialEq {
     #[doc(hidden)]
     #[must_use]
     fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self;
+
+    /// As `Lattice::__check_defaults`.
+    #[doc(hidden)]
+    fn __check_defaults(_defaults: &mut Defaults) -> bool {
+        false
+    }
 }
 
 /// What an edit reports to: the index of each map above it, and last the causal context.

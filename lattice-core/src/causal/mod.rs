@@ -8,6 +8,7 @@ mod dot_set;
 mod dot_store;
 #[cfg(feature = "serde")]
 mod encoding;
+mod names;
 mod state;
 
 pub use dot::{Dot, Run};

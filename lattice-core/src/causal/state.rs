@@ -10,7 +10,10 @@ use super::{
     dot::Run,
     dot_set::{DotSet, RunBuilder},
 };
-use crate::{Decompose, Lattice, Piece};
+use crate::{
+    Decompose, Lattice, Piece, ReplicaId,
+    traits::{Defaults, Growth, Question},
+};
 
 /// The store holds exactly the dots that are seen and not removed.
 #[derive(Clone, PartialEq, Eq)]
@@ -155,6 +158,25 @@ impl<S: DotStore> Lattice for Causal<S> {
         self.context.seen.is_subset(&other.context.seen)
             && self.context.removed.is_subset(&other.context.removed)
     }
+
+    #[inline]
+    fn __check_growth(&self, after: &Self) -> Growth {
+        self.check_growth(after)
+    }
+
+    #[inline]
+    fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+        self.dispute(other, question)
+    }
+
+    fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        self.rewrite_for(me, place)
+    }
+
+    fn __check_defaults(defaults: &mut Defaults) -> bool {
+        S::__check_defaults(defaults);
+        false
+    }
 }
 
 impl<S: DotStore> Decompose for Causal<S> {
@@ -240,6 +262,7 @@ impl<S: fmt::Debug> fmt::Debug for Causal<S> {
         self.store.fmt(f)?;
         match self.context.removed.len() {
             0 => Ok(()),
+            _ if f.alternate() => write!(f, " less {:?}", self.context.removed),
             removed => write!(f, " less {removed} removed"),
         }
     }

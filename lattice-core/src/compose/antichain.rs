@@ -108,11 +108,13 @@ impl<P: Poset + Ord + Clone> Lattice for Antichain<P> {
     }
 
     fn join_assign(&mut self, other: &Self) -> bool {
-        (other.iter()).fold(false, |grew, element| self.insert(element.clone()) | grew)
+        let unshared = other.maximal.delta(&self.maximal);
+        (unshared.iter()).fold(false, |grew, element| self.insert(element.clone()) | grew)
     }
 
     fn leq(&self, other: &Self) -> bool {
-        self.iter().all(|element| other.covers(element))
+        let unshared = self.maximal.delta(&other.maximal);
+        unshared.iter().all(|element| other.covers(element))
     }
 }
 
@@ -126,7 +128,8 @@ impl<P: Poset + Ord + Clone> Decompose for Antichain<P> {
     }
 
     fn delta(&self, other: &Self) -> Self {
-        let new = self.iter().filter(|element| !other.covers(element));
+        let unshared = self.maximal.delta(&other.maximal);
+        let new = unshared.iter().filter(|element| !other.covers(element));
         Self {
             maximal: new.cloned().collect(),
         }

@@ -1,7 +1,7 @@
 //! Chains: ⇓c = {c}, and nothing for ⊥.
 
 use super::{Greatest, Least};
-use crate::{Chain, Decompose, Lattice, Piece};
+use crate::{Chain, Decompose, Lattice};
 
 /// Keeps the greatest value.
 ///
@@ -36,6 +36,45 @@ pub struct Max<T>(pub T);
     serde(transparent)
 )]
 pub struct Min<T>(pub T);
+
+/// The methods of `Decompose`, for a chain whose states have no parts.
+macro_rules! decompose_as_chain {
+    () => {
+        fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
+            self.for_each_piece(&mut |piece| visit(piece()));
+        }
+
+        #[inline]
+        fn irreducible_count(&self) -> usize {
+            usize::from(!self.is_bottom())
+        }
+
+        #[inline]
+        fn delta(&self, other: &Self) -> Self {
+            if self.leq(other) {
+                Self::bottom()
+            } else {
+                self.clone()
+            }
+        }
+
+        #[inline]
+        fn absorb(&mut self, other: Self) -> Self {
+            if self.join_assign(&other) {
+                other
+            } else {
+                Self::bottom()
+            }
+        }
+
+        fn for_each_piece(&self, visit: &mut dyn FnMut($crate::Piece<'_, Self>)) {
+            if !self.is_bottom() {
+                visit(&|| self.clone());
+            }
+        }
+    };
+}
+pub(crate) use decompose_as_chain;
 
 macro_rules! chain {
     ($chain:ident, $bound:ident::$bottom:ident, $beats:tt, $(#[$doc:meta])* $advance:ident) => {
@@ -91,30 +130,7 @@ macro_rules! chain {
         impl<T: $bound + Clone> Chain for $chain<T> {}
 
         impl<T: $bound + Clone> Decompose for $chain<T> {
-            fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
-                self.for_each_piece(&mut |piece| visit(piece()));
-            }
-
-            #[inline]
-            fn irreducible_count(&self) -> usize {
-                usize::from(!self.is_bottom())
-            }
-
-            #[inline]
-            fn delta(&self, other: &Self) -> Self {
-                if self.leq(other) { Self::bottom() } else { self.clone() }
-            }
-
-            #[inline]
-            fn absorb(&mut self, other: Self) -> Self {
-                if self.join_assign(&other) { other } else { Self::bottom() }
-            }
-
-            fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
-                if !self.is_bottom() {
-                    visit(&|| self.clone());
-                }
-            }
+            decompose_as_chain!();
         }
     };
 }

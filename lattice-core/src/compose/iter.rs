@@ -64,7 +64,7 @@ macro_rules! store_iterator {
         impl<$($param),*> core::iter::FusedIterator for $name<'_, $($param),*> {}
     };
     (whole $(#[$doc:meta])* $name:ident<$($param:ident),*>: $($rest:tt)*) => {
-        store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
+        $crate::compose::iter::store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
 
         impl<$($param),*> $name<'_, $($param),*> {
             const EXACT: bool = true;
@@ -73,7 +73,7 @@ macro_rules! store_iterator {
         impl<$($param),*> ExactSizeIterator for $name<'_, $($param),*> {}
     };
     (range $(#[$doc:meta])* $name:ident<$($param:ident),*>: $($rest:tt)*) => {
-        store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
+        $crate::compose::iter::store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
 
         impl<$($param),*> $name<'_, $($param),*> {
             const EXACT: bool = false;

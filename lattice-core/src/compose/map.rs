@@ -1,6 +1,5 @@
 //! Finite functions: ⇓f is `k ↦ v` for each v in ⇓f(k), and `k ↦ ⊥` is no entry.
 
-use alloc::vec::Vec;
 use core::{
     borrow::Borrow,
     cmp::Ordering,
@@ -14,8 +13,9 @@ use super::{
     sum::above_bottom,
 };
 use crate::{
-    Decompose, Lattice, MapLattice, Piece,
-    store::{Entry, Store},
+    Decompose, Lattice, MapLattice, Piece, ReplicaId,
+    store::{Builder, Entry, Store},
+    traits::{Defaults, Growth, Question, growth},
 };
 
 /// An ordered map from keys to a lattice, joined key by key.
@@ -173,21 +173,48 @@ impl<K: Ord + Clone, A: Lattice> Lattice for Map<K, A> {
             })
     }
 
-    fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
-        blame_value(self, |key| after.get(key), path);
+    #[inline]
+    fn __check_growth(&self, after: &Self) -> Growth {
+        (self.store).try_against(&after.store, |_, before, after| check_entry(before, after))
+    }
+
+    #[inline]
+    fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+        if self.is_empty() {
+            return None;
+        }
+        let mut answers = Builder::new();
+        other
+            .store
+            .for_each_against(&self.store, |key, theirs, mine| {
+                if let Some(answer) = mine.and_then(|mine| mine.__dispute(theirs, question)) {
+                    answers.push(key.clone(), answer);
+                }
+            });
+        let store = answers.finish();
+        above_bottom(Self { store })
+    }
+
+    fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        let values = self.iter().map(|(key, value)| {
+            let place = place.and_then(|place| place.get(key));
+            (key.clone(), value.__rewrite(me, place))
+        });
+        values.collect()
+    }
+
+    fn __check_defaults(defaults: &mut Defaults) -> bool {
+        A::__check_defaults(defaults);
+        false
     }
 }
 
-/// Passes the blame for a lowered map to the first value that was lowered in place.
-pub(super) fn blame_value<'a, K: 'a, A: Lattice + 'a>(
-    before: impl IntoIterator<Item = (&'a K, &'a A)>,
-    after: impl Fn(&K) -> Option<&'a A>,
-    path: &mut Vec<&'static str>,
-) {
-    for (key, before) in before {
-        if let Some(after) = after(key).filter(|after| !before.leq(after)) {
-            return before.__blame(after, path);
-        }
+/// The growth of one entry of a map. One that is gone has been lowered to ⊥.
+#[inline]
+pub(crate) fn check_entry<A: Lattice>(before: &A, after: Option<&A>) -> Growth {
+    match after {
+        Some(after) => before.__check_growth(after),
+        None => growth::by_order(false),
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod antichain;
 mod bounds;
-mod chain;
+pub(crate) mod chain;
 pub(crate) mod iter;
 mod lexicographic;
 pub(crate) mod map;
@@ -10,7 +10,7 @@ mod powerset;
 mod product;
 mod signposts;
 mod standard;
-mod sum;
+pub(crate) mod sum;
 
 pub use antichain::{Antichain, Poset};
 pub use bounds::{Greatest, Least};

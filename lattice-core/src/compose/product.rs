@@ -1,9 +1,12 @@
 //! Products: ⇓ is each field's, with the other fields at ⊥.
 
-use alloc::{boxed::Box, vec::Vec};
+use alloc::boxed::Box;
 use core::{array, marker::PhantomData, mem};
 
-use crate::{Chain, Decompose, Lattice, MapLattice, Piece, SetLattice};
+use crate::{
+    Chain, Decompose, Lattice, MapLattice, Piece, ReplicaId, SetLattice,
+    traits::{Defaults, Growth, Question, growth},
+};
 
 /// ⊥ with one edit.
 fn only<T: Lattice>(edit: impl FnOnce(&mut T)) -> T {
@@ -75,11 +78,24 @@ macro_rules! tuple {
                 $(self.$index.leq(&other.$index))&&+
             }
 
-            fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
-                $(if !self.$index.leq(&after.$index) {
-                    path.push(stringify!($index));
-                    return self.$index.__blame(&after.$index, path);
-                })+
+            #[inline]
+            fn __check_growth(&self, after: &Self) -> Growth {
+                $(growth::in_field(stringify!($index), self.$index.__check_growth(&after.$index))?;)+
+                Ok(())
+            }
+
+            #[inline]
+            fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+                let answers = ($(self.$index.__dispute(&other.$index, question),)+);
+                ($(answers.$index.is_some())||+).then(|| ($(answers.$index.unwrap_or_else($param::bottom),)+))
+            }
+
+            fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+                ($(self.$index.__rewrite(me, place.map(|place| &place.$index)),)+)
+            }
+
+            fn __check_defaults(defaults: &mut Defaults) -> bool {
+                $($param::__check_defaults(defaults))|+
             }
         }
 
@@ -143,14 +159,27 @@ impl<A: Lattice, const N: usize> Lattice for [A; N] {
             .all(|(mine, theirs)| mine.leq(theirs))
     }
 
-    fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
-        if let Some((before, after)) = self
-            .iter()
-            .zip(after)
-            .find(|(before, after)| !before.leq(after))
-        {
-            before.__blame(after, path);
+    #[inline]
+    fn __check_growth(&self, after: &Self) -> Growth {
+        (self.iter().zip(after)).try_for_each(|(before, after)| before.__check_growth(after))
+    }
+
+    fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+        let mut answers = None;
+        for (index, (mine, theirs)) in self.iter().zip(other).enumerate() {
+            if let Some(answer) = mine.__dispute(theirs, question) {
+                answers.get_or_insert_with(Self::bottom)[index] = answer;
+            }
         }
+        answers
+    }
+
+    fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        array::from_fn(|index| self[index].__rewrite(me, place.map(|place| &place[index])))
+    }
+
+    fn __check_defaults(defaults: &mut Defaults) -> bool {
+        A::__check_defaults(defaults) && N > 0
     }
 }
 
@@ -212,8 +241,20 @@ impl<A: Lattice> Lattice for Box<A> {
         A::leq(self, other)
     }
 
-    fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
-        A::__blame(self, after, path);
+    fn __check_growth(&self, after: &Self) -> Growth {
+        A::__check_growth(self, after)
+    }
+
+    fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+        A::__dispute(self, other, question).map(Self::new)
+    }
+
+    fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        Self::new(A::__rewrite(self, me, place.map(|place| &**place)))
+    }
+
+    fn __check_defaults(defaults: &mut Defaults) -> bool {
+        A::__check_defaults(defaults)
     }
 }
 

@@ -3,16 +3,16 @@
 //! They draft by cloning, so a δ-mutator on one costs its whole size. A map may hold `k ↦ ⊥`, which
 //! every operation here treats as no entry.
 
-use alloc::{
-    collections::{BTreeMap, BTreeSet},
-    vec::Vec,
-};
+use alloc::collections::{BTreeMap, BTreeSet};
 #[cfg(feature = "std")]
 use core::hash::{BuildHasher, Hash};
 #[cfg(feature = "std")]
 use std::collections::{HashMap, HashSet};
 
-use crate::{Decompose, Lattice, MapLattice, Piece, SetLattice};
+use crate::{
+    Decompose, Lattice, MapLattice, Piece, ReplicaId, SetLattice,
+    traits::{Defaults, Growth, Question, growth},
+};
 
 macro_rules! set {
     ($set:ty, $($generics:tt)*) => {
@@ -101,8 +101,31 @@ macro_rules! map {
                 })
             }
 
-            fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
-                super::map::blame_value(self, |key| after.get(key), path);
+            fn __check_growth(&self, after: &Self) -> Growth {
+                self.iter().try_for_each(|(key, before)| match after.get(key) {
+                    Some(after) => before.__check_growth(after),
+                    None => growth::by_order(before.is_bottom()),
+                })
+            }
+
+            fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+                let answers = other.iter().filter_map(|(key, theirs)| {
+                    let answer = self.get(key)?.__dispute(theirs, question)?;
+                    Some((key.clone(), answer))
+                });
+                super::sum::above_bottom(answers.collect())
+            }
+
+            fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+                let values = self.iter().map(|(key, value)| {
+                    (key.clone(), value.__rewrite(me, place.and_then(|place| place.get(key))))
+                });
+                values.collect()
+            }
+
+            fn __check_defaults(defaults: &mut Defaults) -> bool {
+                A::__check_defaults(defaults);
+                false
             }
         }
 

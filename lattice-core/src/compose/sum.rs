@@ -1,8 +1,9 @@
 //! Linear sums: ⇓ is the payload's, or the variant alone if it is a later one with a ⊥ payload.
 
-use alloc::vec::Vec;
-
-use crate::{Chain, Decompose, Lattice, Piece};
+use crate::{
+    Chain, Decompose, Lattice, Piece, ReplicaId,
+    traits::{Defaults, Growth, Question, growth},
+};
 
 /// `None` is below every `Some`, including `Some(⊥)`.
 impl<A: Lattice> Lattice for Option<A> {
@@ -34,10 +35,28 @@ impl<A: Lattice> Lattice for Option<A> {
             .is_none_or(|mine| other.as_ref().is_some_and(|theirs| mine.leq(theirs)))
     }
 
-    fn __blame(&self, after: &Self, path: &mut Vec<&'static str>) {
-        if let (Some(before), Some(after)) = (self, after) {
-            before.__blame(after, path);
+    #[inline]
+    fn __check_growth(&self, after: &Self) -> Growth {
+        match (self, after) {
+            (Some(before), Some(after)) => before.__check_growth(after),
+            _ => growth::by_order(self.is_none()),
         }
+    }
+
+    #[inline]
+    fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+        self.as_ref()?
+            .__dispute(other.as_ref()?, question)
+            .map(Some)
+    }
+
+    fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        Some(self.as_ref()?.__rewrite(me, place.and_then(Self::as_ref)))
+    }
+
+    fn __check_defaults(defaults: &mut Defaults) -> bool {
+        A::__check_defaults(defaults);
+        false
     }
 }
 
@@ -47,7 +66,7 @@ impl<A: Decompose> Decompose for Option<A> {
     fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
         match self {
             None => {}
-            Some(payload) if payload.is_bottom() => visit(self.clone()),
+            Some(payload) if payload.is_bottom() => visit(Some(A::bottom())),
             Some(payload) => payload.for_each_irreducible(&mut |part| visit(Some(part))),
         }
     }
@@ -81,13 +100,13 @@ impl<A: Decompose> Decompose for Option<A> {
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         match self {
             None => {}
-            Some(payload) if payload.is_bottom() => visit(&|| self.clone()),
+            Some(payload) if payload.is_bottom() => visit(&|| Some(A::bottom())),
             Some(payload) => payload.for_each_piece(&mut |piece| visit(&|| Some(piece()))),
         }
     }
 }
 
 #[inline]
-pub(super) fn above_bottom<A: Lattice>(value: A) -> Option<A> {
+pub(crate) fn above_bottom<A: Lattice>(value: A) -> Option<A> {
     (!value.is_bottom()).then_some(value)
 }

@@ -5,7 +5,8 @@ use core::fmt::Debug;
 
 use super::{
     Law, Violation,
-    search::{Samples, join_all, same},
+    equality::same,
+    search::{Samples, join_all},
 };
 use crate::Decompose;
 

@@ -1,4 +1,4 @@
-use alloc::{boxed::Box, format, string::String, vec, vec::Vec};
+use alloc::{boxed::Box, format, vec, vec::Vec};
 use core::{fmt, fmt::Debug, slice};
 
 use proptest::{
@@ -8,7 +8,9 @@ use proptest::{
 };
 
 use super::{
-    Law, Outcome, Violation, check, check_chain, check_delta_mutator, mutators::delta_by_draft,
+    Law, Outcome, Violation, check, check_chain, check_delta_mutator,
+    disputes::{self, Ambush, CARRIER, THIRD, WRITER},
+    mutators::delta_by_draft,
 };
 use crate::{Chain, Decompose, ReplicaId};
 
@@ -16,6 +18,8 @@ const REPLICAS: usize = 3;
 const MAX_STEPS: usize = 24;
 /// The laws take triples, so only this many of a history's states and δs are used.
 const MAX_SAMPLES: usize = 7;
+/// So does the search for disputes, of a history's operations.
+const MAX_AMBUSH_OPERATIONS: usize = 8;
 
 type Mutator<'a, T, Op> = Box<dyn Fn(&mut T, ReplicaId, &Op) -> Result<(), ()> + 'a>;
 type DeltaMutator<'a, T, Op> = Box<dyn Fn(&T, ReplicaId, &Op) -> T + 'a>;
@@ -24,7 +28,8 @@ type Check<T> = fn(&[T]) -> Result<(), Violation>;
 /// Checks all the laws on random histories, and shrinks one that fails.
 ///
 /// In a history, three replicas run operations, join each other's δs in any order, with gaps and
-/// repeats, and join each other's states. So every state that it reaches is a legal one.
+/// repeats, and join each other's states. So every state that it reaches is a legal one. Its operations
+/// are also tried in the orders that expose a mutator which [moves a value](crate::Rewrite) unsafely.
 ///
 /// ```
 /// use lattice_core::{laws::Histories, prelude::*};
@@ -46,7 +51,7 @@ pub struct Histories<'a, T, S: Strategy> {
     seed: u64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 enum Step<Op> {
     Run {
         at: usize,
@@ -61,6 +66,42 @@ enum Step<Op> {
         at: usize,
         from: usize,
     },
+}
+
+impl<Op> Step<Op> {
+    fn as_ref(&self) -> Step<&Op> {
+        match *self {
+            Self::Run { at, ref operation } => Step::Run { at, operation },
+            Self::JoinDelta { at, delta } => Step::JoinDelta { at, delta },
+            Self::JoinState { at, from } => Step::JoinState { at, from },
+        }
+    }
+}
+
+/// The steps of an ambush that follows `prefix`, once all replicas have heard of that.
+fn ambush_steps<'a, Op>(prefix: &[Step<&'a Op>], ambush: &Ambush<'a, Op>) -> Vec<Step<&'a Op>> {
+    let run = |at, operation| Step::Run { at, operation };
+    let join = |at, from| Step::JoinState { at, from };
+    let mut steps = prefix.to_vec();
+    if !prefix.is_empty() {
+        steps.extend([join(0, 1), join(0, 2), join(1, 0), join(2, 0)]);
+    }
+    steps.extend([
+        run(WRITER, ambush.first),
+        join(CARRIER, WRITER),
+        run(CARRIER, ambush.carry),
+    ]);
+    if ambush.is_overtaken {
+        steps.extend([run(THIRD, ambush.carry), join(WRITER, THIRD)]);
+    }
+    steps.push(run(WRITER, ambush.second));
+    steps
+}
+
+fn after_steps<Op: Debug>(mut violation: Violation, steps: &[Step<Op>]) -> Violation {
+    violation.case += "\nafter these steps:";
+    (violation.case).extend(steps.iter().map(|step| format!("\n  {step:?}")));
+    violation
 }
 
 impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
@@ -134,7 +175,7 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
             ..Config::default()
         };
         let outcome = TestRunner::new(config).run(&collection::vec(step, 1..MAX_STEPS), |steps| {
-            self.replay(&steps)
+            self.check_history(&steps)
                 .map_err(|_| TestCaseError::fail("a law"))
         });
         let (reason, steps) = match outcome {
@@ -143,27 +184,48 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
             Err(TestError::Fail(reason, steps)) => (reason, steps),
         };
         let replayed =
-            std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| self.replay(&steps)));
-        let mut violation = replayed.ok().and_then(Result::err).unwrap_or(Violation {
-            law: Law::NoPanic,
-            case: format!("\n  {reason}"),
-        });
-        violation.case += "\nafter these steps:";
-        violation.case += &steps
-            .iter()
-            .map(|step| format!("\n  {step:?}"))
-            .collect::<String>();
-        Err(violation)
+            std::panic::catch_unwind(core::panic::AssertUnwindSafe(|| self.check_history(&steps)));
+        replayed.ok().filter(Result::is_err).unwrap_or_else(|| {
+            let violation = Violation {
+                law: Law::NoPanic,
+                case: format!("\n  {reason}"),
+            };
+            Err(after_steps(violation, &steps))
+        })
     }
 
-    fn replay(&self, steps: &[Step<S::Value>]) -> Result<(), Violation> {
+    fn check_history(&self, steps: &[Step<S::Value>]) -> Result<(), Violation> {
+        let steps: Vec<_> = steps.iter().map(Step::as_ref).collect();
+        let halfway = self
+            .replay(&steps)
+            .map_err(|violation| after_steps(violation, &steps))?;
+        let operations = steps.iter().rev().filter_map(|step| match *step {
+            Step::Run { operation, .. } => Some(operation),
+            _ => None,
+        });
+        let operations: Vec<_> = operations.take(MAX_AMBUSH_OPERATIONS).collect();
+        for (prefix, base) in [(&[][..], T::bottom()), (&steps[..steps.len() / 2], halfway)] {
+            let delta = |state: &T, at, operation: &S::Value| self.delta(state, at, operation);
+            if let Some((ambush, violation)) = disputes::find_ambush(&base, &operations, delta) {
+                return Err(after_steps(violation, &ambush_steps(prefix, &ambush)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks the laws along the way, and returns all that the first half of the steps wrote.
+    fn replay(&self, steps: &[Step<&S::Value>]) -> Result<T, Violation> {
+        let mut halfway = T::bottom();
         let (mut states, mut deltas, mut earlier) =
             (vec![T::bottom(); REPLICAS], Vec::new(), Vec::new());
-        for step in steps {
+        for (index, step) in steps.iter().enumerate() {
             let (at, incoming) = match *step {
-                Step::Run { at, ref operation } => {
-                    let delta =
-                        self.checked_delta(&states[at], ReplicaId::new(at as u64), operation)?;
+                Step::Run { at, operation } => {
+                    let delta = self.checked_delta(&states[at], at, operation)?;
+                    (deltas.iter()).try_for_each(|other| disputes::check_pair(other, &delta))?;
+                    if index < steps.len() / 2 {
+                        halfway.join_assign(&delta);
+                    }
                     deltas.push(delta.clone());
                     earlier.extend([states[at].clone(), delta.clone()]);
                     (at, delta)
@@ -187,20 +249,22 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
                 .step_by(stride)
                 .take(MAX_SAMPLES - REPLICAS),
         );
-        self.checks.iter().try_for_each(|check| check(&states))
+        self.checks.iter().try_for_each(|check| check(&states))?;
+        Ok(halfway)
     }
 
-    fn checked_delta(
-        &self,
-        state: &T,
-        me: ReplicaId,
-        operation: &S::Value,
-    ) -> Result<T, Violation> {
-        let mutator = |state: &mut T| (self.mutator)(state, me, operation);
-        let delta_mutator = |state: &T| match &self.delta_mutator {
+    /// The δ of `operation` on the replica `at`.
+    fn delta(&self, state: &T, at: usize, operation: &S::Value) -> T {
+        let me = ReplicaId::new(at as u64);
+        match &self.delta_mutator {
             Some(delta_mutator) => delta_mutator(state, me, operation),
-            None => delta_by_draft(state, mutator),
-        };
+            None => delta_by_draft(state, |state| (self.mutator)(state, me, operation)),
+        }
+    }
+
+    fn checked_delta(&self, state: &T, at: usize, operation: &S::Value) -> Result<T, Violation> {
+        let mutator = |state: &mut T| (self.mutator)(state, ReplicaId::new(at as u64), operation);
+        let delta_mutator = |state: &T| self.delta(state, at, operation);
         check_delta_mutator(slice::from_ref(state), mutator, delta_mutator)?;
         Ok(delta_mutator(state))
     }

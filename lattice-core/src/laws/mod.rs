@@ -15,6 +15,9 @@
 
 mod decomposition;
 #[cfg(feature = "proptest")]
+mod disputes;
+pub(crate) mod equality;
+#[cfg(feature = "proptest")]
 mod histories;
 mod mutators;
 mod search;
@@ -23,6 +26,7 @@ mod violation;
 
 use core::fmt::Debug;
 
+use equality::{same, same_writes};
 #[cfg(feature = "proptest")]
 pub use histories::Histories;
 pub use mutators::{Outcome, check_delta_mutator, check_mutator};
@@ -38,7 +42,7 @@ use crate::{Chain, Decompose, Lattice};
 /// The first law that fails, with its smallest case.
 pub fn check<T: Decompose + Debug>(samples: &[T]) -> Result<(), Violation> {
     let samples = Samples::new(samples);
-    semilattice::check(&samples)?;
+    semilattice::check(&samples, same)?;
     decomposition::check(&samples)
 }
 
@@ -48,7 +52,7 @@ pub fn check<T: Decompose + Debug>(samples: &[T]) -> Result<(), Violation> {
 ///
 /// The first law that fails, with its smallest case.
 pub fn check_lattice<T: Lattice + Debug>(samples: &[T]) -> Result<(), Violation> {
-    semilattice::check(&Samples::new(samples))
+    semilattice::check(&Samples::new(samples), same_writes)
 }
 
 /// As [`check_lattice`], and that any two samples are ordered.
@@ -58,6 +62,6 @@ pub fn check_lattice<T: Lattice + Debug>(samples: &[T]) -> Result<(), Violation>
 /// The first law that fails, with its smallest case.
 pub fn check_chain<T: Chain + Debug>(samples: &[T]) -> Result<(), Violation> {
     let samples = Samples::new(samples);
-    semilattice::check(&samples)?;
+    semilattice::check(&samples, same_writes)?;
     samples.all(Law::Total, |[a, b]| a.leq(b) || b.leq(a))
 }

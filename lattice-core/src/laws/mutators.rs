@@ -2,11 +2,7 @@
 
 use core::fmt::Debug;
 
-use super::{
-    Law, Violation,
-    decomposition::defined_delta,
-    search::{Samples, same},
-};
+use super::{Law, Violation, decomposition::defined_delta, equality::same, search::Samples};
 use crate::{Decompose, mutation::least_delta};
 
 mod sealed {
@@ -84,7 +80,16 @@ pub fn check_delta_mutator<T: Decompose + Debug, R: Outcome>(
             state.clone()
         }
     };
-    samples.all(Law::Inflation, |[a]| a.leq(&after(a)))?;
+    let mut refusal = None;
+    let inflates = samples.all(Law::Inflation, |[a]| {
+        (a.__check_growth(&after(a))
+            .map_err(|error| refusal = Some(error)))
+        .is_ok()
+    });
+    if let (Err(mut violation), Some(refusal)) = (inflates, refusal) {
+        violation.case.insert_str(0, &alloc::format!("\n{refusal}"));
+        return Err(violation);
+    }
     samples.all(Law::DeltaMutator, |[a]| {
         let (after, delta) = (after(a), delta_mutator(a));
         same(&a.join(&delta), &after) && same(&delta, &defined_delta(&after, a))

@@ -6,11 +6,6 @@ use core::{array, fmt::Debug};
 use super::{Law, Violation};
 use crate::Lattice;
 
-/// Equality in the laws. `==` is finer for a standard map that holds `k ↦ ⊥`.
-pub(super) fn same<T: Lattice>(a: &T, b: &T) -> bool {
-    a == b || (a.leq(b) && b.leq(a))
-}
-
 pub(super) fn join_all<'a, T: Lattice + 'a>(states: impl IntoIterator<Item = &'a T>) -> T {
     states
         .into_iter()
@@ -54,10 +49,19 @@ impl<T: Lattice + Debug> Samples<T> {
         else {
             return Ok(());
         };
-        let named = smallest
+        let states = smallest.map(|(state, _)| state);
+        // States that differ only in their names look alike without them.
+        let looks_alike = |pair: &[&T]| {
+            pair[0] != pair[1] && format!("{:?}", pair[0]) == format!("{:?}", pair[1])
+        };
+        let shows_names = states.windows(2).any(looks_alike);
+        let named = states
             .iter()
             .zip('a'..)
-            .map(|((state, _), name)| format!("\n  {name} = {state:?}"));
+            .map(|(state, name)| match shows_names {
+                true => format!("\n  {name} = {state:#?}"),
+                false => format!("\n  {name} = {state:?}"),
+            });
         Err(Violation {
             law,
             case: named.collect(),

@@ -2,13 +2,13 @@
 
 use core::{cmp::Ordering, fmt::Debug};
 
-use super::{
-    Law, Violation,
-    search::{Samples, same},
-};
+use super::{Law, Violation, search::Samples};
 use crate::Lattice;
 
-pub(super) fn check<T: Lattice + Debug>(samples: &Samples<T>) -> Result<(), Violation> {
+pub(super) fn check<T: Lattice + Debug>(
+    samples: &Samples<T>,
+    same: fn(&T, &T) -> bool,
+) -> Result<(), Violation> {
     samples.all(Law::Reflexive, |[a]| a.leq(a) && *a == a.clone())?;
     samples.all(Law::Idempotent, |[a]| same(&a.join(a), a))?;
     samples.all(Law::Commutative, |[a, b]| same(&a.join(b), &b.join(a)))?;

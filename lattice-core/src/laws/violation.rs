@@ -3,7 +3,8 @@ use core::{error::Error, fmt};
 
 macro_rules! laws {
     ($($name:ident $statement:literal,)*) => {
-        /// A law that the kit checks. `x = y` means that each is below the other.
+        /// A law that the kit checks. `x = y` means that each is below the other, and that a reader
+        /// would see the same in both.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum Law {
@@ -37,9 +38,10 @@ laws! {
     LeastDelta "`a.delta(b)` ⊔ b = a ⊔ b, and it is below any c for which c ⊔ b = a ⊔ b",
     Absorb "`a.absorb(b)` gives a ⊔ b, and returns `b.delta(a)`",
     Draft "a draft of a behaves as a clone of a, and leaves a as it is",
-    Inflation "a mutator never lowers the state: a ⊑ m(a)",
+    Inflation "a mutator never lowers the state, a ⊑ m(a), and keeps what each name in it stands for",
     DeltaMutator "mδ(a) is the least δ with m(a) = a ⊔ δ, and ⊥ if m fails",
     NoPanic "no operation panics",
+    OneName "no two replicas give one name, a dot or a stamp, to different writes",
 }
 
 /// A law that does not hold, and the smallest case found.

@@ -1,5 +1,5 @@
-use super::{MutateError, NotInflation, least_delta};
-use crate::{Decompose, Lattice, ReplicaId};
+use super::{MutateError, least_delta};
+use crate::{Decompose, Lattice, NotInflation, ReplicaId};
 
 /// Something that keeps a state and replicates its changes, such as a replica or a node.
 ///
@@ -26,7 +26,7 @@ pub trait Host: Sized {
     ///
     /// # Errors
     ///
-    /// If `edit` lowers the state. Nothing changes then.
+    /// If `edit` lowers the state, or reuses the name of a write. Nothing changes then.
     fn mutate<R>(
         self,
         edit: impl FnOnce(&mut Self::State, ReplicaId) -> R,
@@ -39,7 +39,7 @@ pub trait Host: Sized {
     ///
     /// # Errors
     ///
-    /// If `edit` fails or lowers the state. Nothing changes then.
+    /// If `edit` fails, lowers the state, or reuses the name of a write. Nothing changes then.
     fn try_mutate<R, E>(
         self,
         edit: impl FnOnce(&mut Self::State, ReplicaId) -> Result<R, E>,

@@ -3,16 +3,13 @@
 mod error;
 mod host;
 
-pub use error::{MutateError, NotInflation};
+pub use error::MutateError;
 pub use host::Host;
 
-use crate::Decompose;
+use crate::{Decompose, NotInflation};
 
-/// The least δ that takes `state` to `draft`, provided that `draft` is no lower.
+/// The least δ that takes `state` to `draft`, provided that joining it gives exactly `draft`.
 pub(crate) fn least_delta<T: Decompose>(state: &T, draft: &T) -> Result<T, NotInflation> {
-    if state.leq(draft) {
-        Ok(draft.delta(state))
-    } else {
-        Err(NotInflation::between(state, draft))
-    }
+    state.__check_growth(draft)?;
+    Ok(draft.delta(state))
 }

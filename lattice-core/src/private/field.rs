@@ -7,7 +7,10 @@
 use core::marker::PhantomData;
 
 use super::checks::{ChainField, LeadingField, MapField, SetField, SkippedField};
-use crate::{Decompose, Lattice, traits::Visit};
+use crate::{
+    Decompose, Lattice,
+    traits::{Question, Visit},
+};
 
 #[derive(Debug)]
 pub struct Field<T>(PhantomData<T>);
@@ -51,6 +54,32 @@ impl<T: Lattice> Field<T> {
     }
 }
 
+impl<T: Lattice> Field<T> {
+    /// What a leading chain of a lexicographic product adds to an answer, given its own.
+    pub fn head_answer(question: Question, answer: Option<T>, mine: &T, theirs: &T) -> T {
+        match (question, answer) {
+            (Question::Theirs, _) => theirs.clone(),
+            (Question::Settle(_), Some(answer)) => mine.join(&answer),
+            _ => mine.clone(),
+        }
+    }
+
+    /// The same for any other field.
+    pub fn tail_answer(
+        question: Question,
+        answer: Option<T>,
+        mine: &T,
+        is_head_disputed: bool,
+    ) -> T {
+        let answer = answer.unwrap_or_else(T::bottom);
+        match question {
+            // Settling raises the head, and would drop the tail if it did not bring it along.
+            Question::Settle(_) if is_head_disputed => mine.join(&answer),
+            _ => answer,
+        }
+    }
+}
+
 impl<T: Decompose> Field<T> {
     /// Visits each part of `field`, as the whole value that `embed` makes of it.
     pub fn parts<W>(field: &T, visit: &mut Visit<'_, W>, embed: &dyn Fn(T) -> W) {
@@ -81,6 +110,14 @@ macro_rules! forward {
             fn may_be_skipped() {}
             fn may_lead() {}
             fn parts<W>(_: &T, _: &mut Visit<'_, W>, _: &dyn Fn(T) -> W) {}
+
+            fn head_answer(_: Question, _: Option<T>, _: &T, _: &T) -> T {
+                unreachable!("a derive reports this field")
+            }
+
+            fn tail_answer(_: Question, _: Option<T>, _: &T, _: bool) -> T {
+                unreachable!("a derive reports this field")
+            }
 
             $(fn $method($(_: $ty),*) -> $output {
                 unreachable!("a derive reports this field")

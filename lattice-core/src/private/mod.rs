@@ -10,7 +10,9 @@ pub use mutators::{Outcome, ReplicaArgument, run_mutator};
 pub use crate::{
     causal::{Dot, Ledger, Run, is_whole},
     compose::head,
-    traits::{MapLattice, SetLattice, Visit},
+    laws::equality::reads_alike,
+    traits::{
+        DefaultOf, Defaults, Growth, MapLattice, Question, Ruling, SetLattice, Visit,
+        disputed_field, growth,
+    },
 };
-
-pub type FieldPath = alloc::vec::Vec<&'static str>;

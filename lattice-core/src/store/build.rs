@@ -46,23 +46,29 @@ impl<K: Clone, V> Store<K, V> {
     }
 
     /// Takes entries in any order. `combine` folds a later value of a key into the earlier one.
-    pub(crate) fn from_unsorted(
-        mut entries: Vec<(K, V)>,
-        mut combine: impl FnMut(&mut V, &V),
-    ) -> Self
+    pub(crate) fn from_unsorted(mut entries: Vec<(K, V)>, combine: impl FnMut(&mut V, &V)) -> Self
     where
         K: Ord,
     {
-        if !entries.is_sorted_by(|a, b| a.0 < b.0) {
-            entries.sort_by(|a, b| a.0.cmp(&b.0));
-            entries.dedup_by(|later, earlier| {
-                let repeated = later.0 == earlier.0;
-                if repeated {
-                    combine(&mut earlier.1, &later.1);
-                }
-                repeated
-            });
-        }
+        sort_and_combine(&mut entries, combine);
         Self::from_sorted(entries)
     }
+}
+
+/// Makes the keys ascend strictly. `combine` folds a later value of a key into the earlier one.
+pub(crate) fn sort_and_combine<K: Ord, V>(
+    entries: &mut Vec<(K, V)>,
+    mut combine: impl FnMut(&mut V, &V),
+) {
+    if entries.is_sorted_by(|a, b| a.0 < b.0) {
+        return;
+    }
+    entries.sort_by(|a, b| a.0.cmp(&b.0));
+    entries.dedup_by(|later, earlier| {
+        let repeated = later.0 == earlier.0;
+        if repeated {
+            combine(&mut earlier.1, &later.1);
+        }
+        repeated
+    });
 }

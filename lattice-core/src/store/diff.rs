@@ -49,6 +49,30 @@ impl<K: Ord + Clone, V: Clone> Store<K, V> {
         flow.is_continue()
     }
 
+    /// As [`against`](Self::against), until `check` fails.
+    #[inline]
+    pub(crate) fn try_against<E>(
+        &self,
+        other: &Self,
+        mut check: impl FnMut(&K, &V, Option<&V>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut outcome = Ok(());
+        self.all_against(other, |key, value, theirs| {
+            outcome = check(key, value, theirs);
+            outcome.is_ok()
+        });
+        outcome
+    }
+
+    /// As [`against`](Self::against), to the end.
+    #[inline]
+    pub(crate) fn for_each_against(&self, other: &Self, mut visit: impl FnMut(&K, &V, Option<&V>)) {
+        let _ = self.against(other, |key, value, theirs| {
+            visit(key, value, theirs);
+            ControlFlow::Continue(())
+        });
+    }
+
     /// The entries that `other` lacks, and what `beyond` leaves of the values that both have.
     #[inline]
     pub(crate) fn minus(&self, other: &Self, mut beyond: impl FnMut(&V, &V) -> Option<V>) -> Self {
@@ -73,12 +97,11 @@ impl<K: Ord + Clone, V: Clone> Store<K, V> {
             });
         }
         let mut rest = Builder::new();
-        let _ = self.against(other, |key, value, theirs| {
+        self.for_each_against(other, |key, value, theirs| {
             let value = theirs.map_or_else(|| Some(value.clone()), |theirs| beyond(value, theirs));
             if let Some(value) = value {
                 rest.push(key.clone(), value);
             }
-            ControlFlow::Continue(())
         });
         rest.finish()
     }

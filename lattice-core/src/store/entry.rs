@@ -5,7 +5,7 @@ use core::borrow::Borrow;
 use super::{Edit, Position, Store};
 
 /// A read steps over the removals in a draft's overlay one by one, so it may hold only this many.
-const MAX_OVERLAID_REMOVALS: usize = 16;
+pub(super) const MAX_OVERLAID_REMOVALS: usize = 16;
 
 pub(crate) struct Entry<'a, K, V> {
     store: &'a mut Store<K, V>,

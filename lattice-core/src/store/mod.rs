@@ -19,7 +19,7 @@ mod tree;
 use alloc::vec::Vec;
 use core::{borrow::Borrow, mem, ops::RangeBounds};
 
-use build::Builder;
+pub(crate) use build::{Builder, sort_and_combine};
 pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
 use tree::{Position, Tree};

@@ -17,6 +17,8 @@ fn assert_reads_alike(store: &Store<u16, u32>, model: &Model, keys: u16, rng: &m
     store.base.assert_balanced();
     store.edits.assert_balanced();
     assert_eq!(store.len(), model.len());
+    let removals = store.edits.iter().filter(|(_, edit)| edit.value.is_none());
+    assert!(removals.count() <= super::entry::MAX_OVERLAID_REMOVALS);
     assert!(store.iter().eq(model.iter()));
 
     let (low, high) = (rng.u16(..keys), rng.u16(..keys));
@@ -125,5 +127,46 @@ fn behaves_as_a_plain_map() {
             let (store, model) = &pool[step % 4];
             assert_reads_alike(store, model, keys, &mut rng);
         }
+    }
+}
+
+#[test]
+fn a_clone_of_a_draft_becomes_plain_at_its_first_write() {
+    let origin = Store::from_sorted((0..100).map(|key| (key, 0)).collect());
+    let mut draft = origin.draft(u32::clone);
+    draft.insert(200_u16, 0);
+    let mut state = draft.clone();
+    state.insert(201, 0);
+    assert!(state.edits.is_empty() && !draft.edits.is_empty());
+    assert_eq!((origin.len(), draft.len(), state.len()), (100, 101, 102));
+}
+
+#[test]
+fn equality_holds_between_relatives_that_made_the_same_edits() {
+    let mut rng = Rng::with_seed(1);
+    let entries = (0..300).map(|key| (2 * key, 0));
+    let origin = (
+        Store::from_sorted(entries.clone().collect()),
+        Model::from_iter(entries),
+    );
+    for _ in 0..3000 {
+        let edits: Vec<_> = (0..3).map(|_| (rng.u16(..600), rng.u8(..3))).collect();
+        let [(a, model_a), (b, model_b)] = [(); 2].map(|()| {
+            let (mut store, mut model) = origin.clone();
+            if rng.bool() {
+                store = store.draft(u32::clone);
+            }
+            for &(key, kind) in edits.iter().filter(|_| rng.u8(..8) > 0) {
+                match kind {
+                    0 => assert_eq!(store.remove(&key), model.remove(&key)),
+                    value => {
+                        store.insert(key, u32::from(value - 1));
+                        model.insert(key, u32::from(value - 1));
+                    }
+                }
+            }
+            (store, model)
+        });
+        assert_eq!(a == b, model_a == model_b);
     }
 }

@@ -1,5 +1,7 @@
-use alloc::vec::Vec;
 use core::cmp::Ordering;
+
+use super::{Defaults, Growth, Question, growth};
+use crate::ReplicaId;
 
 /// A state that merges: a join-semilattice with a least element, ⊥.
 ///
@@ -9,8 +11,8 @@ use core::cmp::Ordering;
 /// - `a.leq(&b)` exactly when `a ⊔ b = b`.
 /// - [`join_assign`](Self::join_assign) returns `true` exactly when it changes the state.
 ///
-/// Equality in the laws is [`compare`](Self::compare) giving `Equal`. For this crate's own types
-/// that is also `==`.
+/// Two states are equal in the laws when [`compare`](Self::compare) gives `Equal` and a reader would
+/// see the same in both. For this crate's own types that is `==`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a lattice: nothing says how two of its values merge",
     label = "not a lattice",
@@ -50,9 +52,32 @@ pub trait Lattice: Clone + PartialEq {
         }
     }
 
-    /// Given that `self ⋢ after`, appends the names of the fields that lead to what was lowered.
+    /// `self ⊑ after`, and each write that both name is the same write in both.
     #[doc(hidden)]
-    fn __blame(&self, _after: &Self, _path: &mut Vec<&'static str>) {}
+    #[inline]
+    fn __check_growth(&self, after: &Self) -> Growth {
+        growth::by_order(self.leq(after))
+    }
+
+    /// Answers `question`, or gives `None` if nothing is in dispute. The cost follows `other`.
+    #[doc(hidden)]
+    #[inline]
+    fn __dispute(&self, _other: &Self, _question: Question) -> Option<Self> {
+        None
+    }
+
+    /// The same value as writes of `me` that are new to `place`, or to an empty place.
+    #[doc(hidden)]
+    #[must_use]
+    fn __rewrite(&self, _me: ReplicaId, _place: Option<&Self>) -> Self {
+        self.clone()
+    }
+
+    /// Walks the types within this one, and returns whether its own `Default` is known to be above ⊥.
+    #[doc(hidden)]
+    fn __check_defaults(_defaults: &mut Defaults) -> bool {
+        false
+    }
 }
 
 /// A totally ordered lattice: of any two states, one holds the other.

@@ -1,9 +1,17 @@
 //! The traits, with their laws.
 
 mod decompose;
+mod defaults;
+mod dispute;
+pub mod growth;
 mod lattice;
+mod rewrite;
 mod shape;
 
 pub use decompose::{Decompose, Piece, Visit};
+pub use defaults::{DefaultOf, Defaults};
+pub use dispute::{Question, Ruling, disputed_field};
+pub use growth::{Growth, NotInflation};
 pub use lattice::{Chain, Lattice};
+pub use rewrite::Rewrite;
 pub use shape::{MapLattice, SetLattice};

@@ -34,6 +34,12 @@ impl Outcome for () {
     }
 }
 
+impl Outcome for bool {
+    fn ok(self) -> Result<(), ()> {
+        Ok(())
+    }
+}
+
 impl Outcome for u128 {
     fn ok(self) -> Result<(), ()> {
         Ok(())
@@ -78,6 +84,11 @@ laws!(lww_map: LWWMap<u8, u8>, |me, a, b|
     3 => remove_at remove_at_delta(me, b.into(), &a)
 );
 laws!(epoch_map: EpochMap<u8, PNCounter>, |me, a, _b| 0 => update update_delta(a, |count| count.inc(me)).0, 1 => remove remove_delta(&a));
+laws!(epoch_map_of_sets: EpochMap<u8, ORSet<u8>>, |me, a, b|
+    0 => update update_delta(a, |set| set.insert(me, b)).0,
+    1 => remove remove_delta(&a),
+    2 => rename rename_delta(me, &a, b).0
+);
 
 #[derive(Clone, Debug, PartialEq, DotStore)]
 struct Node {
@@ -103,5 +114,7 @@ laws!(or_map: ORMap<u8, Node>, |me, a, b|
     8 => update update_delta(a, |node| if b == 0 { node.counter.clear() } else { node.counter.inc(me) }).0,
     9 => update update_delta(a, |node| node.children.update(b, |child| child.set.insert(me, a))).0,
     10 => update update_delta(a, |node| node.children.remove(&b)).0,
-    11 => update update_delta(a, |node| node.children.clear()).0
+    11 => update update_delta(a, |node| node.children.clear()).0,
+    12 => rename rename_delta(me, &a, b).0,
+    13 => update update_delta(a, |node| node.remove_wins.insert(me, b)).0
 );

@@ -1,6 +1,6 @@
 //! Work follows the change and not the state. It is counted in comparisons and copies of keys.
 
-use std::{cell::Cell, cmp::Ordering};
+use std::{cell::Cell, cmp::Ordering, rc::Rc};
 
 use lattice_core::prelude::*;
 
@@ -127,4 +127,53 @@ fn a_set_does_not_remember_its_history() {
 
     let removals = |set| work(set, 1000, |set: &ORSet<Key>, at| set.remove_delta(&Key(at)))[0];
     assert!(removals(at_random) <= 2 * removals(fresh));
+}
+
+#[test]
+fn equality_skips_what_two_states_share() {
+    assert_logarithmic(|size| {
+        let state: Map<u32, Counted> = (0..size).map(|key| (key, Counted(Max(1)))).collect();
+        [Map::clone, Map::draft].map(|copy| {
+            let before = WORK.get();
+            for write in 0..100 {
+                let [mut a, mut b] = [copy(&state), copy(&state)];
+                a.update(size / 100 * write, |value| value.0.raise(2));
+                assert!(a != b);
+                b.update(size / 100 * write, |value| value.0.raise(2));
+                assert!(a == b);
+            }
+            WORK.get() - before
+        })
+    });
+}
+
+/// Counts the times that it is compared for equality.
+#[derive(Clone, Lattice, Decompose)]
+struct Counted(Max<u8>);
+
+impl PartialEq for Counted {
+    fn eq(&self, other: &Self) -> bool {
+        WORK.set(WORK.get() + 1);
+        self.0 == other.0
+    }
+}
+
+#[test]
+fn a_map_keeps_its_key_twice_however_many_dots_are_under_it() {
+    #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+    struct Name(u8, #[serde(skip)] Rc<()>);
+    type Busy = ORMap<Name, nested::Counter>;
+
+    let copies = |map: &Busy| map.keys().map(|name| Rc::strong_count(&name.1)).max();
+    let (mut here, mut there) = (Busy::new(), Busy::new());
+    let keys = [0, 1].map(|number| Name(number, Rc::new(())));
+    for step in 0..1000 {
+        let (delta, ()) = here.update_delta(keys[step % 2].clone(), |hits| hits.inc(ME));
+        here.join_assign(&delta);
+        there.join_assign(&delta);
+    }
+    // One in `keys`, and two in each map at most.
+    assert!(copies(&here) <= Some(5));
+    let decoded: Busy = serde_json::from_str(&serde_json::to_string(&here).unwrap()).unwrap();
+    assert_eq!(copies(&decoded), Some(2));
 }

@@ -1,7 +1,7 @@
 //! The serde attributes that would lose writes between replicas, or on the way to the disk.
 
 use proc_macro2::TokenTree;
-use syn::{Attribute, Member, Meta};
+use syn::{Attribute, ExprPath, LitStr, Member, Meta};
 
 use super::{
     Trait,
@@ -90,13 +90,37 @@ fn check_omission(
 }
 
 /// The string in `#[serde(skip_serializing_if = "..")]`.
-fn omission(attrs: &[Attribute]) -> Option<TokenTree> {
+pub fn omission(attrs: &[Attribute]) -> Option<TokenTree> {
+    value_of(attrs, "skip_serializing_if")
+}
+
+/// Where serde gets the value of a field that was left out.
+pub enum DefaultSource {
+    Trait,
+    Function(ExprPath),
+}
+
+/// What `#[serde(default)]` or `#[serde(default = "..")]` says.
+pub fn default_source(attrs: &[Attribute]) -> Option<DefaultSource> {
+    let Some(value) = value_of(attrs, "default") else {
+        return has_word(attrs, "default").then_some(DefaultSource::Trait);
+    };
+    // serde reports a value that is no path.
+    let text: LitStr = syn::parse2(value.into()).ok()?;
+    text.parse().ok().map(DefaultSource::Function)
+}
+
+/// The value in `#[serde(option = ..)]`.
+fn value_of(attrs: &[Attribute], option: &str) -> Option<TokenTree> {
     attrs.iter().find_map(|attr| match &attr.meta {
-        Meta::List(list) if list.path.is_ident("serde") => (list.tokens.clone().into_iter())
-            .skip_while(
-                |token| !matches!(token, TokenTree::Ident(word) if word == "skip_serializing_if"),
-            )
-            .nth(2),
+        Meta::List(list) if list.path.is_ident("serde") => {
+            let mut rest = (list.tokens.clone().into_iter())
+                .skip_while(|token| !matches!(token, TokenTree::Ident(word) if word == option))
+                .skip(1);
+            let is_assigned =
+                matches!(rest.next()?, TokenTree::Punct(sign) if sign.as_char() == '=');
+            rest.next().filter(|_| is_assigned)
+        }
         _ => None,
     })
 }

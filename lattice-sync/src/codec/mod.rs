@@ -29,6 +29,13 @@ pub trait Codec<T> {
     fn is_hashable(&self) -> bool {
         true
     }
+
+    /// Bytes that are the same for equal values on every replica, if the codec has such.
+    #[doc(hidden)]
+    fn __identify(&self, value: &T, _are_equal: fn(&T, &T) -> bool) -> Option<Vec<u8>> {
+        let mut bytes = Vec::new();
+        (self.is_hashable() && self.encode(value, &mut bytes).is_ok()).then_some(bytes)
+    }
 }
 
 /// MessagePack, with structs as maps, and strict where a lenient reader would lose a write.

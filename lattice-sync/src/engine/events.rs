@@ -2,7 +2,7 @@ use std::collections::VecDeque;
 
 use lattice_core::Lattice;
 
-use super::PeerId;
+use super::{Dispute, PeerId};
 use crate::codec::CodecError;
 
 /// Something that happened to a replica.
@@ -19,6 +19,8 @@ pub enum Event<T> {
         /// What the codec said.
         error: CodecError,
     },
+    /// Two writes had one name. The write that settled it comes as a local change.
+    Disputed(Dispute),
 }
 
 /// What has become new since the reader last looked.
@@ -58,6 +60,8 @@ const MAX_SEPARATE_CHANGES: usize = 1024;
 pub(super) struct Events<T> {
     changes: VecDeque<Change<T>>,
     failure: Option<(PeerId, CodecError)>,
+    /// One for each field.
+    disputes: VecDeque<Dispute>,
 }
 
 impl<T: Lattice> Events<T> {
@@ -65,6 +69,7 @@ impl<T: Lattice> Events<T> {
         Self {
             changes: VecDeque::new(),
             failure: None,
+            disputes: VecDeque::new(),
         }
     }
 
@@ -79,11 +84,20 @@ impl<T: Lattice> Events<T> {
         self.failure = Some((peer, error));
     }
 
+    pub(super) fn disputed(&mut self, dispute: Dispute) {
+        match (self.disputes.iter_mut()).find(|unread| unread.field == dispute.field) {
+            Some(unread) => unread.names += dispute.names,
+            None => self.disputes.push_back(dispute),
+        }
+    }
+
     pub(super) fn pop(&mut self) -> Option<Event<T>> {
         let failure = self
             .failure
             .take()
             .map(|(peer, error)| Event::Unsendable { peer, error });
-        failure.or_else(|| self.changes.pop_front().map(Event::Changed))
+        failure
+            .or_else(|| self.disputes.pop_front().map(Event::Disputed))
+            .or_else(|| self.changes.pop_front().map(Event::Changed))
     }
 }

@@ -1,12 +1,14 @@
 use lattice_core::Decompose;
 
+use super::dispute::{self, Judge, Settlement};
+
 /// Where the state lives. The engine needs it only for these two moments, so a node can keep it
 /// under a lock of its own, which no encoding or hashing ever holds.
 pub(crate) trait Home<T> {
     fn snapshot(&self) -> T;
 
     /// Joins in a group from `from`.
-    fn absorb(&mut self, group: T, from: super::PeerId) -> Absorbed<T>;
+    fn absorb(&mut self, group: T, from: super::PeerId, judge: &Judge<'_, T>) -> Absorbed<T>;
 }
 
 pub(crate) struct Absorbed<T> {
@@ -14,6 +16,8 @@ pub(crate) struct Absorbed<T> {
     /// which they have been left out.
     pub(crate) written: Option<T>,
     pub(crate) new: T,
+    /// A local write that follows `new`.
+    pub(crate) settlement: Option<Settlement<T>>,
 }
 
 /// A state that the engine's caller owns.
@@ -24,10 +28,12 @@ impl<T: Decompose> Home<T> for Owned<T> {
         self.0.clone()
     }
 
-    fn absorb(&mut self, group: T, _: super::PeerId) -> Absorbed<T> {
+    fn absorb(&mut self, group: T, _: super::PeerId, judge: &Judge<'_, T>) -> Absorbed<T> {
+        let (new, settlement) = dispute::absorb(&mut self.0, group, judge);
         Absorbed {
             written: None,
-            new: self.0.absorb(group),
+            new,
+            settlement,
         }
     }
 }

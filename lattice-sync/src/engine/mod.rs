@@ -3,6 +3,7 @@
 mod buffer;
 mod catch_up;
 mod config;
+pub(crate) mod dispute;
 mod events;
 mod home;
 mod link;
@@ -17,10 +18,12 @@ pub(crate) use config::MAX_DOCUMENT_BYTES;
 #[cfg(test)]
 pub(crate) use config::Rule;
 pub use config::{Config, Strategy, UnknownStrategy};
+pub use dispute::Dispute;
+use dispute::{Judge, Settlement};
 use events::Events;
 pub use events::{Change, Event, Origin};
 pub(crate) use home::{Absorbed, Home};
-use lattice_core::{Decompose, ReplicaId};
+use lattice_core::{__private::Defaults, Decompose, ReplicaId};
 use link::Link;
 pub(crate) use link::WINDOW;
 pub use replica::{Frame, Replica};
@@ -40,6 +43,8 @@ pub struct Engine<T, C = MessagePack> {
     last_polled: PeerId,
     tree: Option<Tree>,
     events: Events<T>,
+    /// The number of writes so far that settled disputes.
+    pub(crate) settlements: u64,
     rng: fastrand::Rng,
 }
 
@@ -71,6 +76,9 @@ pub(crate) fn count_pieces<T: Decompose>(state: &T) -> usize {
 
 impl<T: Decompose, C> Engine<T, C> {
     pub(crate) fn new(id: ReplicaId, config: Config, codec: C) -> Self {
+        if let Some(fault) = Defaults::fault_in::<T>() {
+            panic!("{fault}");
+        }
         let seed = config.seed.unwrap_or_else(random_seed);
         let mut rng = fastrand::Rng::with_seed(seed);
         Self {
@@ -84,6 +92,7 @@ impl<T: Decompose, C> Engine<T, C> {
             links: BTreeMap::new(),
             last_polled: PeerId::new(u64::MAX),
             events: Events::new(),
+            settlements: 0,
             rng,
         }
     }
@@ -179,9 +188,16 @@ impl<T: Decompose, C> Engine<T, C> {
     }
 
     /// The paper's `receive`. Returns the number of entries that were new.
-    fn apply_remote(&mut self, home: &mut impl Home<T>, group: T, from: PeerId) -> usize {
+    fn apply_remote(&mut self, home: &mut impl Home<T>, group: T, from: PeerId) -> usize
+    where
+        C: Codec<T>,
+    {
         let whole = (!self.local.config.strategy.removes_redundancy()).then(|| group.clone());
-        let Absorbed { written, new } = home.absorb(group, from);
+        let Absorbed {
+            written,
+            new,
+            settlement,
+        } = home.absorb(group, from, &self.judge());
         if let Some(written) = written {
             self.announce(written);
         }
@@ -193,7 +209,26 @@ impl<T: Decompose, C> Engine<T, C> {
             }
             self.report(new, Origin::Peer(from));
         }
+        self.announce_settlement(settlement);
         entries
+    }
+
+    fn judge(&self) -> Judge<'_, T>
+    where
+        C: Codec<T>,
+    {
+        Judge {
+            me: self.local.id,
+            codec: &self.local.codec,
+        }
+    }
+
+    fn announce_settlement(&mut self, settlement: Option<Settlement<T>>) {
+        if let Some(Settlement { delta, disputes }) = settlement {
+            self.settlements += 1;
+            self.announce(delta);
+            (disputes.into_iter()).for_each(|dispute| self.events.disputed(dispute));
+        }
     }
 
     /// The paper's `store`, with one buffer for each link.

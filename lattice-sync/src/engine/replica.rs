@@ -2,7 +2,7 @@ use std::{fmt, time::Duration};
 
 use lattice_core::{Decompose, Host, ReplicaId};
 
-use super::{Config, Engine, Event, PeerId, home::Owned};
+use super::{Config, Engine, Event, PeerId, dispute, home::Owned};
 use crate::{
     FrameError,
     codec::{Codec, MessagePack},
@@ -56,11 +56,18 @@ pub struct Frame {
 pub struct Replica<T, C = MessagePack> {
     state: Owned<T>,
     engine: Engine<T, C>,
+    /// What `mutate_delta` found in dispute. Settling takes the codec, which a host need not have, so
+    /// it waits for `poll_frame`.
+    unsettled: Vec<T>,
 }
 
 // The bounds are on the functions, so that a type without `Decompose` gets that trait's own error.
 impl<T> Replica<T> {
     /// A replica at ⊥ that writes as `id`, with the default settings.
+    ///
+    /// # Panics
+    ///
+    /// If serde leaves out a field of `T` at ⊥ and its default is not ⊥. So do the other constructors.
     #[must_use]
     pub fn new(id: ReplicaId) -> Self
     where
@@ -87,6 +94,7 @@ impl<T: Decompose, C> Replica<T, C> {
         Self {
             state: Owned(state),
             engine: Engine::new(id, config, codec),
+            unsettled: Vec::new(),
         }
     }
 
@@ -142,6 +150,10 @@ impl<T: Decompose, C: Codec<T>> Replica<T, C> {
 
     /// The next frame to send. The mutations since the last call leave together.
     pub fn poll_frame(&mut self, now: Duration) -> Option<Frame> {
+        while let Some(disputed) = self.unsettled.pop() {
+            let settlement = dispute::settle(&mut self.state.0, &disputed, &self.engine.judge());
+            self.engine.announce_settlement(settlement);
+        }
         self.engine.poll_frame(&self.state, now)
     }
 }
@@ -156,6 +168,14 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
             host.engine.announce(delta);
         }
         output
+    }
+
+    fn mutate_delta(self, mutator: impl FnOnce(&T, ReplicaId) -> T) {
+        let disputed = Host::commit(&mut *self, |state, me| {
+            let incoming = mutator(state, me);
+            (incoming.delta(state), dispute::find(state, &incoming))
+        });
+        self.unsettled.extend(disputed);
     }
 }
 

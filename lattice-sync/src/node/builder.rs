@@ -7,7 +7,7 @@ use std::{
     thread,
 };
 
-use lattice_core::ReplicaId;
+use lattice_core::{__private::Defaults, ReplicaId};
 
 use super::{
     EngineHandle, Node, Port, Replicated, StartError, Transport, driver::Driver, front::Front,
@@ -123,6 +123,9 @@ impl<T: Replicated> Builder<T> {
         let type_version = self.type_version.unwrap_or(self.config.type_version);
         if self.document.len() > MAX_DOCUMENT_BYTES {
             return refuse("a document's name has at most 128 bytes");
+        }
+        if let Some(fault) = Defaults::fault_in::<T>() {
+            return refuse(&fault);
         }
         if !["", &self.document].contains(&&*self.config.document)
             || ![0, type_version].contains(&self.config.type_version)

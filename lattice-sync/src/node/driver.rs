@@ -176,9 +176,14 @@ impl<T: Replicated> Driver<T> {
                 .poll_frame(&&*self.front, self.started.elapsed())
         })
         .collect();
-        if let Some(Event::Unsendable { peer, error }) = self.engine.poll_event() {
-            self.peers
-                .report_peer(peer, Problem::Unsendable(error), &self.engine);
+        while let Some(event) = self.engine.poll_event() {
+            match event {
+                Event::Unsendable { peer, error } => {
+                    (self.peers).report_peer(peer, Problem::Unsendable(error), &self.engine);
+                }
+                Event::Disputed(dispute) => tracing::warn!(field = dispute.field, "{dispute}"),
+                Event::Changed(_) => {}
+            }
         }
         if self.sends_only_durable && !frames.is_empty() && !self.are_writes_durable().await {
             return;

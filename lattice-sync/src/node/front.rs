@@ -16,7 +16,10 @@ use super::{
 };
 use crate::{
     Origin, PeerId,
-    engine::{Absorbed, Home},
+    engine::{
+        Absorbed, Home,
+        dispute::{self, Judge},
+    },
 };
 
 pub(crate) struct Front<T> {
@@ -270,15 +273,20 @@ impl<T: Decompose> Home<T> for &Front<T> {
         self.lock().state.clone()
     }
 
-    fn absorb(&mut self, group: T, from: PeerId) -> Absorbed<T> {
+    fn absorb(&mut self, group: T, from: PeerId, judge: &Judge<'_, T>) -> Absorbed<T> {
         let mut inner = self.lock();
-        let new = inner.state.absorb(group);
+        let (new, settlement) = dispute::absorb(&mut inner.state, group, judge);
         if !new.is_bottom() {
             self.publish(&mut inner, &new, Origin::Peer(from));
+        }
+        if let Some(settlement) = &settlement {
+            self.publish(&mut inner, &settlement.delta, Origin::Local);
+            inner.last_local_change = inner.changes;
         }
         Absorbed {
             written: inner.unsent.take(),
             new,
+            settlement,
         }
     }
 }

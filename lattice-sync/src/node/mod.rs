@@ -27,6 +27,11 @@ pub use peers::{PeerStatus, Problem};
 use port::{Port, Transport};
 use serde::{Serialize, de::DeserializeOwned};
 
+use crate::{
+    codec::MessagePack,
+    engine::dispute::{self, Judge},
+};
+
 /// A type that a node can hold. Every type with these traits has it.
 pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static {}
 
@@ -102,6 +107,16 @@ impl<T: Replicated> Host for &Node<T> {
             panic!("{refusal}");
         }
         output
+    }
+
+    fn mutate_delta(self, mutator: impl FnOnce(&T, ReplicaId) -> T) {
+        let disputes = Host::commit(self, |state, me| {
+            let codec = &MessagePack::new();
+            dispute::import(state, &mutator(state, me), &Judge { me, codec })
+        });
+        for dispute in disputes {
+            tracing::warn!(field = dispute.field, "{dispute}");
+        }
     }
 }
 

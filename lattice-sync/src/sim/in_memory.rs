@@ -13,6 +13,8 @@ pub struct InMemory<T>(Arc<Mutex<Parked<T>>>);
 struct Parked<T> {
     values: HashMap<u64, T>,
     next: u64,
+    /// The writes that have been in dispute. An index here stands in for an encoding.
+    identified: Vec<T>,
 }
 
 impl<T: Clone> Codec<T> for InMemory<T> {
@@ -35,6 +37,16 @@ impl<T: Clone> Codec<T> for InMemory<T> {
     fn is_hashable(&self) -> bool {
         false
     }
+
+    fn __identify(&self, value: &T, are_equal: fn(&T, &T) -> bool) -> Option<Vec<u8>> {
+        let mut parked = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = (parked.identified.iter()).position(|known| are_equal(known, value));
+        let index = known.unwrap_or_else(|| {
+            parked.identified.push(value.clone());
+            parked.identified.len() - 1
+        });
+        Some((index as u64).to_be_bytes().into())
+    }
 }
 
 impl<T> Default for InMemory<T> {
@@ -42,6 +54,7 @@ impl<T> Default for InMemory<T> {
         Self(Arc::new(Mutex::new(Parked {
             values: HashMap::new(),
             next: 0,
+            identified: Vec::new(),
         })))
     }
 }

@@ -33,7 +33,7 @@ use network::Network;
 pub use topology::Topology;
 pub use violation::{Violation, ViolationKind};
 
-use crate::{Config, Replica, Traffic, codec::MessagePack};
+use crate::{Config, Dispute, Replica, Traffic, codec::MessagePack};
 
 /// The virtual time that one round takes.
 const ROUND: Duration = Duration::from_millis(10);
@@ -51,6 +51,7 @@ pub struct Simulator<T, C = MessagePack> {
     history: Option<History<T>>,
     /// The traffic of links that no longer exist.
     retired: Traffic,
+    disputes: Vec<Dispute>,
     starts: u64,
     round: u64,
     seed: u64,
@@ -62,6 +63,29 @@ struct Member<T, C> {
     witness: Option<Witness<T>>,
     /// Whether anything has happened to it since it last had nothing to send.
     is_stirred: bool,
+}
+
+impl<T: Decompose, C> Member<T, C> {
+    /// Tells the history that this node has just written.
+    fn record(&self, history: &mut Option<History<T>>) {
+        if let Some((history, witness)) = history.as_mut().zip(self.witness.as_ref()) {
+            history.record(witness, self.replica.state());
+        }
+    }
+
+    /// Runs a step of the engine. If that settles a dispute, the node has written.
+    fn drive<R>(
+        &mut self,
+        history: &mut Option<History<T>>,
+        step: impl FnOnce(&mut Replica<T, C>) -> R,
+    ) -> R {
+        let settlements = self.replica.engine().settlements;
+        let output = step(&mut self.replica);
+        if self.replica.engine().settlements != settlements {
+            self.record(history);
+        }
+        output
+    }
 }
 
 impl<T: Decompose> Simulator<T> {
@@ -84,6 +108,7 @@ impl<T: Decompose, C: Clone> Simulator<T, C> {
             codec,
             history: Some(History::new()),
             retired: Traffic::default(),
+            disputes: Vec::new(),
             starts: 0,
             round: 0,
             seed,
@@ -149,6 +174,12 @@ impl<T: Decompose, C> Simulator<T, C> {
             .sum()
     }
 
+    /// The disputes that nodes have settled so far. With sound mutators there are none.
+    #[must_use]
+    pub fn disputes(&self) -> &[Dispute] {
+        &self.disputes
+    }
+
     /// Sets what happens to each frame from now on.
     pub fn set_faults(&mut self, faults: Faults) {
         self.network.faults = faults;
@@ -191,18 +222,26 @@ pub struct At<'a, T, C = MessagePack> {
     node: usize,
 }
 
+impl<T: Decompose, C> At<'_, T, C> {
+    fn write<R>(self, write: impl FnOnce(&mut Replica<T, C>) -> R) -> R {
+        let member = self.sim.nodes[self.node]
+            .as_mut()
+            .expect("this node is stopped");
+        let output = write(&mut member.replica);
+        member.is_stirred = true;
+        member.record(&mut self.sim.history);
+        output
+    }
+}
+
 impl<T: Decompose, C> Host for At<'_, T, C> {
     type State = T;
 
     fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
-        let member = host.sim.nodes[host.node]
-            .as_mut()
-            .expect("this node is stopped");
-        let output = Host::commit(&mut member.replica, mutator);
-        member.is_stirred = true;
-        if let Some((history, witness)) = host.sim.history.as_mut().zip(member.witness.as_ref()) {
-            history.record(witness, member.replica.state());
-        }
-        output
+        host.write(|replica| Host::commit(replica, mutator))
+    }
+
+    fn mutate_delta(self, mutator: impl FnOnce(&T, ReplicaId) -> T) {
+        self.write(|replica| replica.mutate_delta(mutator));
     }
 }

@@ -1,13 +1,15 @@
 //! Running a simulation, and checking it.
 
-use std::{cmp::Ordering, time::Duration};
+use std::time::Duration;
 
-use lattice_core::Decompose;
+use lattice_core::{__private::reads_alike, Decompose};
 
 use super::{
     Faults, Member, ROUND, Simulator, Violation, ViolationKind, members::peer, network::InTransit,
 };
-use crate::{Config, Event, FrameError, LinkState, Strategy, codec::Codec, engine::WINDOW};
+use crate::{
+    Config, Event, FrameError, LinkState, Replica, Strategy, codec::Codec, engine::WINDOW,
+};
 
 /// An hour of virtual time, after which nodes that still differ count as diverged.
 const PATIENCE: u64 = 360_000;
@@ -53,7 +55,9 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
                 check_memory(from, member, &self.config)?;
             }
             member.replica.handle_timeout(now);
-            while let Some(frame) = member.replica.poll_frame(now) {
+            while let Some(frame) =
+                member.drive(&mut self.history, |replica| replica.poll_frame(now))
+            {
                 if frame.bytes.len() > self.config.max_frame_bytes {
                     return Err(ViolationKind::OverLimit {
                         node: from,
@@ -70,8 +74,14 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
                     &mut self.rng,
                 );
             }
-            if let Some(Event::Unsendable { error, .. }) = member.replica.poll_event() {
-                return Err(ViolationKind::Unsendable { node: from, error });
+            while let Some(event) = member.replica.poll_event() {
+                match event {
+                    Event::Unsendable { error, .. } => {
+                        return Err(ViolationKind::Unsendable { node: from, error });
+                    }
+                    Event::Disputed(dispute) => self.disputes.push(dispute),
+                    Event::Changed(_) => {}
+                }
             }
         }
         Ok(())
@@ -84,7 +94,9 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
                 continue;
             };
             let version = member.replica.engine().version();
-            match member.replica.handle_frame(now, peer(from), &bytes) {
+            let handle =
+                |replica: &mut Replica<T, C>| replica.handle_frame(now, peer(from), &bytes);
+            match member.drive(&mut self.history, handle) {
                 Ok(()) | Err(FrameError::UnknownPeer(_)) => member.is_stirred = true,
                 Err(error) => return Err(ViolationKind::Refused { node: to, error }),
             }
@@ -135,7 +147,7 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
         Ok(())
     }
 
-    /// Whether all running nodes have equal states.
+    /// Whether a reader would see the same on all running nodes, and they hold the same writes.
     #[must_use]
     pub fn is_converged(&self) -> bool {
         self.differing_pair().is_none()
@@ -143,8 +155,11 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
 
     fn differing_pair(&self) -> Option<(usize, usize)> {
         let first = self.running().next()?;
-        let differs =
-            |node: &usize| self.state(first).compare(self.state(*node)) != Some(Ordering::Equal);
+        // What serde skips cannot be expected to arrive.
+        let identify = |piece: &T| self.codec.__identify(piece, T::eq);
+        let are_twins =
+            |a: &T, b: &T| a == b || identify(a).is_some_and(|a| Some(a) == identify(b));
+        let differs = |node: &usize| !reads_alike(self.state(first), self.state(*node), &are_twins);
         Some((first, self.running().skip(1).find(differs)?))
     }
 

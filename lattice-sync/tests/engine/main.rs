@@ -3,6 +3,8 @@
 mod bad_frames;
 mod catch_up;
 mod chaos;
+mod defaults;
+mod disputes;
 mod encoding;
 mod format_1;
 mod hosts;
@@ -11,3 +13,4 @@ mod pair;
 mod paper_runs;
 mod spanning;
 mod upgrades;
+mod wild;

@@ -1,6 +1,7 @@
 //! Real nodes, on loopback and in temporary folders.
 
 mod bad_values;
+mod disputes;
 mod files;
 mod handle;
 mod ids;

@@ -1,7 +1,8 @@
+use alloc::collections::BTreeMap;
 use core::{error::Error, fmt};
 
 use super::{PNCounter, Tally, total};
-use crate::{Decompose, Lattice, Map, ReplicaId, Set, mutators};
+use crate::{Decompose, Lattice, Map, ReplicaId, mutators};
 
 /// A counter that never goes below zero, however replicas are partitioned.
 ///
@@ -26,11 +27,14 @@ use crate::{Decompose, Lattice, Map, ReplicaId, Set, mutators};
 /// # Ok::<(), lattice_core::InsufficientRights>(())
 /// ```
 #[derive(Clone, Default, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct BoundedCounter(PNCounter, Transfers);
 
 /// By giver, then by receiver.
 type Transfers = Map<ReplicaId, Map<ReplicaId, Tally>>;
+
+super::debug_as_value!(BoundedCounter: 0, 1);
 
 #[mutators]
 impl BoundedCounter {
@@ -67,14 +71,20 @@ impl BoundedCounter {
     /// The replicas that have rights, in order, each with how many.
     pub fn holders(&self) -> impl Iterator<Item = (ReplicaId, u128)> {
         let Self(PNCounter(steps), transfers) = self;
-        let known: Set<_> = steps
-            .keys()
-            .chain(transfers.values().flat_map(Map::keys))
-            .copied()
+        // What each replica has gained, and what it has used up.
+        let mut accounts: BTreeMap<_, _> = (steps.iter())
+            .map(|(replica, (up, down))| (*replica, (up.get(), down.get())))
             .collect();
-        known
-            .into_iter()
-            .map(|replica| (replica, self.rights(replica)))
+        for (giver, gifts) in transfers {
+            for (receiver, gift) in gifts {
+                let (gained, _) = accounts.entry(*receiver).or_default();
+                *gained = gained.saturating_add(gift.get());
+                let (_, used) = accounts.entry(*giver).or_default();
+                *used = used.saturating_add(gift.get());
+            }
+        }
+        (accounts.into_iter())
+            .map(|(replica, (gained, used))| (replica, gained.saturating_sub(used)))
             .filter(|(_, rights)| *rights > 0)
     }
 

@@ -19,12 +19,15 @@ use crate::{Decompose, Lattice, Lex, Map, ReplicaId, mutators};
 /// assert_eq!(there.value(), 10);
 /// ```
 #[derive(Clone, Default, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
 pub struct LexCounter(Map<ReplicaId, Lex<Tally, Tally>>);
+
+super::debug_as_value!(LexCounter: 0);
 
 #[mutators]
 impl LexCounter {

@@ -16,6 +16,7 @@ use crate::{Chain, Decompose, Lattice, Least, Max};
 
 /// A total that only grows. It takes 2^63 steps of `u64::MAX` to leave the range of `i128`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Lattice, Decompose, Chain)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -44,22 +45,34 @@ impl Tally {
 
     #[inline]
     fn add(&mut self, amount: impl Into<u128>) {
-        let sum = self.get().saturating_add(amount.into());
+        // Only a decoded state can get this far.
+        let sum = (self.get().checked_add(amount.into()))
+            .expect("this replica's count has reached `u128::MAX`, and cannot rise");
         self.0.raise(Halves((sum >> 64) as u64, sum as u64));
     }
 }
 
-macro_rules! debug_as_value {
-    ($($counter:ty),*) => {
-        $(impl fmt::Debug for $counter {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.value().fmt(f)
-            }
-        })*
-    };
+impl fmt::Debug for Tally {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
 }
 
-debug_as_value!(GCounter, PNCounter, LexCounter, BoundedCounter);
+/// `Debug` as the value. With `{:#?}`, the tallies in these fields follow.
+macro_rules! debug_as_value {
+    ($counter:ty: $($field:tt),+) => {
+        impl core::fmt::Debug for $counter {
+            fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+                self.value().fmt(f)?;
+                if f.alternate() {
+                    $(write!(f, " {:#?}", self.$field)?;)+
+                }
+                Ok(())
+            }
+        }
+    };
+}
+use debug_as_value;
 
 // Only a decoded state can hold totals for which these two saturate.
 

@@ -13,12 +13,15 @@ use crate::{Decompose, Lattice, Map, ReplicaId, mutators};
 /// assert_eq!(here.join(&there).value(), -3);
 /// ```
 #[derive(Clone, Default, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
 pub struct PNCounter(pub(super) Map<ReplicaId, (Tally, Tally)>);
+
+super::debug_as_value!(PNCounter: 0);
 
 #[mutators]
 impl PNCounter {

@@ -2,7 +2,13 @@ use core::{borrow::Borrow, fmt};
 
 use super::{cloned, convert_entries, present_reads};
 use crate::{
-    Decompose, Lattice, Lex, Map, Max, catalog::wrapper, compose::iter::by_value, mutators,
+    Decompose, Lattice, Max, ReplicaId, Rewrite,
+    catalog::{
+        tombstones::{Presence, TombstoneMap},
+        try_edit, wrapper,
+    },
+    compose::iter::by_value,
+    mutators,
 };
 
 /// A map to any lattice, in which a removal beats the concurrent edits of the entry that it saw.
@@ -24,6 +30,7 @@ use crate::{
 /// assert_eq!(here.join(&there)["hits"].value(), 1);
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -38,10 +45,60 @@ use crate::{
     lattice = "K: Ord + Clone, A: Lattice",
     decompose = "K: Ord + Clone, A: Decompose"
 ))]
-pub struct EpochMap<K, A>(Map<K, Lex<Max<u64>, A>>);
+pub struct EpochMap<K, A>(pub(crate) TombstoneMap<K, Epoch<A>>);
+
+/// The number of times that a key has been removed, and its value since then.
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
+#[lattice(lexicographic)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename = "Lex")
+)]
+pub(crate) struct Epoch<A>(Max<u64>, A);
+
+impl<A> Epoch<A> {
+    pub(crate) fn value(&self) -> &A {
+        &self.1
+    }
+}
+
+impl<A: Lattice> Epoch<A> {
+    fn start_next(&mut self) {
+        let Self(Max(number), value) = self;
+        *number = (number.checked_add(1))
+            .expect("this key's epoch has reached `u64::MAX`, so it cannot be removed again");
+        *value = A::bottom();
+    }
+}
+
+impl<A: Lattice> Presence for Epoch<A> {
+    #[inline]
+    fn is_present(&self) -> bool {
+        !self.value().is_bottom()
+    }
+
+    /// The value goes into the epoch that the key has in its new place.
+    fn rewritten(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        let number = place.map_or(Max(0), |Self(number, _)| *number);
+        Self(number, self.value().__rewrite(me, place.map(Self::value)))
+    }
+}
+
+impl<A: fmt::Debug> fmt::Debug for Epoch<A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(Max(number), value) = self;
+        value.fmt(f)?;
+        write!(f, " in epoch {number}")
+    }
+}
 
 wrapper!(EpochMap<K, A>, "The empty map.");
-present_reads!(EpochMapIter for EpochMap<K, A: Lattice>: Lex<Max<u64>, A>, |Lex(_, value)| (!value.is_bottom()).then_some(value));
+present_reads!(
+    /// The entries of an [`EpochMap`], in the order of their keys.
+    EpochMapIter for EpochMap<K, A>: Epoch<A>, Epoch::value
+);
 
 impl<K, A> EpochMap<K, A> {
     /// The same epochs with other keys and values, for a migration.
@@ -58,39 +115,82 @@ impl<K, A> EpochMap<K, A> {
         key: impl FnMut(&K) -> L,
         mut value: impl FnMut(&A) -> B,
     ) -> EpochMap<L, B> {
-        EpochMap(convert_entries(&self.0, key, |Lex(epoch, old)| {
-            Lex(*epoch, value(old))
+        EpochMap(convert_entries(&self.0, key, |Epoch(epoch, old)| {
+            Epoch(*epoch, value(old))
         }))
     }
 }
 
 #[mutators]
 impl<K: Ord + Clone, A: Lattice> EpochMap<K, A> {
-    /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns.
+    /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns. The edit is kept
+    /// even if that is an `Err`.
     #[mutator]
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
-        self.0.update(key, |Lex(_, value)| edit(value))
+        self.0.update(key, |Epoch(_, value)| edit(value))
+    }
+
+    /// As [`update`](Self::update), for an `edit` that can fail.
+    ///
+    /// # Errors
+    ///
+    /// If `edit` fails. Nothing changes then.
+    #[mutator]
+    pub fn try_update<R, E>(
+        &mut self,
+        key: K,
+        edit: impl FnOnce(&mut A) -> Result<R, E>,
+    ) -> Result<R, E> {
+        self.update(key, |value| try_edit(value, edit))
     }
 
     /// Removes `key` with all the edits of its epoch, seen or not. Does nothing if it has no value.
+    ///
+    /// # Panics
+    ///
+    /// If the key has been removed `u64::MAX` times.
     #[mutator]
     pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q)
     where
         K: Borrow<Q>,
     {
-        if let Some((key, Lex(Max(epoch), value))) = self.0.get_key_value(key)
-            && !value.is_bottom()
-        {
-            let removed = Lex(Max(epoch.saturating_add(1)), A::bottom());
-            self.0
-                .update(key.clone(), |entry| entry.join_assign(&removed));
+        if let Some((key, _)) = self.get_key_value(key) {
+            self.0.update(key.clone(), Epoch::start_next);
         }
+    }
+
+    /// Moves the value of `from` to `to`, in place of any that is there, and returns whether `from` had one.
+    ///
+    /// This removes `from` and [rewrites](Rewrite) its value, so a concurrent edit of `from` is lost.
+    ///
+    /// # Panics
+    ///
+    /// As [`remove`](Self::remove).
+    #[mutator]
+    pub fn rename<Q: Ord + ?Sized>(&mut self, #[replica] me: ReplicaId, from: &Q, to: K) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        let Some(value) = self.get(from) else {
+            return false;
+        };
+        if to.borrow() != from {
+            let moved = value.rewrite(me);
+            self.remove(from);
+            self.remove::<K>(&to);
+            self.update(to, |value| *value = moved);
+        }
+        true
     }
 }
 
-impl<K: fmt::Debug, A: Lattice + fmt::Debug> fmt::Debug for EpochMap<K, A> {
+/// The entries. With `{:#?}`, also their epochs and the removed keys.
+impl<K: fmt::Debug, A: fmt::Debug> fmt::Debug for EpochMap<K, A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return self.0.fmt(f);
+        }
         f.debug_map().entries(self.iter()).finish()
     }
 }

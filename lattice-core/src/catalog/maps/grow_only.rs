@@ -1,7 +1,10 @@
 use core::ops::Deref;
 
 use crate::{
-    Decompose, Lattice, Map, MapLattice, catalog::wrapper, compose::iter::by_value, mutators,
+    Decompose, Lattice, Map, MapLattice,
+    catalog::{try_edit, wrapper},
+    compose::iter::by_value,
+    mutators,
 };
 
 /// A map whose keys stay: a [`Map`], which it reads as, with `update` as a mutator.
@@ -15,6 +18,7 @@ use crate::{
 /// assert_eq!(here.join(&there)["best"], Max(30));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -38,11 +42,26 @@ wrapper!(GMap<K, A>, "The empty map.", Debug);
 
 #[mutators]
 impl<K: Ord + Clone, A: Lattice> GMap<K, A> {
-    /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns.
+    /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns. The edit is kept
+    /// even if that is an `Err`.
     #[mutator]
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
         self.0.update(key, edit)
+    }
+
+    /// As [`update`](Self::update), for an `edit` that can fail.
+    ///
+    /// # Errors
+    ///
+    /// If `edit` fails. Nothing changes then.
+    #[mutator]
+    pub fn try_update<R, E>(
+        &mut self,
+        key: K,
+        edit: impl FnOnce(&mut A) -> Result<R, E>,
+    ) -> Result<R, E> {
+        self.update(key, |value| try_edit(value, edit))
     }
 }
 

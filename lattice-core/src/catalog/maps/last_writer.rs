@@ -3,7 +3,12 @@ use core::{borrow::Borrow, fmt};
 
 use super::{cloned, convert_entries, present_reads};
 use crate::{
-    Decompose, LWWRegister, Lattice, Map, ReplicaId, catalog::wrapper, compose::iter::by_value,
+    Decompose, LWWRegister, Lattice, ReplicaId,
+    catalog::{
+        tombstones::{Presence, TombstoneMap},
+        wrapper,
+    },
+    compose::iter::by_value,
     mutators,
 };
 
@@ -25,6 +30,7 @@ use crate::{
 /// assert!(here.join(&there).is_empty());
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -36,22 +42,53 @@ use crate::{
     )
 )]
 #[lattice(bound = "K: Ord + Clone, V: Clone + PartialEq")]
-pub struct LWWMap<K, V>(Map<K, LWWRegister<Slot<V>>>);
+pub struct LWWMap<K, V>(pub(crate) TombstoneMap<K, LWWRegister<Slot<V>>>);
 
 /// `None` is a removal. It is encoded as a sequence, since most formats write `Some(None)` and
 /// `Some(())` as they write `None`.
 #[derive(Clone, PartialEq, Eq)]
-struct Slot<V>(Option<V>);
+pub(crate) struct Slot<V>(Option<V>);
+
+impl<V: Clone + PartialEq> Presence for LWWRegister<Slot<V>> {
+    #[inline]
+    fn is_present(&self) -> bool {
+        matches!(self.get(), Some(Slot(Some(_))))
+    }
+
+    /// A removal is no part of the value, and could only take a key from the new place.
+    fn rewritten(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        if self.is_present() {
+            self.__rewrite(me, place)
+        } else {
+            Self::new()
+        }
+    }
+}
+
+#[inline]
+fn inserted<V>(present: &LWWRegister<Slot<V>>) -> &V {
+    (present.get().and_then(|Slot(value)| value.as_ref())).expect("a present entry has a value")
+}
+
+impl<V: fmt::Debug> fmt::Debug for Slot<V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Some(value) => value.fmt(f),
+            None => f.write_str("removed"),
+        }
+    }
+}
 
 wrapper!(LWWMap<K, V>, "The empty map.");
-present_reads!(LWWMapIter for LWWMap<K, V>: LWWRegister<Slot<V>>, |register| register.get()?.0.as_ref());
+present_reads!(
+    /// The entries of an [`LWWMap`], in the order of their keys.
+    LWWMapIter for LWWMap<K, V>: LWWRegister<Slot<V>>, inserted
+);
 
 impl<K, V> LWWMap<K, V> {
     /// The keys whose latest write is a removal, in order. In a δ, those that it removes.
     pub fn removed_keys(&self) -> impl DoubleEndedIterator<Item = &K> + Clone {
-        self.0
-            .iter()
-            .filter_map(|(key, register)| register.get()?.0.is_none().then_some(key))
+        self.0.removed.iter().map(|(key, _)| key)
     }
 
     /// The same writes and removals with other keys and values, for a migration.
@@ -116,8 +153,12 @@ impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {
     }
 }
 
+/// The entries. With `{:#?}`, also their stamps and the removed keys.
 impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for LWWMap<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return self.0.fmt(f);
+        }
         f.debug_map().entries(self.iter()).finish()
     }
 }

@@ -12,43 +12,54 @@ pub use observed_remove::{ORMap, ORMapMutators};
 
 use alloc::vec::Vec;
 
-use crate::{Lattice, Map, Set};
+use super::tombstones::{Presence, TombstoneMap};
+use crate::Set;
 
 /// For `convert`. To join the entries of two keys would mix histories that each counted from zero.
-fn convert_entries<K, A, L: Ord + Clone, B: Lattice>(
-    map: &Map<K, A>,
-    key: impl FnMut(&K) -> L,
-    value: impl FnMut(&A) -> B,
-) -> Map<L, B> {
-    let keys: Vec<_> = map.keys().map(key).collect();
+fn convert_entries<K, A, L: Ord + Clone, B: Presence>(
+    map: &TombstoneMap<K, A>,
+    mut key: impl FnMut(&K) -> L,
+    mut value: impl FnMut(&A) -> B,
+) -> TombstoneMap<L, B> {
+    let keys: Vec<_> = map.all().map(|(old, _)| key(old)).collect();
     assert!(
-        keys.iter().collect::<Set<_>>().len() == map.len(),
+        keys.iter().collect::<Set<_>>().len() == map.total_len(),
         "`convert` made two keys equal, which may include a removed one: keep all keys of an `LWWMap` or an `EpochMap` distinct"
     );
-    keys.into_iter().zip(map.values().map(value)).collect()
+    keys.into_iter()
+        .zip(map.all().map(|(_, old)| value(old)))
+        .collect()
 }
 
 fn cloned<K: Clone, V: Clone>((key, value): (&K, &V)) -> (K, V) {
     (key.clone(), value.clone())
 }
 
-/// The reading methods of a map whose removed keys keep an entry. `$present` gives the value of an
-/// entry, unless it is removed.
+/// The reading methods of a map over a `TombstoneMap`. `$value_of` gives the value in a present entry.
 macro_rules! present_reads {
-    ($iter:ident for $name:ident<K, $value:ident $(: $bound:ident)?>: $stored:ty, $present:expr) => {
-        $crate::catalog::present_iterator!(
-            $iter for $name<K, $value $(: $bound)?>: $stored => (&'a K, &'a $value),
-            |(key, entry)| Some((key, Some(entry).and_then($present)?))
+    ($(#[$doc:meta])* $iter:ident for $name:ident<K, $value:ident>: $stored:ty, $value_of:path) => {
+        $crate::compose::iter::store_iterator!(whole
+            $(#[$doc])*
+            $iter<K, $value>: <K, $stored> => (&'a K, &'a $value), |(key, entry)| (key, $value_of(entry))
         );
 
-        impl<K, $value $(: $bound)?> $name<K, $value> {
+        impl<'a, K, $value> IntoIterator for &'a $name<K, $value> {
+            type Item = (&'a K, &'a $value);
+            type IntoIter = $iter<'a, K, $value>;
+
+            fn into_iter(self) -> Self::IntoIter {
+                $iter::new(self.0.present.iter(), self.len())
+            }
+        }
+
+        impl<K, $value> $name<K, $value> {
             /// The value of `key`, if it has one.
             #[inline]
             pub fn get<Q: Ord + ?Sized>(&self, key: &Q) -> Option<&$value>
             where
                 K: core::borrow::Borrow<Q>,
             {
-                self.0.get(key).and_then($present)
+                self.0.present.get(key).map($value_of)
             }
 
             /// The entry of `key`, if it has a value.
@@ -56,8 +67,8 @@ macro_rules! present_reads {
             where
                 K: core::borrow::Borrow<Q>,
             {
-                let (key, entry) = self.0.get_key_value(key)?;
-                Some((key, Some(entry).and_then($present)?))
+                let (key, entry) = self.0.present.get_key_value(key)?;
+                Some((key, $value_of(entry)))
             }
 
             /// The entry with the least key.
@@ -93,7 +104,7 @@ macro_rules! present_reads {
             where
                 K: core::borrow::Borrow<Q>,
             {
-                self.0.range(range).filter_map(|(key, entry)| Some((key, Some(entry).and_then($present)?)))
+                self.0.present.range(range).map(|(key, entry)| (key, $value_of(entry)))
             }
 
             /// The keys, in order.
@@ -106,20 +117,20 @@ macro_rules! present_reads {
                 self.iter().map(|(_, value)| value)
             }
 
-            /// The number of entries. This counts them.
+            /// The number of entries.
             #[must_use]
             pub fn len(&self) -> usize {
-                self.iter().count()
+                self.0.present.len()
             }
 
             /// Whether there are no entries.
             #[must_use]
             pub fn is_empty(&self) -> bool {
-                self.iter().next().is_none()
+                self.len() == 0
             }
         }
 
-        impl<K: core::borrow::Borrow<Q>, Q: Ord + ?Sized, $value $(: $bound)?> core::ops::Index<&Q> for $name<K, $value> {
+        impl<K: core::borrow::Borrow<Q>, Q: Ord + ?Sized, $value> core::ops::Index<&Q> for $name<K, $value> {
             type Output = $value;
 
             /// # Panics

@@ -4,8 +4,8 @@ use core::{
 };
 
 use crate::{
-    Decompose, DotStore, Lattice,
-    catalog::wrapper,
+    Decompose, DotStore, Lattice, ReplicaId,
+    catalog::{try_edit, wrapper},
     causal::Causal,
     compose::{iter::by_value, map::map_reads},
     iter::{MapIter, MapRange},
@@ -31,6 +31,7 @@ use crate::{
 /// assert!(here.join(&there)["shop"].iter().eq(&["rice"]));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -49,11 +50,37 @@ wrapper!(ORMap<K, S>, "The empty map.", Debug);
 #[mutators]
 impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
     /// Edits the value of `key`, which starts blank, and returns what `edit` returns. The key is in
-    /// the map for as long as its value holds a write.
+    /// the map for as long as its value holds a write. The edit is kept even if it returns an `Err`.
     #[mutator]
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
         self.0.open().edit().update(key, edit)
+    }
+
+    /// As [`update`](Self::update), for an `edit` that can fail.
+    ///
+    /// # Errors
+    ///
+    /// If `edit` fails. Nothing changes then.
+    #[mutator]
+    pub fn try_update<R, E>(
+        &mut self,
+        key: K,
+        edit: impl FnOnce(&mut S::Edit<'_>) -> Result<R, E>,
+    ) -> Result<R, E> {
+        try_edit(self, |map| map.update(key, edit))
+    }
+
+    /// Moves the value of `from` to `to`, in place of any that is there, and returns whether `from` had one.
+    ///
+    /// This removes `from` and [rewrites](crate::Rewrite) its value, so a concurrent edit stays under
+    /// `from`. Two replicas that rename at once each write the value, and a counter in it counts twice.
+    #[mutator]
+    pub fn rename<Q: Ord + ?Sized>(&mut self, #[replica] me: ReplicaId, from: &Q, to: K) -> bool
+    where
+        K: Borrow<Q>,
+    {
+        self.0.open().edit().rename(me, from, to)
     }
 
     /// Undoes the writes under `key` that are visible here. Concurrent ones survive.

@@ -83,6 +83,17 @@ impl CounterEdit<'_> {
 
 impl fmt::Debug for Counter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.value().fmt(f)
+        self.value().fmt(f)?;
+        if f.alternate() {
+            write!(f, " {:#?}", self.0)?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(up, down) = self;
+        write!(f, "+{up} -{down}")
     }
 }

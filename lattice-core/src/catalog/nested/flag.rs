@@ -40,7 +40,8 @@ impl EWFlagEdit<'_> {
 
 impl fmt::Debug for EWFlag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.is_enabled().fmt(f)
+        self.is_enabled().fmt(f)?;
+        show_dots(&self.0, f)
     }
 }
 
@@ -78,6 +79,14 @@ impl DWFlagEdit<'_> {
 
 impl fmt::Debug for DWFlag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.is_enabled().fmt(f)
+        self.is_enabled().fmt(f)?;
+        show_dots(&self.0, f)
     }
+}
+
+fn show_dots(writes: &DotFun<()>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    if f.alternate() {
+        (writes.0.iter()).try_for_each(|(dot, ())| write!(f, " {dot:?}"))?;
+    }
+    Ok(())
 }

@@ -3,7 +3,7 @@ use core::{
     cell::{OnceCell, RefCell},
     fmt, mem,
     num::NonZeroU64,
-    ops::{ControlFlow, Index, RangeBounds},
+    ops::{Index, RangeBounds},
 };
 
 use triomphe::Arc;
@@ -17,6 +17,7 @@ use crate::{
         map::map_reads,
     },
     store::{Entry, Store},
+    traits::Defaults,
 };
 
 /// An [`ORMap`](crate::ORMap) inside another.
@@ -284,13 +285,11 @@ impl<K: Ord + Clone, S: DotStore> DotStore for ORMap<K, S> {
         if self.entries.is_origin_of(&other.entries) {
             return;
         }
-        let _ = self.entries.against(&other.entries, |_, mine, theirs| {
-            match theirs {
+        self.entries
+            .for_each_against(&other.entries, |_, mine, theirs| match theirs {
                 Some(theirs) => mine.__unmatched(theirs, visit),
                 None => mine.__for_each_run(visit),
-            }
-            ControlFlow::Continue(())
-        });
+            });
     }
 
     fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
@@ -309,6 +308,11 @@ impl<K: Ord + Clone, S: DotStore> DotStore for ORMap<K, S> {
             handle.with_value(key, |new, ledger| *new = old.__rewrite(me, ledger));
         }
         map
+    }
+
+    fn __check_defaults(defaults: &mut Defaults) -> bool {
+        S::__check_defaults(defaults);
+        false
     }
 }
 

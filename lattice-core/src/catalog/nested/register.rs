@@ -4,7 +4,7 @@ use super::forward_dot_store;
 use crate::{
     ReplicaId,
     catalog::{
-        registers::{Payload, stamp_after},
+        registers::{Moment, Payload},
         wrapper,
     },
     causal::DotFun,
@@ -61,6 +61,9 @@ impl<T> MVRegisterEdit<'_, T> {
 
 impl<T: fmt::Debug> fmt::Debug for MVRegister<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return self.0.fmt(f);
+        }
         f.debug_list().entries(self.values()).finish()
     }
 }
@@ -120,7 +123,12 @@ impl<T> LWWRegisterEdit<'_, T> {
     /// Writes `value` at `time` of the caller's clock, or just after what is visible here if that
     /// is later.
     pub fn set_at(&mut self, me: ReplicaId, time: u64, value: T) {
-        let (time, tick) = stamp_after(self.latest().map(|&(time, tick, _)| (time, tick)), time);
+        let seen = self.latest().map(|&(time, tick, _)| Moment { time, tick });
+        // At the last moment there is, the write still removes those that it has seen.
+        let Moment { time, tick } = Moment::after(seen, time).unwrap_or(Moment {
+            time: u64::MAX,
+            tick: u64::MAX,
+        });
         self.store
             .0
             .replace(self.ledger, me, (time, tick, Payload::new(value)));
@@ -134,6 +142,14 @@ impl<T> LWWRegisterEdit<'_, T> {
 
 impl<T: fmt::Debug> fmt::Debug for LWWRegister<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            let writes = self
+                .0
+                .0
+                .iter()
+                .map(|(dot, &(time, tick, ref value))| (dot, (Moment { time, tick }, value)));
+            return f.debug_map().entries(writes).finish();
+        }
         self.get().fmt(f)
     }
 }

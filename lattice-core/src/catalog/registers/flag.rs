@@ -15,6 +15,7 @@ use crate::{Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, mut
 /// assert!(here.join(&there).is_enabled());
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -60,6 +61,7 @@ impl EWFlag {
 /// assert!(!here.join(&there).is_enabled());
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

@@ -1,7 +1,10 @@
-use core::{cmp::Ordering, fmt};
+use core::fmt;
 
-use super::Payload;
-use crate::{Chain, Decompose, Lattice, Max, ReplicaId, mutators};
+use super::{Moment, Payload};
+use crate::{
+    Chain, Decompose, Lattice, NotInflation, ReplicaId, mutators,
+    traits::{Growth, Question, growth},
+};
 
 /// A register in which the latest write wins. It holds any value that has `Clone` and `PartialEq`.
 ///
@@ -22,44 +25,50 @@ use crate::{Chain, Decompose, Lattice, Max, ReplicaId, mutators};
 /// there.set_at(bo, 901, 21.0);
 /// assert_eq!(here.join(&there).get(), Some(&21.0));
 /// ```
-#[derive(Clone, PartialEq, Lattice, Decompose, Chain)]
+#[derive(Clone, PartialEq)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-#[lattice(bound = "T: Clone + PartialEq")]
-pub struct LWWRegister<T>(Max<Option<Write<T>>>);
+pub struct LWWRegister<T> {
+    latest: Option<Write<T>>,
+}
 
-/// The time, the number of writes since the time last rose, the writer, and the value. The first
-/// three name the write, so the order needs no more.
 #[derive(Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-struct Write<T>(u64, u64, ReplicaId, Payload<T>);
-
-impl<T: PartialEq> Eq for Write<T> {}
-
-impl<T: PartialEq> Ord for Write<T> {
-    #[inline]
-    fn cmp(&self, other: &Self) -> Ordering {
-        (self.0, self.1, self.2).cmp(&(other.0, other.1, other.2))
-    }
+struct Write<T> {
+    stamp: Stamp,
+    value: Payload<T>,
 }
 
-impl<T: PartialEq> PartialOrd for Write<T> {
-    #[inline]
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
+/// Names a write, and orders it among the others.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Stamp {
+    moment: Moment,
+    writer: ReplicaId,
 }
 
-/// The time and the tick of a write at `time` that has seen `seen`. The tick counts instead of the
-/// time, so that a busy writer does not run ahead of the clocks.
-#[inline]
-pub(crate) fn stamp_after(seen: Option<(u64, u64)>, time: u64) -> (u64, u64) {
-    match seen {
-        Some((seen, tick)) if seen >= time => (seen, tick.saturating_add(1)),
-        _ => (time, 0),
+impl Stamp {
+    /// The stamp of a write by `writer` at `time` that has seen `seen`.
+    #[inline]
+    fn after(seen: Option<Self>, time: u64, writer: ReplicaId) -> Self {
+        let moment = Moment::after(seen.map(|seen| seen.moment), time).expect(
+            "this register's time and tick are both at `u64::MAX`, so no write can follow its last",
+        );
+        Self { moment, writer }
+    }
+
+    /// The stamp that is `ids` writers above this one. Unless the ids run out, it is still below any
+    /// write that has seen this one.
+    fn raised_by(self, ids: u64) -> Option<Self> {
+        let (writer, overflows) = self.writer.get().overflowing_add(ids);
+        let moment = if overflows {
+            self.moment.next()?
+        } else {
+            self.moment
+        };
+        let writer = ReplicaId::new(writer);
+        Some(Self { moment, writer })
     }
 }
 
@@ -67,33 +76,50 @@ impl<T> LWWRegister<T> {
     /// A register without a value.
     #[must_use]
     pub const fn new() -> Self {
-        Self(Max(None))
+        Self { latest: None }
     }
 
     /// The value of the latest write.
     #[must_use]
     pub fn get(&self) -> Option<&T> {
-        self.0.0.as_ref().map(|Write(.., value)| &**value)
+        self.latest.as_ref().map(|write| &*write.value)
     }
 
     /// The time of the latest write: the greatest that it or a write that it saw was given.
     #[must_use]
     pub fn time(&self) -> Option<u64> {
-        self.0.0.as_ref().map(|Write(time, ..)| *time)
+        self.stamp().map(|stamp| stamp.moment.time)
     }
 
     /// The same write with another value, for a migration. `value` may read only its argument.
     #[must_use]
     pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> LWWRegister<U> {
-        LWWRegister(Max(self.0.0.as_ref().map(
-            |Write(time, tick, writer, old)| Write(*time, *tick, *writer, Payload::new(value(old))),
-        )))
+        let latest = self.latest.as_ref().map(|write| Write {
+            stamp: write.stamp,
+            value: Payload::new(value(&write.value)),
+        });
+        LWWRegister { latest }
+    }
+
+    #[inline]
+    fn stamp(&self) -> Option<Stamp> {
+        self.latest.as_ref().map(|write| write.stamp)
+    }
+
+    #[inline]
+    fn written(stamp: Stamp, value: Payload<T>) -> Self {
+        let latest = Some(Write { stamp, value });
+        Self { latest }
     }
 }
 
 #[mutators]
 impl<T: Clone + PartialEq> LWWRegister<T> {
     /// Writes `value`, one step of logical time after what is visible here.
+    ///
+    /// # Panics
+    ///
+    /// As [`set_at`](Self::set_at).
     #[mutator]
     #[inline]
     pub fn set(&mut self, #[replica] me: ReplicaId, value: T) {
@@ -102,14 +128,80 @@ impl<T: Clone + PartialEq> LWWRegister<T> {
 
     /// Writes `value` at `time` of the caller's clock, or just after what is visible here if that
     /// is later.
+    ///
+    /// # Panics
+    ///
+    /// If nothing is later, which takes 2^64 writes at the time `u64::MAX`.
     #[mutator]
     #[inline]
     pub fn set_at(&mut self, #[replica] me: ReplicaId, time: u64, value: T) {
-        let seen = self.0.0.as_ref().map(|&Write(time, tick, ..)| (time, tick));
-        let (time, tick) = stamp_after(seen, time);
-        self.0
-            .raise(Some(Write(time, tick, me, Payload::new(value))));
+        *self = Self::written(Stamp::after(self.stamp(), time, me), Payload::new(value));
     }
+}
+
+impl<T: Clone + PartialEq> Lattice for LWWRegister<T> {
+    #[inline]
+    fn bottom() -> Self {
+        Self::new()
+    }
+
+    #[inline]
+    fn is_bottom(&self) -> bool {
+        self.latest.is_none()
+    }
+
+    #[inline]
+    fn join_assign(&mut self, other: &Self) -> bool {
+        let grows = !other.leq(self);
+        if grows {
+            self.clone_from(other);
+        }
+        grows
+    }
+
+    #[inline]
+    fn leq(&self, other: &Self) -> bool {
+        self.stamp() <= other.stamp()
+    }
+
+    #[inline]
+    fn __check_growth(&self, after: &Self) -> Growth {
+        if self.stamp() == after.stamp() && self != after {
+            return Err(NotInflation::name_reused());
+        }
+        growth::by_order(self.leq(after))
+    }
+
+    #[inline]
+    fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
+        let mine = self.latest.as_ref()?;
+        let theirs = other.latest.as_ref()?;
+        if mine.stamp != theirs.stamp || mine.value == theirs.value {
+            return None;
+        }
+        Some(match question {
+            Question::Mine => self.clone(),
+            Question::Theirs => other.clone(),
+            Question::Settle(ruling) => {
+                let winner = if ruling.mine_wins { mine } else { theirs };
+                Self::written(mine.stamp.raised_by(ruling.raise)?, winner.value.clone())
+            }
+        })
+    }
+
+    fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
+        self.latest.as_ref().map_or_else(Self::new, |write| {
+            let seen = place.and_then(Self::stamp);
+            let stamp = Stamp::after(seen, write.stamp.moment.time, me);
+            Self::written(stamp, write.value.clone())
+        })
+    }
+}
+
+impl<T: Clone + PartialEq> Chain for LWWRegister<T> {}
+
+impl<T: Clone + PartialEq> Decompose for LWWRegister<T> {
+    crate::compose::chain::decompose_as_chain!();
 }
 
 impl<T: Eq> Eq for LWWRegister<T> {}
@@ -120,8 +212,37 @@ impl<T> Default for LWWRegister<T> {
     }
 }
 
+/// The value. With `{:#?}`, also its stamp.
 impl<T: fmt::Debug> fmt::Debug for LWWRegister<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.get().fmt(f)
+        self.get().fmt(f)?;
+        match self.stamp().filter(|_| f.alternate()) {
+            Some(Stamp { moment, writer }) => write!(f, " at {moment:?} by {writer:?}"),
+            None => Ok(()),
+        }
+    }
+}
+
+/// A write as it is encoded: its time, tick, writer and value.
+#[cfg(feature = "serde")]
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(rename = "Write")]
+struct Encoded<V>(u64, u64, ReplicaId, V);
+
+#[cfg(feature = "serde")]
+impl<T: serde::Serialize> serde::Serialize for Write<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Stamp { moment, writer } = self.stamp;
+        Encoded(moment.time, moment.tick, writer, &self.value).serialize(serializer)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, T: serde::Deserialize<'de>> serde::Deserialize<'de> for Write<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let Encoded(time, tick, writer, value) = Encoded::deserialize(deserializer)?;
+        let moment = Moment { time, tick };
+        let stamp = Stamp { moment, writer };
+        Ok(Self { stamp, value })
     }
 }

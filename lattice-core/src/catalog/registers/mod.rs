@@ -4,9 +4,10 @@ mod flag;
 mod last_writer;
 mod multi_value;
 mod payload;
+mod stamp;
 
 pub use flag::{DWFlag, DWFlagMutators, EWFlag, EWFlagMutators};
-pub(crate) use last_writer::stamp_after;
 pub use last_writer::{LWWRegister, LWWRegisterMutators};
 pub use multi_value::{MVRegister, MVRegisterMutators};
 pub(super) use payload::Payload;
+pub(super) use stamp::Moment;

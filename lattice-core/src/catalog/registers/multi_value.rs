@@ -16,6 +16,7 @@ use crate::{Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, mut
 /// assert!(here.join(&there).values().eq(&["purple"]));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

@@ -48,3 +48,9 @@ impl<'de, T: serde::Deserialize<'de>> serde::Deserialize<'de> for Payload<T> {
         T::deserialize(deserializer).map(Self::new)
     }
 }
+
+impl<T: core::fmt::Debug> core::fmt::Debug for Payload<T> {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        T::fmt(self, f)
+    }
+}

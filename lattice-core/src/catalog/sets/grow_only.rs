@@ -15,6 +15,7 @@ use crate::{
 /// assert_eq!(here.join(&there), GSet::from_iter(["rice", "tea"]));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

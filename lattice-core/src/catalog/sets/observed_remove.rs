@@ -21,6 +21,7 @@ use crate::{
 /// assert!(here.join(&there).iter().eq(&["tea"]));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

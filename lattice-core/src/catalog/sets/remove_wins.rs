@@ -24,6 +24,7 @@ use crate::{
 /// assert!(here.join(&there).contains(&7));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

@@ -1,7 +1,12 @@
 use alloc::borrow::ToOwned;
-use core::{borrow::Borrow, fmt, iter::FusedIterator, ops::RangeBounds};
+use core::{borrow::Borrow, fmt, ops::RangeBounds};
 
-use crate::{Decompose, Lattice, Set, compose::iter::by_value, iter::SetIter, mutators};
+use crate::{
+    Decompose, Lattice, Max,
+    catalog::tombstones::{Presence, TombstoneMap},
+    compose::iter::{by_value, store_iterator},
+    mutators,
+};
 
 /// A set in which a removal is for ever, even if it comes before the insert.
 ///
@@ -16,19 +21,46 @@ use crate::{Decompose, Lattice, Set, compose::iter::by_value, iter::SetIter, mut
 /// assert!(!here.join(&there).contains(&7));
 /// ```
 #[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>"))
-)]
+#[lattice_builtin]
 #[lattice(bound = "T: Ord + Clone")]
-pub struct TwoPSet<T>(Set<T>, Set<T>);
+pub struct TwoPSet<T>(pub(crate) TombstoneMap<T, Phases>);
+
+/// What has happened to one element.
+#[derive(Clone, PartialEq, Eq, Lattice, Decompose)]
+#[lattice_builtin]
+pub(crate) struct Phases {
+    is_inserted: Max<bool>,
+    is_removed: Max<bool>,
+}
+
+impl Phases {
+    const INSERTED: Self = Self {
+        is_inserted: Max(true),
+        is_removed: Max(false),
+    };
+    const REMOVED: Self = Self {
+        is_inserted: Max(false),
+        is_removed: Max(true),
+    };
+}
+
+impl Presence for Phases {
+    #[inline]
+    fn is_present(&self) -> bool {
+        *self == Self::INSERTED
+    }
+}
+
+store_iterator!(whole
+    /// The elements of a [`TwoPSet`], in order.
+    TwoPSetIter<T>: <T, Phases> => &'a T, |(element, _)| element
+);
 
 impl<T> TwoPSet<T> {
     /// The empty set.
     #[must_use]
     pub const fn new() -> Self {
-        Self(Set::new(), Set::new())
+        Self(TombstoneMap::new())
     }
 
     /// The same inserts and removals with other elements, for a migration.
@@ -37,8 +69,13 @@ impl<T> TwoPSet<T> {
     /// equal to a removed one is removed.
     #[must_use]
     pub fn convert<U: Ord + Clone>(&self, mut element: impl FnMut(&T) -> U) -> TwoPSet<U> {
-        let inserted = self.0.iter().map(&mut element).collect();
-        TwoPSet(inserted, self.1.iter().map(element).collect())
+        let entries = (self.0.all()).map(|(old, phases)| (element(old), phases.clone()));
+        TwoPSet(entries.collect())
+    }
+
+    /// The elements that have reached `phase`, in order.
+    fn having(&self, phase: Phases) -> impl Iterator<Item = &T> + Clone {
+        (self.0.all()).filter_map(move |(element, phases)| phase.leq(phases).then_some(element))
     }
 }
 
@@ -47,15 +84,15 @@ impl<T: Ord + Clone> TwoPSet<T> {
     /// Adds `value`, unless it is ever removed.
     #[mutator]
     pub fn insert(&mut self, value: T) {
-        let Self(inserted, _) = self;
-        inserted.insert(value);
+        self.0
+            .update(value, |phases| phases.is_inserted.raise(true));
     }
 
     /// Removes `value` for ever.
     #[mutator]
     pub fn remove<Q: ToOwned<Owned = T> + ?Sized>(&mut self, value: &Q) {
-        let Self(_, removed) = self;
-        removed.insert(value.to_owned());
+        self.0
+            .update(value.to_owned(), |phases| phases.is_removed.raise(true));
     }
 }
 
@@ -65,17 +102,12 @@ impl<T: Ord> TwoPSet<T> {
     where
         T: Borrow<Q>,
     {
-        let Self(inserted, removed) = self;
-        inserted.contains(value) && !removed.contains(value)
+        self.0.present.get(value).is_some()
     }
 
     /// The elements, in order.
     pub fn iter(&self) -> TwoPSetIter<'_, T> {
-        let Self(inserted, removed) = self;
-        TwoPSetIter {
-            inserted: inserted.iter(),
-            removed,
-        }
+        TwoPSetIter::new(self.0.present.iter(), self.len())
     }
 
     crate::catalog::set_ends!();
@@ -88,22 +120,19 @@ impl<T: Ord> TwoPSet<T> {
     where
         T: Borrow<Q>,
     {
-        let Self(inserted, removed) = self;
-        inserted
-            .range(range)
-            .filter(|element| !removed.contains::<T>(element))
+        self.0.present.range(range).map(|(element, _)| element)
     }
 
-    /// The number of elements. This counts them.
+    /// The number of elements.
     #[must_use]
     pub fn len(&self) -> usize {
-        self.iter().count()
+        self.0.present.len()
     }
 
     /// Whether there are no elements.
     #[must_use]
     pub fn is_empty(&self) -> bool {
-        self.iter().next().is_none()
+        self.len() == 0
     }
 }
 
@@ -113,11 +142,18 @@ impl<T> Default for TwoPSet<T> {
     }
 }
 
-/// The elements, and then how many were removed.
+/// The elements, and then how many were removed. With `{:#?}`, all the inserts and all the removals.
 impl<T: Ord + fmt::Debug> fmt::Debug for TwoPSet<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            f.debug_set()
+                .entries(self.having(Phases::INSERTED))
+                .finish()?;
+            f.write_str(" less ")?;
+            return f.debug_set().entries(self.having(Phases::REMOVED)).finish();
+        }
         f.debug_set().entries(self).finish()?;
-        match self.1.len() {
+        match self.0.removed.len() {
             0 => Ok(()),
             removed => write!(f, " less {removed} removed"),
         }
@@ -126,13 +162,18 @@ impl<T: Ord + fmt::Debug> fmt::Debug for TwoPSet<T> {
 
 impl<T: Ord + Clone> FromIterator<T> for TwoPSet<T> {
     fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
-        Self(Set::from_iter(elements), Set::new())
+        let entries = elements
+            .into_iter()
+            .map(|element| (element, Phases::INSERTED));
+        Self(entries.collect())
     }
 }
 
 impl<T: Ord + Clone> Extend<T> for TwoPSet<T> {
     fn extend<I: IntoIterator<Item = T>>(&mut self, elements: I) {
-        self.0.extend(elements);
+        elements
+            .into_iter()
+            .for_each(|element| self.insert(element));
     }
 }
 
@@ -145,48 +186,35 @@ impl<'a, T: Ord> IntoIterator for &'a TwoPSet<T> {
     }
 }
 
-/// The elements of a [`TwoPSet`], in order.
-#[must_use = "iterators are lazy and do nothing unless consumed"]
-pub struct TwoPSetIter<'a, T> {
-    inserted: SetIter<'a, T>,
-    removed: &'a Set<T>,
-}
-
-impl<'a, T: Ord> Iterator for TwoPSetIter<'a, T> {
-    type Item = &'a T;
-
-    fn next(&mut self) -> Option<&'a T> {
-        self.inserted
-            .find(|element| !self.removed.contains(element))
-    }
-
-    fn size_hint(&self) -> (usize, Option<usize>) {
-        (0, Some(self.inserted.len()))
-    }
-}
-
-impl<T: Ord> DoubleEndedIterator for TwoPSetIter<'_, T> {
-    fn next_back(&mut self) -> Option<Self::Item> {
-        self.inserted
-            .rfind(|element| !self.removed.contains(element))
-    }
-}
-
-impl<T: Ord> FusedIterator for TwoPSetIter<'_, T> {}
-
-impl<T> Clone for TwoPSetIter<'_, T> {
-    fn clone(&self) -> Self {
-        Self {
-            inserted: self.inserted.clone(),
-            removed: self.removed,
-        }
-    }
-}
-
-impl<T: Ord + fmt::Debug> fmt::Debug for TwoPSetIter<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.clone()).finish()
-    }
-}
-
 by_value!([T: Ord + Clone] TwoPSet<T> => SetIntoIter<T>, |set| set.iter().cloned());
+
+/// The set as it is encoded: what was inserted, and what was removed.
+#[cfg(feature = "serde")]
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(rename = "TwoPSet")]
+struct Encoded<S>(S, S);
+
+#[cfg(feature = "serde")]
+impl<T: serde::Serialize> serde::Serialize for TwoPSet<T> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let [inserted, removed] = [Phases::INSERTED, Phases::REMOVED]
+            .map(|phase| alloc::vec::Vec::from_iter(self.having(phase)));
+        Encoded(inserted, removed).serialize(serializer)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for TwoPSet<T> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        use crate::encoding::Sequence;
+
+        let Encoded(Sequence(inserted), Sequence(removed)) = Encoded::deserialize(deserializer)?;
+        let inserted = inserted
+            .into_iter()
+            .map(|element| (element, Phases::INSERTED));
+        let removed = removed
+            .into_iter()
+            .map(|element| (element, Phases::REMOVED));
+        Ok(Self(inserted.chain(removed).collect()))
+    }
+}

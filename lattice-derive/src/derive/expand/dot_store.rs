@@ -5,7 +5,10 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::{Generics, Member, parse_quote};
 
 use crate::{
-    derive::model::{Field, Item},
+    derive::{
+        Trait,
+        model::{Field, Item},
+    },
     tokens::{ends, generated_at, local, respan},
 };
 
@@ -49,6 +52,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
     let stores: Vec<_> = item.fields().map(|field| store(item, field)).collect();
     let ledger = local("ledger");
     let by_dot = methods_by_dot(item, &members, &stores);
+    let defaults = super::defaults::method(Trait::DotStore, item);
     let end = end_marker(item);
     let edits = item.fields().zip(&stores).map(|(field, store)| {
         // The span of the field's type again, for the same error again.
@@ -83,6 +87,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         }
 
         #by_dot
+        #defaults
     }
 }
 

@@ -4,11 +4,14 @@ use proc_macro2::TokenStream;
 use quote::quote;
 
 use super::shape::all;
-use crate::{derive::model::Item, tokens::local};
+use crate::{
+    derive::{Trait, model::Item},
+    tokens::local,
+};
 
 pub fn methods(item: &Item<'_>) -> TokenStream {
     let (krate, bool) = (&item.krate, quote!(::core::primitive::bool));
-    let (other, path) = (local("other"), local("path"));
+    let other = local("other");
     let bottom = item.variants[0].with(|field| {
         let lattice = item.lattice(field);
         quote!(#lattice::bottom())
@@ -43,7 +46,8 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         },
         |order| quote!(#order.is_lt()),
     );
-    let blame = blame(item);
+    let names = super::names::methods(item);
+    let defaults = super::defaults::method(Trait::Lattice, item);
     quote! {
         #[inline]
         fn bottom() -> Self { #bottom }
@@ -57,34 +61,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         #[inline]
         fn leq(&self, #other: &Self) -> #bool { #leq }
 
-        fn __blame(&self, #other: &Self, #path: &mut #krate::__private::FieldPath) { #blame }
+        #names
+        #defaults
     }
-}
-
-/// The first lowered field is at fault in a lexicographic product too, as those before it are equal.
-fn blame(item: &Item<'_>) -> TokenStream {
-    let (other, path) = (local("other"), local("path"));
-    let arms = item.variants.iter().map(|variant| {
-        let (mine, theirs) = (
-            variant.with(|field| field.mine()),
-            variant.with(|field| field.theirs()),
-        );
-        let tests = variant.fields.iter().map(|field| {
-            let (lattice, name, mine, theirs) = (
-                item.lattice(field),
-                field.name(),
-                field.mine(),
-                field.theirs(),
-            );
-            quote! {
-                if !#lattice::leq(#mine, #theirs) {
-                    #path.push(#name);
-                    return #lattice::__blame(#mine, #theirs, #path);
-                }
-            }
-        });
-        quote!((#mine, #theirs) => { #(#tests)* })
-    });
-    let rest = (item.variants.len() > 1).then(|| quote!(_ => {}));
-    quote!(match (self, #other) { #(#arms)* #rest })
 }

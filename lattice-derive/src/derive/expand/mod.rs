@@ -7,8 +7,10 @@
 mod checks;
 mod collection;
 mod decompose;
+mod defaults;
 mod dot_store;
 mod lattice;
+mod names;
 mod shape;
 
 use proc_macro2::TokenStream;

@@ -1,0 +1,149 @@
+//! Settles a *dispute*: one name, a dot or a stamp, that two states give to different payloads.
+//!
+//! A join would keep whichever payload it had, and the replicas would differ for good. So a host that
+//! meets both answers with an ordinary δ, which every other replica can follow.
+
+use std::{collections::BTreeMap, fmt};
+
+use lattice_core::{
+    __private::{Question, Ruling, disputed_field},
+    Decompose, ReplicaId,
+};
+use siphasher::sip::SipHasher13;
+
+use crate::codec::Codec;
+
+/// Two replicas gave one name to different writes, and this one has settled it.
+///
+/// The replicas converge, but a removal can hit the wrong one of two such writes. The cause is a mutator
+/// that moves or copies a value without [`Rewrite`](lattice_core::Rewrite), or two writers with one id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Dispute {
+    /// The path to the field, such as `basket.items`, if the state has fields.
+    pub field: Option<String>,
+    /// How many names were in dispute there.
+    pub names: u64,
+}
+
+impl fmt::Display for Dispute {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.field {
+            Some(field) => write!(f, "two writes to the field `{field}` had one name")?,
+            None => f.write_str("two writes had one name")?,
+        }
+        f.write_str(
+            ", which is now settled: if a mutator moves or copies a value there, let it call `rewrite`; \
+             otherwise two replicas have written under one id",
+        )
+    }
+}
+
+/// A write of this host that ends some disputes.
+pub(crate) struct Settlement<T> {
+    pub(crate) delta: T,
+    pub(crate) disputes: Vec<Dispute>,
+}
+
+/// What a host needs to settle disputes.
+pub(crate) struct Judge<'a, T> {
+    pub(crate) me: ReplicaId,
+    pub(crate) codec: &'a dyn Codec<T>,
+}
+
+/// Joins `incoming` into `state`, and returns what was new, and the write that settled any disputes.
+///
+/// That write is in `state` too. The caller treats it as a local one, so that it also reaches the
+/// sender, and never saves the one without the other.
+#[inline]
+pub(crate) fn absorb<T: Decompose>(
+    state: &mut T,
+    incoming: T,
+    judge: &Judge<'_, T>,
+) -> (T, Option<Settlement<T>>) {
+    let disputed = find(state, &incoming);
+    let new = state.absorb(incoming);
+    (
+        new,
+        disputed.and_then(|disputed| settle(state, &disputed, judge)),
+    )
+}
+
+/// The least δ that brings `incoming` into `state` and settles their disputes, and those.
+#[cfg(feature = "node")]
+pub(crate) fn import<T: Decompose>(
+    state: &T,
+    incoming: &T,
+    judge: &Judge<'_, T>,
+) -> (T, Vec<Dispute>) {
+    let new = incoming.delta(state);
+    let settle = |disputed| settle(&mut state.join(&new), &disputed, judge);
+    match find(state, incoming).and_then(settle) {
+        Some(Settlement { delta, disputes }) => (new.join(&delta), disputes),
+        None => (new, Vec::new()),
+    }
+}
+
+/// The part of `incoming` that `state` may dispute. Ask before the join, which drops that part.
+#[inline]
+pub(crate) fn find<T: Decompose>(state: &T, incoming: &T) -> Option<T> {
+    state.__dispute(incoming, Question::Theirs)
+}
+
+/// Settles what [`find`] gave, once the rest of what came with it is in `state`.
+#[cold]
+pub(crate) fn settle<T: Decompose>(
+    state: &mut T,
+    disputed: &T,
+    judge: &Judge<'_, T>,
+) -> Option<Settlement<T>> {
+    let mut delta = T::bottom();
+    let mut fields = BTreeMap::new();
+    disputed.for_each_irreducible(&mut |theirs| {
+        let Some(mine) = state.__dispute(&theirs, Question::Mine) else {
+            return;
+        };
+        let [my_bytes, their_bytes] =
+            [&mine, &theirs].map(|side| judge.codec.__identify(side, T::eq));
+        let ruling = match my_bytes.zip(their_bytes) {
+            // They differ only in what serde skips.
+            Some((my_bytes, their_bytes)) if my_bytes == their_bytes => return,
+            Some((my_bytes, their_bytes)) => by_encoding(&my_bytes, &their_bytes),
+            None => by_host(judge.me),
+        };
+        if let Some(answer) = state.__dispute(&theirs, Question::Settle(ruling)) {
+            delta.join_assign(&answer);
+            *fields.entry(disputed_field(&mine, &theirs)).or_default() += 1;
+        }
+    });
+    let disputes = fields
+        .into_iter()
+        .map(|(field, names)| Dispute { field, names });
+    let delta = state.absorb(delta);
+    (!delta.is_bottom()).then(|| Settlement {
+        delta,
+        disputes: disputes.collect(),
+    })
+}
+
+/// Each encoding is that of one irreducible of the whole state, so it covers the name and the place too.
+fn by_encoding(mine: &[u8], theirs: &[u8]) -> Ruling {
+    Ruling {
+        my_digest: SipHasher13::new().hash(mine),
+        their_digest: SipHasher13::new().hash(theirs),
+        mine_wins: mine > theirs,
+        raise: 1,
+    }
+}
+
+/// Without encodings, two hosts cannot rule alike. So each takes names that no other does, and a write
+/// that two of them settle at once comes back twice.
+fn by_host(me: ReplicaId) -> Ruling {
+    let digest = |side: u8| SipHasher13::new_with_keys(me.get(), 0).hash(&[side]);
+    Ruling {
+        my_digest: digest(0),
+        their_digest: digest(1),
+        mine_wins: true,
+        raise: 1 + (digest(2) >> 32),
+    }
+}

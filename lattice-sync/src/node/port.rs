@@ -148,7 +148,7 @@ impl Port {
     }
 
     /// Records a problem that cannot heal, and is listed for as long as the node exists.
-    pub(super) fn report_for_good(&self, address: &'static str, problem: &'static str) {
+    pub(crate) fn report_for_good(&self, address: &'static str, problem: &'static str) {
         let mut lasting = self.lasting();
         if !lasting.contains(&(address, problem)) {
             lasting.push((address, problem));

@@ -2,15 +2,21 @@
 //!
 //! Each built-in one needs the feature of its name.
 
+#[cfg(any(feature = "nats", feature = "tcp"))]
+mod backoff;
 #[cfg(feature = "nats")]
 mod nats;
+#[cfg(any(feature = "nats", feature = "tls"))]
+mod secrets;
 #[cfg(feature = "tcp")]
 mod tcp;
 
 #[cfg(feature = "nats")]
 pub use nats::Nats;
 #[cfg(feature = "tls")]
-pub use tcp::tls::{Tls, TlsError};
+pub use secrets::TlsError;
+#[cfg(feature = "tls")]
+pub use tcp::tls::Tls;
 #[cfg(feature = "tcp")]
 pub use tcp::{Tcp, TcpError};
 

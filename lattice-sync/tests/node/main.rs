@@ -1,11 +1,14 @@
 //! Real nodes, on loopback and in temporary folders.
 
+mod authority;
 mod bad_values;
+mod dialling;
 mod disputes;
 mod files;
 mod handle;
 mod ids;
 mod nats;
+mod relay;
 mod store;
 mod support;
 mod tasks;

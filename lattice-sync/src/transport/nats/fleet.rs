@@ -5,7 +5,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use async_nats::{Client, Event, SubscribeError, Subscriber, connection::State};
+use async_nats::{Client, Message, SubscribeError, Subscriber, connection::State};
 use futures_util::{StreamExt, stream::Select};
 use tokio::{
     sync::mpsc,
@@ -13,7 +13,11 @@ use tokio::{
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::members::Members;
+use super::{
+    client::BROKER,
+    hearing::{Hearing, Remedy},
+    members::Members,
+};
 use crate::{PeerId, transport::Port};
 
 const FRAME: u8 = 0;
@@ -23,6 +27,8 @@ const ALIVE: u8 = 2;
 const GOODBYE: u8 = 3;
 const HEADER: usize = 1 + 8;
 
+/// The client's queue is full while its connection is stuck, and the fleet must go on to notice that.
+const QUEUE_PATIENCE: Duration = Duration::from_millis(250);
 /// After news of the membership, the wait for more, so that links are not made only to be dropped.
 const SETTLING: Duration = Duration::from_millis(50);
 
@@ -47,8 +53,22 @@ impl Broker {
         if self.client.connection_state() == State::Connected
             && let Err(error) = self.client.publish(self.subject(to), message.into()).await
         {
-            self.port.report("NATS", error);
+            self.port.report(BROKER, error);
         }
+    }
+
+    /// Sends news of the membership, which is repeated anyway, unless the client's queue stays full.
+    async fn announce(&self, to: Option<PeerId>, kind: u8) {
+        let _ = timeout(QUEUE_PATIENCE, self.publish(to, kind, &[])).await;
+    }
+
+    async fn subscribe(&self) -> Result<Select<Subscriber, Subscriber>, SubscribeError> {
+        let all = self.client.subscribe(self.subject(None)).await?;
+        let mine = self
+            .client
+            .subscribe(self.subject(Some(self.port.peer_id())))
+            .await?;
+        Ok(futures_util::stream::select(all, mine))
     }
 }
 
@@ -56,6 +76,7 @@ pub(super) struct Fleet {
     broker: Broker,
     messages: Select<Subscriber, Subscriber>,
     members: Members,
+    hearing: Hearing,
     /// Dropping a guard ends that neighbour's link.
     links: BTreeMap<PeerId, DropGuard>,
     relink_at: Option<Instant>,
@@ -68,31 +89,25 @@ impl Fleet {
             .bytes()
             .map(|byte| format!("{byte:02x}"))
             .collect();
-        let (me, broker) = (
-            port.peer_id(),
-            Broker {
-                client,
-                prefix: format!("lattice.1.x{document}"),
-                port,
-            },
-        );
-        let (all, mine) = (
-            broker.client.subscribe(broker.subject(None)).await?,
-            broker.client.subscribe(broker.subject(Some(me))).await?,
-        );
+        let broker = Broker {
+            client,
+            prefix: format!("lattice.1.x{document}"),
+            port,
+        };
         Ok(Self {
+            messages: broker.subscribe().await?,
+            members: Members::new(broker.port.peer_id()),
             broker,
-            messages: futures_util::stream::select(all, mine),
-            members: Members::new(me),
+            hearing: Hearing::new(),
             links: BTreeMap::new(),
             relink_at: None,
         })
     }
 
-    pub(super) async fn run(mut self, events: mpsc::Receiver<Event>) {
+    pub(super) async fn run(mut self, connections: mpsc::Receiver<()>) {
         let port = self.broker.port.clone();
         tokio::select! {
-            () = self.serve(events) => {}
+            () = self.serve(connections) => {}
             () = port.stopped() => {}
         }
         let goodbye = async {
@@ -103,36 +118,70 @@ impl Fleet {
         let _ = timeout(Duration::from_millis(200), goodbye).await;
     }
 
-    async fn serve(&mut self, mut events: mpsc::Receiver<Event>) {
+    async fn serve(&mut self, mut connections: mpsc::Receiver<()>) {
         let mut announce_at = Instant::now();
         loop {
             tokio::select! {
-                Some(message) = self.messages.next() => self.handle(&message.payload).await,
-                Some(event) = events.recv() => match event {
-                    Event::Connected => {
-                        // Frames were lost, and this server may have another payload limit.
-                        self.links.clear();
-                        self.broker.publish(None, HELLO, &[]).await;
-                        self.relink_soon();
-                    }
-                    other => self.broker.port.report("NATS", other),
+                Some(message) = self.messages.next() => self.handle(&message).await,
+                connection = connections.recv() => match connection {
+                    Some(()) => self.start_again().await,
+                    None => return self.broker.port.report_for_good(BROKER, "the NATS client has ended"),
                 },
                 () = sleep_until(announce_at) => {
-                    self.broker.publish(None, ALIVE, &[]).await;
+                    self.broker.announce(None, ALIVE).await;
                     self.members.remove_silent(Instant::now());
                     self.relink_soon();
                     announce_at = Instant::now() + self.members.announcement_interval();
                 }
+                () = sleep_until(self.hearing.probe_at) => self.probe().await,
                 () = sleep_until(self.relink_at.unwrap_or(announce_at)), if self.relink_at.is_some() => self.relink(),
             }
         }
     }
 
-    async fn handle(&mut self, message: &[u8]) {
-        let Some((&[kind, name @ ..], frame)) = message.split_first_chunk::<HEADER>() else {
+    /// Frames were lost, and this server may have another payload limit.
+    async fn start_again(&mut self) {
+        self.links.clear();
+        self.hearing = Hearing::new();
+        self.broker.announce(None, HELLO).await;
+        self.relink_soon();
+    }
+
+    async fn probe(&mut self) {
+        let Broker { client, port, .. } = &self.broker;
+        if client.connection_state() != State::Connected {
+            self.hearing = Hearing::new();
+            return;
+        }
+        // If the queue is full, the remedy comes round again.
+        match self.hearing.probe() {
+            None => {}
+            Some(Remedy::Resubscribe) => {
+                if let Ok(Ok(messages)) = timeout(QUEUE_PATIENCE, self.broker.subscribe()).await {
+                    self.messages = messages;
+                }
+            }
+            Some(Remedy::Reconnect) => {
+                port.report(
+                    BROKER,
+                    "this node's messages do not come back from the broker",
+                );
+                let _ = timeout(QUEUE_PATIENCE, client.force_reconnect()).await;
+            }
+        }
+        self.broker.announce(Some(port.peer_id()), ALIVE).await;
+    }
+
+    async fn handle(&mut self, message: &Message) {
+        self.hearing.hear(!message.subject.ends_with(".all"));
+        let Some((&[kind, name @ ..], frame)) = message.payload.split_first_chunk::<HEADER>()
+        else {
             return;
         };
         let from = PeerId::new(u64::from_le_bytes(name));
+        if from == self.broker.port.peer_id() {
+            return;
+        }
         if kind == GOODBYE {
             self.members.remove(from);
             return self.relink_soon();
@@ -144,7 +193,7 @@ impl Fleet {
             FRAME if self.links.contains_key(&from) => {
                 self.broker.port.deliver(from, frame.to_vec()).await
             }
-            HELLO => self.broker.publish(Some(from), ALIVE, &[]).await,
+            HELLO => self.broker.announce(Some(from), ALIVE).await,
             // A frame from another is sent again once both see the same members.
             _ => {}
         }

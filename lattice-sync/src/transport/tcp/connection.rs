@@ -40,13 +40,21 @@ pub(super) async fn within<R>(
     })
 }
 
-impl Connection {
-    pub(super) async fn greet(
-        mut stream: Box<dyn Stream>,
+/// What each end sends first.
+struct Greeting {
+    peer: PeerId,
+    nonce: u64,
+    patience: Duration,
+}
+
+impl Greeting {
+    async fn write(
+        stream: &mut dyn Stream,
         port: &Port,
+        nonce: u64,
         patience: Duration,
-    ) -> io::Result<Self> {
-        let (nonce, document) = (ReplicaId::random().get(), port.document().as_bytes());
+    ) -> io::Result<()> {
+        let document = port.document().as_bytes();
         let patience = u32::try_from(patience.as_millis())
             .unwrap_or(u32::MAX)
             .to_le_bytes();
@@ -60,8 +68,10 @@ impl Connection {
             document,
         ];
         stream.write_all(&greeting.concat()).await?;
-        stream.flush().await?;
+        stream.flush().await
+    }
 
+    async fn read(stream: &mut dyn Stream, port: &Port) -> io::Result<Self> {
         let mut start = [0; MAGIC.len()];
         stream.read_exact(&mut start).await?;
         match start {
@@ -81,14 +91,14 @@ impl Connection {
             }
             _ => return Err(io::Error::other("the peer is not a lattice node")),
         }
-        let (peer, their_nonce, their_patience) = (
-            PeerId::new(stream.read_u64_le().await?),
-            stream.read_u64_le().await?,
-            stream.read_u32_le().await?,
-        );
+        let greeting = Self {
+            peer: PeerId::new(stream.read_u64_le().await?),
+            nonce: stream.read_u64_le().await?,
+            patience: Duration::from_millis(stream.read_u32_le().await?.max(40).into()),
+        };
         let mut theirs = vec![0; stream.read_u8().await?.into()];
         stream.read_exact(&mut theirs).await?;
-        if theirs != document {
+        if theirs != port.document().as_bytes() {
             let (expected, found) = (
                 port.document().into(),
                 String::from_utf8_lossy(&theirs).escape_debug().to_string(),
@@ -98,12 +108,46 @@ impl Connection {
                 expected,
             }));
         }
-        Ok(Self {
+        Ok(greeting)
+    }
+}
+
+impl Connection {
+    fn new(stream: Box<dyn Stream>, nonce: u64, theirs: &Greeting) -> Self {
+        Self {
             stream,
-            peer,
-            rank: nonce ^ their_nonce,
-            their_patience: Duration::from_millis(their_patience.max(40).into()),
-        })
+            peer: theirs.peer,
+            rank: nonce ^ theirs.nonce,
+            their_patience: theirs.patience,
+        }
+    }
+
+    pub(super) async fn greet(
+        mut stream: Box<dyn Stream>,
+        port: &Port,
+        patience: Duration,
+    ) -> io::Result<Self> {
+        let nonce = ReplicaId::random().get();
+        Greeting::write(&mut *stream, port, nonce, patience).await?;
+        let theirs = Greeting::read(&mut *stream, port).await?;
+        Ok(Self::new(stream, nonce, &theirs))
+    }
+
+    /// Greets second. A peer that `is_kept` already gets its own number back, which makes the rank
+    /// zero, so that it drops this connection and keeps the other.
+    pub(super) async fn answer(
+        mut stream: Box<dyn Stream>,
+        port: &Port,
+        patience: Duration,
+        is_kept: impl Fn(PeerId) -> bool,
+    ) -> io::Result<Self> {
+        let theirs = Greeting::read(&mut *stream, port).await?;
+        let nonce = match is_kept(theirs.peer) {
+            true => theirs.nonce,
+            false => ReplicaId::random().get(),
+        };
+        Greeting::write(&mut *stream, port, nonce, patience).await?;
+        Ok(Self::new(stream, nonce, &theirs))
     }
 
     /// Carries frames until the connection fails.

@@ -1,5 +1,6 @@
 mod address;
 mod connection;
+mod dialler;
 mod running;
 #[cfg(feature = "tls")]
 pub(super) mod tls;
@@ -14,6 +15,7 @@ use std::{
 
 pub use address::TcpError;
 use address::{Address, is_loopback};
+use dialler::Dialler;
 use running::Running;
 
 use super::{Port, Transport};
@@ -132,6 +134,9 @@ impl Tcp {
 
     /// Keeps a connection to `address`, looking its name up again for each attempt.
     ///
+    /// The address may balance among several nodes. A node that also listens keeps up to three of those,
+    /// and looks for others at least once a minute, so that they all stay connected.
+    ///
     /// # Errors
     ///
     /// If the address is malformed, or not allowed without TLS.
@@ -175,11 +180,12 @@ impl Tcp {
 impl Transport for Tcp {
     async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
         let running = Arc::new(Running::new(self.settings, port.clone()));
+        let is_listening = !self.listeners.is_empty();
         for listener in self.listeners {
             port.spawn(Arc::clone(&running).accept(tokio::net::TcpListener::from_std(listener)?));
         }
         for address in self.peers {
-            port.spawn(Arc::clone(&running).keep_dialling(address));
+            port.spawn(Dialler::new(Arc::clone(&running), address, is_listening).run());
         }
         Ok(())
     }

@@ -10,7 +10,7 @@ use std::{
 use tokio::{
     net::{TcpListener, TcpStream, lookup_host},
     sync::Semaphore,
-    time::{Instant, sleep},
+    time::sleep,
 };
 use tokio_util::sync::CancellationToken;
 
@@ -20,12 +20,11 @@ use super::{
 };
 use crate::{PeerId, transport::Port};
 
-const FIRST_RETRY: Duration = Duration::from_millis(50);
-const LONGEST_RETRY: Duration = Duration::from_secs(3);
+const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 pub(super) struct Running {
     settings: Settings,
-    port: Port,
+    pub(super) port: Port,
     places: Arc<Semaphore>,
     /// The rank of each neighbour's connection, and a token that is cancelled as it ends.
     kept: Mutex<HashMap<PeerId, (u64, CancellationToken)>>,
@@ -55,7 +54,7 @@ impl Running {
                 Err(error) => {
                     // Such as too many open files, which an immediate retry would not cure.
                     self.port.report("listener", error);
-                    sleep(FIRST_RETRY).await;
+                    sleep(ACCEPT_RETRY).await;
                     continue;
                 }
             };
@@ -73,7 +72,7 @@ impl Running {
             };
             let running = Arc::clone(&self);
             self.port.spawn(async move {
-                let outcome = match running.shake_hands(socket, None).await {
+                let outcome = match running.shake_hands(socket, None, false).await {
                     Ok(connection) => running.serve(connection, &from.to_string()).await,
                     Err(error) => Err(error),
                 };
@@ -85,39 +84,17 @@ impl Running {
         }
     }
 
-    pub(super) async fn keep_dialling(self: Arc<Self>, address: Address) {
-        let (label, mut wait) = (address.to_string(), FIRST_RETRY);
-        let mut rng = fastrand::Rng::with_seed(self.port.peer_id().get() ^ u64::from(address.port));
-        for attempt in (0..=usize::MAX).cycle() {
-            match self.dial(&address, attempt).await {
-                // A name or a balancer can lead here once, and to a neighbour the next time.
-                Ok(connection) if connection.peer == self.port.peer_id() => {}
-                Ok(connection) => {
-                    let (peer, since) = (connection.peer, Instant::now());
-                    if let Err(error) = self.serve(connection, &label).await {
-                        self.port.report(&label, error);
-                    }
-                    while let Some(ended) = self.kept_for(peer) {
-                        ended.cancelled().await;
-                    }
-                    // A peer that greets and hangs up at once is backed off from too.
-                    if since.elapsed() > wait {
-                        wait = FIRST_RETRY;
-                    }
-                }
-                Err(error) => self.port.report(&label, error),
-            }
-            // Jitter, so that nodes which lost a peer together do not return together.
-            sleep(wait.mul_f64(0.5 + rng.f64() / 2.0)).await;
-            wait = (wait * 2).min(LONGEST_RETRY);
-        }
-    }
-
-    fn kept_for(&self, peer: PeerId) -> Option<CancellationToken> {
+    pub(super) fn kept_for(&self, peer: PeerId) -> Option<CancellationToken> {
         self.kept().get(&peer).map(|(_, ended)| ended.clone())
     }
 
-    async fn dial(&self, address: &Address, attempt: usize) -> io::Result<Connection> {
+    /// A search is for a further neighbour, and must not disturb one that is connected.
+    pub(super) async fn dial(
+        &self,
+        address: &Address,
+        attempt: usize,
+        is_search: bool,
+    ) -> io::Result<Connection> {
         let limit = self.settings.handshake_timeout;
         let resolved = within(
             limit,
@@ -146,7 +123,8 @@ impl Running {
         if socket.local_addr()? == socket.peer_addr()? {
             return Err(io::ErrorKind::ConnectionRefused.into());
         }
-        self.shake_hands(socket, Some(&address.host)).await
+        self.shake_hands(socket, Some(&address.host), is_search)
+            .await
     }
 
     /// `dialled` is the host's name, at the end that dialled.
@@ -155,15 +133,28 @@ impl Running {
         &self,
         socket: TcpStream,
         dialled: Option<&str>,
+        is_search: bool,
     ) -> io::Result<Connection> {
         socket.set_nodelay(true)?;
+        let greet = async |stream: Box<dyn Stream>| {
+            let patience = self.settings.idle_timeout;
+            if !is_search {
+                return Connection::greet(stream, &self.port, patience).await;
+            }
+            let is_kept = |peer| self.kept_for(peer).is_some();
+            Connection::answer(stream, &self.port, patience, is_kept).await
+        };
         let handshake = async {
-            let stream: Box<dyn Stream> = match &self.settings.security {
-                Security::Loopback | Security::Insecure => Box::new(socket),
+            match &self.settings.security {
+                Security::Loopback | Security::Insecure => greet(Box::new(socket)).await,
                 #[cfg(feature = "tls")]
-                Security::Tls(tls) => tls.secure(socket, dialled).await?,
-            };
-            Connection::greet(stream, &self.port, self.settings.idle_timeout).await
+                Security::Tls(tls) => {
+                    let tls = tls.current(&self.port)?;
+                    // In TLS 1.3, a client hears of its refusal only when it first reads.
+                    let secured = async { greet(tls.secure(socket, dialled).await?).await };
+                    (secured.await).map_err(|error| tls.explain(error, dialled.is_some()))
+                }
+            }
         };
         within(
             self.settings.handshake_timeout,
@@ -178,7 +169,7 @@ impl Running {
     }
 
     /// Returns when the connection ends, or one of a higher rank takes its place.
-    async fn serve(&self, connection: Connection, address: &str) -> io::Result<()> {
+    pub(super) async fn serve(&self, connection: Connection, address: &str) -> io::Result<()> {
         let (peer, rank, ended) = (connection.peer, connection.rank, CancellationToken::new());
         {
             let mut kept = self.kept();
@@ -190,12 +181,15 @@ impl Running {
                 replaced.cancel();
             }
         }
+        let _keeping = Keeping {
+            running: self,
+            peer,
+            rank,
+            ended: &ended,
+        };
         let outcome = ended
             .run_until_cancelled(connection.carry(&self.port, address, self.settings.idle_timeout))
             .await;
-        self.kept()
-            .retain(|kept_peer, (kept, _)| (*kept_peer, *kept) != (peer, rank));
-        ended.cancel();
         outcome.unwrap_or(Ok(())).or_else(|error| {
             if is_hang_up(&error) {
                 Ok(())
@@ -203,6 +197,27 @@ impl Running {
                 Err(error)
             }
         })
+    }
+}
+
+/// Takes a connection off the list, also when its task is cancelled.
+struct Keeping<'a> {
+    running: &'a Running,
+    peer: PeerId,
+    rank: u64,
+    ended: &'a CancellationToken,
+}
+
+impl Drop for Keeping<'_> {
+    fn drop(&mut self) {
+        let mut kept = self.running.kept();
+        if kept
+            .get(&self.peer)
+            .is_some_and(|(rank, _)| *rank == self.rank)
+        {
+            kept.remove(&self.peer);
+        }
+        self.ended.cancel();
     }
 }
 

@@ -1,93 +1,43 @@
-use std::{
-    fmt, fs, io,
-    path::{Path, PathBuf},
-    sync::Arc,
-    time::Duration,
-};
+use std::{fmt, io, path::Path, sync::Arc, time::Duration};
 
 use tokio::net::TcpStream;
 use tokio_rustls::{
     TlsAcceptor, TlsConnector,
     rustls::{
-        ClientConfig, RootCertStore, ServerConfig,
-        client::Resumption,
-        crypto::aws_lc_rs,
-        pki_types::{CertificateDer, PrivateKeyDer, ServerName, pem::PemObject},
-        server::WebPkiClientVerifier,
+        self, ClientConfig, ServerConfig, client::Resumption, pki_types::ServerName,
+        server::WebPkiClientVerifier, sign::SingleCertAndKey,
     },
 };
+use webpki::KeyUsage;
 
 use super::connection::Stream;
+use crate::transport::{
+    Port,
+    secrets::{Authority, Identity, Pem, Renewable, TlsError, in_plain_words, provider},
+};
 
 /// What a node needs for mutual TLS 1.3: whom it trusts, and who it is. Needs the feature `tls`.
 ///
 /// Every certificate that the authority has signed is a full member, so keep an authority for this
 /// purpose alone. A node's certificate must name the host at which others dial it.
 #[derive(Clone)]
-pub struct Tls {
+pub struct Tls(Arc<Renewable<Membership, 3>>);
+
+/// One reading of the three files.
+pub(super) struct Membership {
     acceptor: TlsAcceptor,
     connector: TlsConnector,
-}
-
-/// Certificates or a key that cannot be used.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum TlsError {
-    /// A file could not be read.
-    #[error("cannot read {}", path.display())]
-    #[non_exhaustive]
-    Read {
-        /// The file.
-        path: PathBuf,
-        /// The operating system's reason.
-        source: io::Error,
-    },
-    /// The contents are not what they should be.
-    #[error("{what} cannot be used: {reason}")]
-    #[non_exhaustive]
-    Invalid {
-        /// The file, or its role.
-        what: String,
-        /// Why not.
-        reason: String,
-    },
-}
-
-/// PEM text, and what to call it in an error.
-struct Pem<'a>(&'a [u8], String);
-
-impl Pem<'_> {
-    fn invalid(&self, reason: impl fmt::Display) -> TlsError {
-        TlsError::Invalid {
-            what: self.1.clone(),
-            reason: reason.to_string(),
-        }
-    }
-
-    /// Without the byte order marks and the indentation that editors and configuration files add.
-    fn text(&self) -> Vec<u8> {
-        let text = String::from_utf8_lossy(self.0).replace('\u{feff}', "");
-        text.split(['\n', '\r'])
-            .flat_map(|line| [line.trim(), "\n"])
-            .collect::<String>()
-            .into_bytes()
-    }
-
-    fn certificates(&self) -> Result<Vec<CertificateDer<'static>>, TlsError> {
-        let certificates: Vec<_> = CertificateDer::pem_slice_iter(&self.text())
-            .collect::<Result<_, _>>()
-            .map_err(|error| self.invalid(error))?;
-        if certificates.is_empty() {
-            Err(self.invalid("it holds no PEM certificate in plain ASCII text"))
-        } else {
-            Ok(certificates)
-        }
-    }
+    authority: Authority,
+    identity: Identity,
+    certificate_name: String,
 }
 
 impl Tls {
     /// Reads the certificates of the trusted authorities, this node's certificate followed by any
     /// intermediate ones, and its private key.
+    ///
+    /// Each new connection reads them again, so a renewal needs no restart. While they are bad, the
+    /// last good ones stay in use, and the node lists a problem.
     ///
     /// # Errors
     ///
@@ -98,14 +48,8 @@ impl Tls {
         key: impl AsRef<Path>,
     ) -> Result<Self, TlsError> {
         let paths = [authority.as_ref(), certificate.as_ref(), key.as_ref()];
-        let read = |path: &Path| {
-            fs::read(path).map_err(|source| TlsError::Read {
-                path: path.into(),
-                source,
-            })
-        };
-        let contents = [read(paths[0])?, read(paths[1])?, read(paths[2])?];
-        Self::new([0, 1, 2].map(|at| Pem(&contents[at], paths[at].display().to_string())))
+        let files = Renewable::new(paths, Membership::parse).loaded()?;
+        Ok(Self(Arc::new(files)))
     }
 
     /// As [`from_pem_files`](Self::from_pem_files), from the files' contents.
@@ -114,57 +58,60 @@ impl Tls {
     ///
     /// If one holds the wrong thing, or the key is not the certificate's.
     pub fn from_pem(authority: &[u8], certificate: &[u8], key: &[u8]) -> Result<Self, TlsError> {
-        Self::new([
-            Pem(authority, "the authority".into()),
-            Pem(certificate, "the certificate".into()),
-            Pem(key, "the key".into()),
-        ])
+        let pems = [
+            Pem::new(authority, "the authority"),
+            Pem::new(certificate, "the certificate"),
+            Pem::new(key, "the key"),
+        ];
+        Ok(Self(Arc::new(Renewable::fixed(pems, Membership::parse)?)))
     }
 
-    fn new([authority, certificate, key]: [Pem<'_>; 3]) -> Result<Self, TlsError> {
-        let mut roots = RootCertStore::empty();
-        for root in authority.certificates()? {
-            roots.add(root).map_err(|error| authority.invalid(error))?;
-        }
-        let (roots, chain, provider) = (
-            Arc::new(roots),
-            certificate.certificates()?,
-            Arc::new(aws_lc_rs::default_provider()),
-        );
-        let secret = PrivateKeyDer::from_pem_slice(&key.text()).map_err(|_| {
-            key.invalid("it holds no unencrypted PEM private key in plain ASCII text")
-        })?;
-        let mismatch = |error| {
-            key.invalid(format_args!(
-                "it does not go with {} ({error})",
-                certificate.1
-            ))
-        };
-        let verifier =
-            WebPkiClientVerifier::builder_with_provider(Arc::clone(&roots), Arc::clone(&provider))
-                .build();
-        let versions = [&tokio_rustls::rustls::version::TLS13];
+    pub(super) fn current(&self, port: &Port) -> io::Result<Arc<Membership>> {
+        let report = |problem| port.report("TLS files", problem);
+        self.0.current(&report).map_err(io::Error::other)
+    }
+}
 
-        let mut server = (ServerConfig::builder_with_provider(Arc::clone(&provider))
+impl Membership {
+    fn parse([roots, certificate, key]: &[Pem; 3]) -> Result<Self, TlsError> {
+        let authority = Authority::parse(roots)?;
+        let identity = Identity::parse(certificate, key)?;
+        // Nodes may list each other's self-signed certificates, or be signed by one such.
+        if authority.has_only_pins
+            && !identity.is_self_signed()
+            && identity.flaw(&authority, KeyUsage::client_auth()).is_some()
+            && identity.flaw(&authority, KeyUsage::server_auth()).is_some()
+        {
+            return Err(roots.invalid(Authority::NOT_ONE));
+        }
+        let verifier =
+            WebPkiClientVerifier::builder_with_provider(Arc::clone(&authority.roots), provider());
+        let shown = Arc::new(SingleCertAndKey::from(Arc::clone(&identity.0)));
+        let versions = [&rustls::version::TLS13];
+
+        let mut server = ServerConfig::builder_with_provider(provider())
             .with_protocol_versions(&versions)
-            .map_err(mismatch)?)
-        .with_client_cert_verifier(verifier.map_err(|error| authority.invalid(error))?)
-        .with_single_cert(chain.clone(), secret.clone_key())
-        .map_err(mismatch)?;
-        let mut client = (ClientConfig::builder_with_provider(provider)
+            .map_err(|error| certificate.invalid(error))?
+            .with_client_cert_verifier(verifier.build().map_err(|error| roots.invalid(error))?)
+            .with_cert_resolver(shown.clone());
+        let mut client = ClientConfig::builder_with_provider(provider())
             .with_protocol_versions(&versions)
-            .map_err(mismatch)?)
-        .with_root_certificates(roots)
-        .with_client_auth_cert(chain, secret)
-        .map_err(mismatch)?;
+            .map_err(|error| certificate.invalid(error))?
+            .with_root_certificates(Arc::clone(&authority.roots))
+            .with_client_cert_resolver(shown);
         // A resumed session skips the certificates, and so would outlive their expiry.
-        (server.send_tls13_tickets, client.resumption) = (0, Resumption::disabled());
+        server.send_tls13_tickets = 0;
+        client.resumption = Resumption::disabled();
         Ok(Self {
             acceptor: Arc::new(server).into(),
             connector: Arc::new(client).into(),
+            authority,
+            identity,
+            certificate_name: certificate.name.clone(),
         })
     }
 
+    /// `dialled` is the host's name, at the end that dialled.
     pub(super) async fn secure(
         &self,
         socket: TcpStream,
@@ -187,6 +134,25 @@ impl Tls {
         let name = ServerName::try_from(host.split('%').next().unwrap_or(host).to_owned())
             .map_err(io::Error::other)?;
         Ok(Box::new(self.connector.connect(name, socket).await?))
+    }
+
+    /// An alert says little, but the other end has most likely made the check that we can make too.
+    pub(super) fn explain(&self, error: io::Error, has_dialled: bool) -> io::Error {
+        let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+        let usage = match has_dialled {
+            true => KeyUsage::client_auth(),
+            false => KeyUsage::server_auth(),
+        };
+        let flaw = match cause {
+            Some(rustls::Error::AlertReceived(_)) => self.identity.flaw(&self.authority, usage),
+            Some(_) => None,
+            None => return error,
+        };
+        let message = match flaw {
+            Some(flaw) => format!("{error}; on this node, {} {flaw}", self.certificate_name),
+            None => in_plain_words(&error.to_string()),
+        };
+        io::Error::new(error.kind(), message)
     }
 }
 

@@ -1,64 +1,30 @@
 //! Most of these start their own `nats-server`: `cargo test -p lattice-sync --test node -- --ignored`.
 
-use std::{
-    fs,
-    process::{Child, Command, Stdio},
-    time::Duration,
-};
+mod broker;
+mod logins;
+mod outages;
 
+use std::time::Duration;
+
+use broker::Broker;
 use lattice_core::prelude::*;
 use lattice_sync::{Config, Node, Strategy, node::Replicated, transport::Nats};
-use tempfile::TempDir;
 
 use crate::support::{builder, connected, until, until_problem};
 
-struct Broker {
-    process: Child,
-    url: String,
-    _folder: TempDir,
+/// The payload limit is far below a frame's default size.
+const SETTINGS: &str = "max_payload: 2048\nauthorization { token: secret }";
+
+async fn start(nats: Nats) -> Node<GCounter> {
+    builder().transport(nats).start().await.unwrap()
 }
 
-impl Broker {
-    /// Port -1 is any free one. The payload limit is far below a frame's default size.
-    async fn start(port: &str) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let settings = format!(
-            "host: 127.0.0.1\nport: {port}\nmax_payload: 2048\nauthorization {{ token: secret }}\n"
-        );
-        fs::write(folder.path().join("nats.conf"), settings).unwrap();
-        let mut command = Command::new("nats-server");
-        command
-            .args(["--config", "nats.conf", "--ports_file_dir", "."])
-            .current_dir(&folder)
-            .stderr(Stdio::null());
-        let process = command.spawn().expect("nats-server must be on the PATH");
-        let ports = folder
-            .path()
-            .join(format!("nats-server_{}.ports", process.id()));
-        let mut broker = Self {
-            process,
-            url: String::new(),
-            _folder: folder,
-        };
-        let url = || {
-            Some(
-                serde_json::from_slice::<serde_json::Value>(&fs::read(&ports).ok()?).ok()?["nats"]
-                    [0]
-                .as_str()?
-                .to_owned(),
-            )
-        };
-        until(async || url().is_some()).await;
-        broker.url = url().unwrap();
-        broker
-    }
-}
-
-impl Drop for Broker {
-    fn drop(&mut self) {
-        let _ = self.process.kill();
-        let _ = self.process.wait();
-    }
+/// Waits until a new write of each has reached the other.
+async fn meet(a: &Node<GCounter>, b: &Node<GCounter>) {
+    a.inc();
+    b.inc();
+    let both = a.state().join(&b.state());
+    until(async || both.leq(&a.state()) && both.leq(&b.state())).await;
 }
 
 async fn member<T: Replicated>(url: &str, strategy: Strategy) -> Node<T> {
@@ -71,8 +37,8 @@ async fn member<T: Replicated>(url: &str, strategy: Strategy) -> Node<T> {
 }
 
 async fn fleet_outlives_its_broker(strategy: Strategy) {
-    let broker = Broker::start("-1").await;
-    let (url, mut nodes) = (broker.url.clone(), Vec::<Node<GSet<u64>>>::new());
+    let mut broker = Broker::start(SETTINGS).await;
+    let (url, mut nodes) = (broker.url(), Vec::<Node<GSet<u64>>>::new());
     for _ in 0..20 {
         nodes.push(member(&url, strategy).await);
     }
@@ -89,11 +55,11 @@ async fn fleet_outlives_its_broker(strategy: Strategy) {
     };
     all_have(&nodes, write(&nodes)).await;
 
-    drop(broker);
+    broker.kill();
     until_problem(&nodes[0], "").await;
     let len = write(&nodes);
     nodes.push(member(&url, strategy).await);
-    let _broker = Broker::start(url.rsplit(':').next().unwrap()).await;
+    broker.restart(SETTINGS).await;
     all_have(&nodes, len).await;
 
     nodes.drain(..10).for_each(drop);
@@ -118,20 +84,20 @@ async fn twenty_nodes_in_a_spanning_tree_outlive_their_broker() {
 #[tokio::test]
 #[ignore = "needs nats-server"]
 async fn only_members_of_the_document_meet() {
-    let broker = Broker::start("-1").await;
+    let broker = Broker::start(SETTINGS).await;
     let stranger = builder::<GCounter>()
-        .transport(Nats::new(&broker.url).token("wrong"))
+        .transport(Nats::new(broker.url()).token("wrong"))
         .start()
         .await
         .unwrap();
     let other = Node::<GCounter>::builder("test.*")
-        .transport(Nats::new(&broker.url).token("secret"))
+        .transport(Nats::new(broker.url()).token("secret"))
         .start()
         .await
         .unwrap();
     let (a, b) = (
-        member::<GCounter>(&broker.url, Strategy::default()).await,
-        member::<GCounter>(&broker.url, Strategy::default()).await,
+        member::<GCounter>(&broker.url(), Strategy::default()).await,
+        member::<GCounter>(&broker.url(), Strategy::default()).await,
     );
     [&stranger, &other, &a, &b]
         .iter()

@@ -28,9 +28,13 @@ pages! {
     nodes "docs/nodes.md",
     paper "docs/paper.md",
     performance "docs/performance.md",
+    presence "docs/presence.md",
+    storage "docs/storage.md",
     store_format "docs/store-format.md",
     sync "docs/sync.md",
     testing "docs/testing.md",
+    transports "docs/transports.md",
     tutorial "docs/tutorial.md",
+    upgrades "docs/upgrades.md",
     wire_format "docs/wire-format.md",
 }

@@ -22,9 +22,10 @@ pub use engine_handle::EngineHandle;
 pub use error::{NodeError, StartError};
 #[cfg(feature = "store")]
 pub(crate) use front::{Front, Unsaved};
-use lattice_core::{Decompose, Host, ReplicaId};
+use lattice_core::{Decompose, Host, MutateError, NotInflation, ReplicaId};
 pub use peers::{PeerStatus, Problem};
 use port::{Port, Transport};
+use screen::BadValue;
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
@@ -47,7 +48,7 @@ impl<T: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static> Replic
 /// lock, so it must not call the node.
 ///
 /// A write that serde cannot encode or read back, such as a path that is not UTF-8, changes nothing.
-/// The call panics with the cause.
+/// [`mutate`](Host::mutate) returns the cause as an error, and a mutator panics with it.
 ///
 /// ```
 /// use lattice_core::prelude::*;
@@ -109,6 +110,21 @@ impl<T: Replicated> Host for &Node<T> {
         output
     }
 
+    fn try_mutate<R, E>(
+        self,
+        edit: impl FnOnce(&mut T, ReplicaId) -> Result<R, E>,
+    ) -> Result<R, MutateError<E>> {
+        let mut verdict = Ok(());
+        let host = Lenient {
+            node: self,
+            verdict: &mut verdict,
+        };
+        let output = host.try_mutate(edit)?;
+        let refused = |refusal: BadValue| NotInflation::__refused(refusal.to_string());
+        verdict.map_err(|refusal| MutateError::NotInflation(refused(refusal)))?;
+        Ok(output)
+    }
+
     fn mutate_delta(self, mutator: impl FnOnce(&T, ReplicaId) -> T) {
         let disputes = Host::commit(self, |state, me| {
             let codec = &MessagePack::new();
@@ -123,6 +139,23 @@ impl<T: Replicated> Host for &Node<T> {
 impl<T> Clone for Node<T> {
     fn clone(&self) -> Self {
         Self(Arc::clone(&self.0))
+    }
+}
+
+/// A node that hands back its refusal of a value, for the calls that can return an error.
+struct Lenient<'a, T> {
+    node: &'a Node<T>,
+    verdict: &'a mut Result<(), BadValue>,
+}
+
+impl<T: Replicated> Host for Lenient<'_, T> {
+    type State = T;
+
+    fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
+        let handle = &host.node.0;
+        let (output, verdict) = handle.front.commit(|state| mutator(state, handle.id));
+        *host.verdict = verdict;
+        output
     }
 }
 

@@ -24,8 +24,14 @@ where
     a.insert(0, good.clone());
     let before = a.state();
 
+    let both = a.mutate(|map, me| {
+        map.insert(me, 200, good.clone());
+        map.insert(me, 0, bad.clone());
+    });
+    let error = both.unwrap_err().to_string();
+    assert!(error.contains(cause), "{error}");
     let panic = catch_unwind(AssertUnwindSafe(|| a.insert(0, bad))).unwrap_err();
-    assert!(panic.downcast_ref::<String>().unwrap().contains(cause));
+    assert_eq!(panic.downcast_ref(), Some(&error));
     assert_eq!(a.state(), before);
 
     (1..=100).for_each(|key| a.insert(key, good.clone()));

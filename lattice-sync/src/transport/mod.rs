@@ -1,4 +1,5 @@
-//! How nodes reach each other: `Tcp`, with or without `Tls`, `Nats`, or a [`Transport`] of your own.
+//! How nodes reach each other: `Tcp`, with or without `Tls`, `Nats`, `WebSocket` with
+//! `WebSocketServer`, or a [`Transport`] of your own.
 //!
 //! Each built-in one needs the feature of its name.
 
@@ -6,10 +7,12 @@
 mod backoff;
 #[cfg(feature = "nats")]
 mod nats;
-#[cfg(any(feature = "nats", feature = "tls"))]
+#[cfg(any(feature = "nats", feature = "tls", feature = "websocket"))]
 mod secrets;
 #[cfg(feature = "tcp")]
 mod tcp;
+#[cfg(any(feature = "websocket", feature = "websocket-server"))]
+mod websocket;
 
 #[cfg(feature = "nats")]
 pub use nats::Nats;
@@ -19,5 +22,9 @@ pub use secrets::TlsError;
 pub use tcp::tls::Tls;
 #[cfg(feature = "tcp")]
 pub use tcp::{Tcp, TcpError};
+#[cfg(feature = "websocket")]
+pub use websocket::{WebSocket, WebSocketError};
+#[cfg(feature = "websocket-server")]
+pub use websocket::{WebSocketEndpoint, WebSocketServer};
 
 pub use crate::node::port::{Outbox, Port, Transport};

@@ -15,3 +15,4 @@ mod tasks;
 mod tcp;
 mod tls;
 mod upgrades;
+mod websocket;

@@ -2,6 +2,7 @@
 
 use std::{
     net::SocketAddr,
+    path::Path,
     sync::{
         Arc,
         atomic::{AtomicUsize, Ordering::SeqCst},
@@ -13,6 +14,14 @@ use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
     net::{TcpListener, TcpStream},
     task::JoinSet,
+};
+use tokio_rustls::{
+    TlsAcceptor,
+    rustls::{
+        ServerConfig,
+        crypto::aws_lc_rs,
+        pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+    },
 };
 
 /// A relay on loopback, which ends with its connections when it is dropped.
@@ -54,12 +63,7 @@ impl Relay {
         lifetime: Duration,
         mut route: impl FnMut(usize) -> SocketAddr + Send + 'static,
     ) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let mut relay = Self {
-            address: listener.local_addr().unwrap(),
-            counts: Arc::default(),
-            _task: JoinSet::new(),
-        };
+        let (mut relay, listener) = Self::bind().await;
         let counts = Arc::clone(&relay.counts);
         relay._task.spawn(async move {
             let mut connections = JoinSet::new();
@@ -82,6 +86,42 @@ impl Relay {
             }
         });
         relay
+    }
+
+    /// Takes TLS from clients, and passes plain text to `target`.
+    pub async fn ending_tls(certificate: &Path, key: &Path, target: SocketAddr) -> Self {
+        let config = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()))
+            .with_safe_default_protocol_versions()
+            .unwrap()
+            .with_no_client_auth()
+            .with_single_cert(
+                vec![CertificateDer::from_pem_file(certificate).unwrap()],
+                PrivateKeyDer::from_pem_file(key).unwrap(),
+            );
+        let acceptor = TlsAcceptor::from(Arc::new(config.unwrap()));
+        let (mut relay, listener) = Self::bind().await;
+        relay._task.spawn(async move {
+            let mut connections = JoinSet::new();
+            while let Ok((near, _)) = listener.accept().await {
+                let handshake = acceptor.accept(near);
+                connections.spawn(async move {
+                    let mut near = handshake.await?;
+                    let mut far = TcpStream::connect(target).await?;
+                    tokio::io::copy_bidirectional(&mut near, &mut far).await
+                });
+            }
+        });
+        relay
+    }
+
+    async fn bind() -> (Self, TcpListener) {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let relay = Self {
+            address: listener.local_addr().unwrap(),
+            counts: Arc::default(),
+            _task: JoinSet::new(),
+        };
+        (relay, listener)
     }
 
     pub fn accepted(&self) -> usize {

@@ -1,7 +1,7 @@
 //! Certificates, keys and credentials: reading them, judging them, and following their renewal.
 
 mod authority;
-#[cfg(feature = "nats")]
+#[cfg(any(feature = "nats", feature = "websocket"))]
 pub(super) mod client;
 mod identity;
 mod renewable;

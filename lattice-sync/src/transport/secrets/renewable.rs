@@ -66,6 +66,7 @@ impl<T, const N: usize> Renewable<T, N> {
     }
 
     /// Fails unless the files are good now.
+    #[cfg(any(feature = "nats", feature = "tls"))]
     pub(crate) fn loaded(mut self) -> Result<Self, TlsError> {
         self.current(&|_| {})?;
         self.paths = (self.paths).filter(|paths| paths.iter().all(|path| path.is_file()));

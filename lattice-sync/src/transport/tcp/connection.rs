@@ -13,7 +13,7 @@ use crate::{PeerId, transport::Port};
 const MAGIC: [u8; 7] = *b"lattice";
 const VERSION: u8 = 1;
 
-pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+pub(crate) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<S: AsyncRead + AsyncWrite + Unpin + Send> Stream for S {}
 

@@ -4,6 +4,8 @@ mod dialler;
 mod running;
 #[cfg(feature = "tls")]
 pub(super) mod tls;
+#[cfg(feature = "websocket")]
+mod tunnel;
 
 use std::{
     error::Error,
@@ -16,7 +18,9 @@ use std::{
 pub use address::TcpError;
 use address::{Address, is_loopback};
 use dialler::Dialler;
-use running::Running;
+#[cfg(feature = "websocket")]
+pub(super) use tunnel::{Opening, Tunnel};
+pub(super) use {connection::Stream, running::Running};
 
 use super::{Port, Transport};
 
@@ -51,6 +55,8 @@ pub struct Tcp {
 #[derive(Debug)]
 struct Settings {
     security: Security,
+    #[cfg(feature = "websocket")]
+    tunnel: Option<Box<dyn Tunnel>>,
     max_connections: usize,
     handshake_timeout: Duration,
     idle_timeout: Duration,
@@ -81,6 +87,8 @@ impl Tcp {
     fn new(security: Security) -> Self {
         let settings = Settings {
             security,
+            #[cfg(feature = "websocket")]
+            tunnel: None,
             max_connections: 256,
             handshake_timeout: Duration::from_secs(5),
             idle_timeout: Duration::from_secs(10),
@@ -174,6 +182,19 @@ impl Tcp {
     pub fn idle_timeout(mut self, timeout: Duration) -> Self {
         self.settings.idle_timeout = timeout;
         self
+    }
+
+    /// Puts each connection that this dials through `tunnel`.
+    #[cfg(feature = "websocket")]
+    pub(super) fn through(mut self, tunnel: impl Tunnel + 'static) -> Self {
+        self.settings.tunnel = Some(Box::new(tunnel));
+        self
+    }
+
+    /// Serves, under these limits, connections that something else accepts.
+    #[cfg(feature = "websocket-server")]
+    pub(super) fn into_running(self, port: Port) -> Arc<Running> {
+        Arc::new(Running::new(self.settings, port))
     }
 }
 

@@ -9,22 +9,23 @@ use std::{
 
 use tokio::{
     net::{TcpListener, TcpStream, lookup_host},
-    sync::Semaphore,
+    sync::{OwnedSemaphorePermit, Semaphore},
     time::sleep,
 };
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Address, Security, Settings,
-    connection::{Connection, Stream, within},
+    Address, Security, Settings, Stream,
+    connection::{Connection, within},
 };
 use crate::{PeerId, transport::Port};
 
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
-pub(super) struct Running {
+#[derive(Debug)]
+pub(crate) struct Running {
     settings: Settings,
-    pub(super) port: Port,
+    pub(crate) port: Port,
     places: Arc<Semaphore>,
     /// The rank of each neighbour's connection, and a token that is cancelled as it ends.
     kept: Mutex<HashMap<PeerId, (u64, CancellationToken)>>,
@@ -60,27 +61,51 @@ impl Running {
             };
             // By host, since each attempt comes from a new port.
             let host = format!("from {}", from.ip());
-            let Ok(place) = Arc::clone(&self.places).try_acquire_owned() else {
-                self.port.report(
-                    host,
-                    format_args!(
-                        "refused, as {} connections are open",
-                        self.settings.max_connections
-                    ),
-                );
+            let Some(place) = self.take_place(&host) else {
                 continue;
             };
             let running = Arc::clone(&self);
             self.port.spawn(async move {
-                let outcome = match running.shake_hands(socket, None, false).await {
-                    Ok(connection) => running.serve(connection, &from.to_string()).await,
-                    Err(error) => Err(error),
-                };
-                if let Err(error) = outcome {
-                    running.port.report(host, error);
-                }
+                let greeted = running.shake_hands(socket, None, false).await;
+                running.serve_guest(greeted, &host, &from.to_string()).await;
                 drop(place);
             });
+        }
+    }
+
+    /// Counts one more incoming connection, or reports that there is no room.
+    pub(crate) fn take_place(&self, host: &str) -> Option<OwnedSemaphorePermit> {
+        let place = Arc::clone(&self.places).try_acquire_owned().ok();
+        if place.is_none() {
+            let limit = self.settings.max_connections;
+            (self.port).report(
+                host,
+                format_args!("refused, as {limit} connections are open"),
+            );
+        }
+        place
+    }
+
+    /// Serves a connection that something else has accepted from `address`, on `host`.
+    #[cfg(feature = "websocket-server")]
+    pub(crate) fn adopt(
+        self: Arc<Self>,
+        stream: Box<dyn Stream>,
+        host: String,
+        address: String,
+        place: OwnedSemaphorePermit,
+    ) {
+        self.port.clone().spawn(async move {
+            let greeting = Connection::greet(stream, &self.port, self.settings.idle_timeout);
+            let greeted = self.limit_handshake(greeting).await;
+            self.serve_guest(greeted, &host, &address).await;
+            drop(place);
+        });
+    }
+
+    async fn serve_guest(&self, greeted: io::Result<Connection>, host: &str, address: &str) {
+        if let Err(error) = async { self.serve(greeted?, address).await }.await {
+            self.port.report(host, error);
         }
     }
 
@@ -128,7 +153,10 @@ impl Running {
     }
 
     /// `dialled` is the host's name, at the end that dialled.
-    #[cfg_attr(not(feature = "tls"), expect(unused_variables))]
+    #[cfg_attr(
+        not(any(feature = "tls", feature = "websocket")),
+        expect(unused_variables)
+    )]
     async fn shake_hands(
         &self,
         socket: TcpStream,
@@ -145,6 +173,10 @@ impl Running {
             Connection::answer(stream, &self.port, patience, is_kept).await
         };
         let handshake = async {
+            #[cfg(feature = "websocket")]
+            if let (Some(tunnel), Some(host)) = (&self.settings.tunnel, dialled) {
+                return greet(tunnel.open(socket, host).await?).await;
+            }
             match &self.settings.security {
                 Security::Loopback | Security::Insecure => greet(Box::new(socket)).await,
                 #[cfg(feature = "tls")]
@@ -156,6 +188,13 @@ impl Running {
                 }
             }
         };
+        self.limit_handshake(handshake).await
+    }
+
+    async fn limit_handshake(
+        &self,
+        handshake: impl Future<Output = io::Result<Connection>>,
+    ) -> io::Result<Connection> {
         within(
             self.settings.handshake_timeout,
             "the handshake has not ended",

@@ -10,7 +10,7 @@ use tokio_rustls::{
 };
 use webpki::KeyUsage;
 
-use super::connection::Stream;
+use super::Stream;
 use crate::transport::{
     Port,
     secrets::{Authority, Identity, Pem, Renewable, TlsError, in_plain_words, provider},

@@ -11,17 +11,12 @@ use lattice_core::prelude::*;
 use lattice_sync::transport::Nats;
 use nkeys::KeyPair;
 use serde_json::json;
-use tokio::net::{TcpListener, TcpStream};
-use tokio_rustls::rustls::{
-    ServerConfig,
-    crypto::aws_lc_rs,
-    pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
-};
 use tracing::{Event, Metadata, field::Field, span};
 
 use super::{broker::Broker, meet, start};
 use crate::{
     authority::Authority,
+    relay::Relay,
     support::{builder, until_problem},
 };
 
@@ -207,23 +202,9 @@ async fn tls_works_beside_ring_follows_renewals_and_says_what_is_wrong() {
 async fn tls_can_come_first() {
     let folder = tempfile::tempdir().unwrap();
     let [ca, certificate, key] = Authority::new().write_member(folder.path());
-    let config = ServerConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()))
-        .with_safe_default_protocol_versions()
-        .unwrap()
-        .with_no_client_auth()
-        .with_single_cert(
-            vec![CertificateDer::from_pem_file(certificate).unwrap()],
-            PrivateKeyDer::from_pem_file(key).unwrap(),
-        );
-    let acceptor = tokio_rustls::TlsAcceptor::from(Arc::new(config.unwrap()));
     let broker = Broker::start("").await;
-    let proxy = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("tls://{}", proxy.local_addr().unwrap());
-    let address = broker.address;
-    tokio::spawn(async move {
-        let mut near = acceptor.accept(proxy.accept().await?.0).await?;
-        tokio::io::copy_bidirectional(&mut near, &mut TcpStream::connect(address).await?).await
-    });
+    let proxy = Relay::ending_tls(&certificate, &key, broker.address).await;
+    let url = format!("tls://{}", proxy.address);
     let a = start(Nats::new(url).authority(ca).tls_first()).await;
     meet(&a, &start(Nats::new(broker.url())).await).await;
 }

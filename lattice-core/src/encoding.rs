@@ -8,6 +8,8 @@ use serde::{
     de::{SeqAccess, Visitor},
 };
 
+use crate::{DotStore, Lattice};
+
 /// Reads a sequence. `Vec`'s own implementation reserves up to a megabyte on the word of the
 /// input, which a few bytes of nested sequences could ask for again at every level.
 pub(crate) fn sequence<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
@@ -41,4 +43,52 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Sequence<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         sequence(deserializer).map(Self)
     }
+}
+
+/// Declares a name for the bounds that decoding asks of a parameter. serde does not infer them for a
+/// generic type of the user's, and under this name the error says what to write.
+macro_rules! decoding_bound {
+    ($name:ident: $first:ident $(+ $rest:ident)*, $(#[$message:meta])+) => {
+        $(#[$message])+
+        pub trait $name: $first $(+ $rest)* {}
+
+        #[diagnostic::do_not_recommend]
+        impl<T: $first $(+ $rest)*> $name for T {}
+    };
+}
+
+decoding_bound! {
+    OrdAndClone: Ord + Clone,
+    #[diagnostic::on_unimplemented(
+        message = "decoding this field needs `{Self}: Ord + Clone`, which serde does not infer",
+        label = "lacks a serde bound",
+        note = "put `#[serde(bound(deserialize = \"{Self}: Ord + Clone + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+    )]
+}
+
+decoding_bound! {
+    CloneAndPartialEq: Clone + PartialEq,
+    #[diagnostic::on_unimplemented(
+        message = "decoding this field needs `{Self}: Clone + PartialEq`, which serde does not infer",
+        label = "lacks a serde bound",
+        note = "put `#[serde(bound(deserialize = \"{Self}: Clone + PartialEq + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+    )]
+}
+
+decoding_bound! {
+    AnyLattice: Lattice,
+    #[diagnostic::on_unimplemented(
+        message = "decoding this field needs `{Self}: Lattice`, which serde does not infer",
+        label = "lacks a serde bound",
+        note = "put `#[serde(bound(deserialize = \"{Self}: Lattice + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+    )]
+}
+
+decoding_bound! {
+    AnyDotStore: DotStore,
+    #[diagnostic::on_unimplemented(
+        message = "decoding this field needs `{Self}: DotStore`, which serde does not infer",
+        label = "lacks a serde bound",
+        note = "put `#[serde(bound(deserialize = \"{Self}: DotStore + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+    )]
 }

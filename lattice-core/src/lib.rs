@@ -27,12 +27,16 @@ pub use catalog::{
     counters::{BoundedCounter, GCounter, InsufficientRights, LexCounter, PNCounter},
     maps::{EpochMap, GMap, LWWMap, ORMap},
     nested,
+    nested::one_of::DotEnum,
     registers::{DWFlag, EWFlag, LWWRegister, MVRegister},
+    root::{Root, RootMutators},
     sets::{GSet, ORSet, RWSet, TwoPSet},
 };
 pub use causal::DotStore;
 pub use compose::{Antichain, Greatest, Least, Lex, Map, Max, Min, Poset, Set};
-pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, mutator, mutators};
+#[cfg(feature = "serde")]
+pub use lattice_derive::replicated;
+pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, View, mutator, mutators};
 pub use mutation::{Host, MutateError};
 pub use replica_id::ReplicaId;
 pub use traits::{Chain, Decompose, Lattice, NotInflation, Piece, Rewrite};

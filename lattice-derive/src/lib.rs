@@ -3,7 +3,10 @@
 mod derive;
 mod errors;
 mod mutators;
+mod needs;
+mod replicated;
 mod tokens;
+mod view;
 
 use proc_macro::TokenStream;
 
@@ -38,13 +41,48 @@ pub fn derive_chain(input: TokenStream) -> TokenStream {
     derive::derive(Trait::Chain, input.into()).into()
 }
 
-/// Lets a struct of dot stores be the value of an `ORMap`.
+/// Lets a struct of dot stores be the value of an `ORMap`, or the store of a `Root`.
 ///
 /// For a struct `Card` it also declares `CardEdit<'_>`, the handle that the map's `update` lends
 /// out. The handle has the same fields, each a handle in turn.
+///
+/// On an enum it implements `DotEnum`, so that a `nested::OneOf` can hold it. That handle has a method
+/// `set_..` for each variant.
 #[proc_macro_derive(DotStore, attributes(lattice))]
 pub fn derive_dot_store(input: TokenStream) -> TokenStream {
     derive::derive(Trait::DotStore, input.into()).into()
+}
+
+/// Lets a lattice or a dot store be read and written as plain data.
+///
+/// For `Shop` it declares `ShopView` and `ShopDiff`, which have the shape of `Shop` and public fields.
+///
+/// | Attribute | On | Meaning |
+/// |---|---|---|
+/// | `#[view(name = Form, diff = Patch)]` | the type | names the two |
+/// | `#[view(derive(Serialize, Eq))]` | the type | more derives for the view; the diff gets serde's too |
+/// | `#[view(diff_derive(Eq))]` | the type | more derives for the diff |
+/// | `#[view(serde(rename = ".."))]` | the type, a variant or a field | serde's options for the view; the diff takes those that rename |
+/// | `#[view(bound = "A: Lattice + View")]` | the type | replaces the inferred bounds |
+#[proc_macro_derive(View, attributes(view, lattice))]
+pub fn derive_view(input: TokenStream) -> TokenStream {
+    view::derive(input.into()).into()
+}
+
+/// Writes the usual derives and serde attributes of a replicated struct or enum.
+///
+/// It derives `Clone`, `Debug`, `PartialEq`, `Lattice`, `Decompose`, `Serialize` and `Deserialize`.
+/// Each named field is left out of the encoding while it is ⊥, so that one can be added later.
+///
+/// | Option | Meaning |
+/// |---|---|
+/// | `dot_store` | derives `DotStore` in place of `Lattice` and `Decompose` |
+/// | `view` | also derives `View`, with serde's traits on the view and the diff |
+/// | `always_encode` | leaves out no field, for older readers that expect each; also on one field |
+/// | `crate = "path"` | where `lattice_core` is |
+#[proc_macro_attribute]
+pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
+    replicated::replicated(options.into(), item.into()).into()
 }
 
 /// Generates δ-mutators for the `#[mutator]` methods of an `impl` block.

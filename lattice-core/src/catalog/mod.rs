@@ -4,7 +4,9 @@ pub mod counters;
 pub mod maps;
 pub mod nested;
 pub mod registers;
+pub mod root;
 pub mod sets;
+mod signposts;
 mod tombstones;
 
 /// `new`, `Default` and `Debug` for a wrapper of one field, without the bounds of a derive.
@@ -43,6 +45,15 @@ fn try_edit<A: Clone, R, E>(
 ) -> Result<R, E> {
     let before = value.clone();
     edit(value).inspect_err(|_| *value = before)
+}
+
+/// The keys that `retain` removes.
+fn rejected_keys<'a, K: Clone + 'a, V: 'a>(
+    entries: impl IntoIterator<Item = (&'a K, &'a V)>,
+    mut keep: impl FnMut(&K, &V) -> bool,
+) -> alloc::vec::Vec<K> {
+    let rejected = entries.into_iter().filter(|(key, value)| !keep(key, value));
+    rejected.map(|(key, _)| key.clone()).collect()
 }
 
 /// `first` and `last`, for a set that has `iter`.

@@ -12,11 +12,12 @@ use crate::{ReplicaId, traits::Defaults};
 ///
 /// Derive this trait. Its hidden methods are not public API.
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be removed from an `ORMap`, because it is not a dot store",
+    message = "`{Self}` is not a dot store, so it cannot be in an `ORMap`, a `Root` or another dot store",
     label = "not a dot store",
-    note = "the removable sets, maps, flags and registers have twins in `nested`: write `nested::ORSet`, `nested::RWSet`, `nested::ORMap`, `nested::EWFlag`, `nested::DWFlag`, `nested::LWWRegister` or `nested::MVRegister`",
-    note = "for a plain value write `nested::LWWRegister<_>`, and for a counter `nested::Counter`",
-    note = "a struct of those takes `#[derive(DotStore)]`; to keep any other lattice under a removable key, use `EpochMap`"
+    note = "the sets, maps, flags, registers, `Max` and `Min` have twins in `nested`, such as `nested::ORSet`; for a plain value write `nested::LWWRegister<_>`, and for a counter `nested::Counter`",
+    note = "for `Option<_>`, write `nested::Optional<_>` around a dot store; a `nested::LWWRegister<_>` is optional already",
+    note = "a struct of those takes `#[derive(DotStore)]`, and so does an enum, which then goes in `nested::OneOf<_>`",
+    note = "to keep any other lattice under a removable key, use `EpochMap`"
 )]
 pub trait DotStore: Clone + PartialEq {
     /// The handle that edits this store. For a derived struct it has the same fields, as handles.
@@ -74,6 +75,16 @@ pub trait DotStore: Clone + PartialEq {
     #[must_use]
     fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self;
 
+    #[doc(hidden)]
+    fn __take_read(&self, other: &Self, step: &mut ReadStep<'_>) {
+        step.take(self, other);
+    }
+
+    #[doc(hidden)]
+    fn __take_write(&mut self, other: &Self, step: &mut WriteStep<'_>) {
+        step.take(self, other);
+    }
+
     /// As `Lattice::__check_defaults`.
     #[doc(hidden)]
     fn __check_defaults(_defaults: &mut Defaults) -> bool {
@@ -112,5 +123,71 @@ pub fn is_whole(run: Run, found: u64) -> bool {
 impl fmt::Debug for dyn Ledger + '_ {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Ledger")
+    }
+}
+
+/// A reading method of `DotStore`, with its arguments and its result.
+///
+/// A derived enum passes steps to its fields, and so needs one `match` for all the methods.
+#[doc(hidden)]
+pub enum ReadStep<'a> {
+    ForEachRun(&'a mut dyn FnMut(Run)),
+    AnyDot(&'a mut Option<Dot>),
+    Unmatched(&'a mut dyn FnMut(Run)),
+}
+
+impl ReadStep<'_> {
+    pub(crate) fn take<S: DotStore>(&mut self, mine: &S, theirs: &S) {
+        match self {
+            Self::ForEachRun(visit) => mine.__for_each_run(visit),
+            Self::AnyDot(found) => **found = found.or_else(|| mine.__any_dot()),
+            Self::Unmatched(visit) => mine.__unmatched(theirs, visit),
+        }
+    }
+}
+
+impl fmt::Debug for ReadStep<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ReadStep")
+    }
+}
+
+/// A method of `DotStore` that changes or makes a store, with its arguments and its result.
+#[derive(Debug)]
+#[doc(hidden)]
+pub enum WriteStep<'a> {
+    Draft,
+    RemoveRun {
+        run: Run,
+        found: &'a mut u64,
+    },
+    CopyRun {
+        run: Run,
+        found: &'a mut u64,
+    },
+    Revive {
+        dot: Dot,
+        name: Dot,
+        is_found: &'a mut bool,
+    },
+    Rewrite {
+        me: ReplicaId,
+        ledger: &'a dyn Ledger,
+    },
+}
+
+impl WriteStep<'_> {
+    pub(crate) fn take<S: DotStore>(&mut self, mine: &mut S, theirs: &S) {
+        match self {
+            Self::Draft => *mine = theirs.__draft(),
+            Self::RemoveRun { run, found } => **found += mine.__remove_run(*run),
+            Self::CopyRun { run, found } => **found += mine.__copy_run(theirs, *run),
+            Self::Revive {
+                dot,
+                name,
+                is_found,
+            } => **is_found |= mine.__revive(theirs, *dot, *name),
+            Self::Rewrite { me, ledger } => *mine = theirs.__rewrite(*me, *ledger),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Removal without tombstones: stores of dots under one causal context.
 
+mod boxed;
 mod context;
 mod dot;
 mod dot_fun;
@@ -14,5 +15,5 @@ mod state;
 pub use dot::{Dot, Run};
 pub(crate) use dot_fun::DotFun;
 pub(crate) use dot_index::DotIndex;
-pub use dot_store::{DotStore, Ledger, is_whole};
+pub use dot_store::{DotStore, Ledger, ReadStep, WriteStep, is_whole};
 pub(crate) use state::{Causal, misconverted};

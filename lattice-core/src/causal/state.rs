@@ -33,6 +33,11 @@ impl<S: DotStore> Open<'_, S> {
     pub(crate) fn edit(&mut self) -> S::Edit<'_> {
         self.store.__edit(&self.ledger)
     }
+
+    /// The store, and the ledger that its edits must report to.
+    pub(crate) fn parts(&mut self) -> (&mut S, &dyn super::Ledger) {
+        (self.store, &self.ledger)
+    }
 }
 
 impl<S> Causal<S> {

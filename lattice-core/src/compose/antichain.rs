@@ -79,15 +79,22 @@ impl<P> Antichain<P> {
     }
 }
 
-impl<P: Poset + Ord + Clone> Antichain<P> {
+impl<P: Poset> Antichain<P> {
     /// Whether an element equals `value` or supersedes it.
     pub fn covers(&self, value: &P) -> bool {
-        self.maximal.contains(value) || self.iter().any(|element| value.is_covered_by(element))
+        self.iter().any(|element| value.is_covered_by(element))
+    }
+}
+
+impl<P: Poset + Ord + Clone> Antichain<P> {
+    /// As [`covers`](Self::covers), in O(log n) for an element.
+    fn holds_or_covers(&self, value: &P) -> bool {
+        self.maximal.contains(value) || self.covers(value)
     }
 
     /// Adds `value` in place of the elements that it supersedes, and returns whether it was new.
     pub fn insert(&mut self, value: P) -> bool {
-        if self.covers(&value) {
+        if self.holds_or_covers(&value) {
             return false;
         }
         let superseded = self.iter().filter(|element| element.is_covered_by(&value));
@@ -114,7 +121,9 @@ impl<P: Poset + Ord + Clone> Lattice for Antichain<P> {
 
     fn leq(&self, other: &Self) -> bool {
         let unshared = self.maximal.delta(&other.maximal);
-        unshared.iter().all(|element| other.covers(element))
+        unshared
+            .iter()
+            .all(|element| other.holds_or_covers(element))
     }
 }
 
@@ -129,7 +138,9 @@ impl<P: Poset + Ord + Clone> Decompose for Antichain<P> {
 
     fn delta(&self, other: &Self) -> Self {
         let unshared = self.maximal.delta(&other.maximal);
-        let new = unshared.iter().filter(|element| !other.covers(element));
+        let new = unshared
+            .iter()
+            .filter(|element| !other.holds_or_covers(element));
         Self {
             maximal: new.cloned().collect(),
         }
@@ -183,7 +194,7 @@ impl<'a, P> IntoIterator for &'a Antichain<P> {
 by_value!([P: Ord + Clone] Antichain<P> => SetIntoIter<P>, |antichain| antichain.maximal);
 
 #[cfg(feature = "serde")]
-impl<'de, P: Poset + Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de>
+impl<'de, P: Poset + crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Deserialize<'de>
     for Antichain<P>
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -1,6 +1,6 @@
 //! Where `Max` and `Min` get their ⊥.
 
-use alloc::{boxed::Box, string::String, vec::Vec};
+use alloc::{boxed::Box, rc::Rc, string::String, sync::Arc, vec::Vec};
 use core::{cmp::Reverse, time::Duration};
 
 use crate::ReplicaId;
@@ -65,6 +65,25 @@ impl Least for &str {
         ""
     }
 }
+
+/// Text and slices behind a pointer start empty.
+macro_rules! least_is_empty {
+    ($($pointer:ident),+) => {
+        $(impl Least for $pointer<str> {
+            fn least() -> Self {
+                "".into()
+            }
+        }
+
+        impl<T: Ord> Least for $pointer<[T]> {
+            fn least() -> Self {
+                Vec::new().into()
+            }
+        })+
+    };
+}
+
+least_is_empty!(Arc, Rc, Box);
 
 impl<T: Ord> Least for Vec<T> {
     fn least() -> Self {

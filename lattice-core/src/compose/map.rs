@@ -38,7 +38,7 @@ use crate::{
 /// ```
 #[derive(PartialEq, Eq)]
 pub struct Map<K, A> {
-    store: Store<K, A>,
+    pub(crate) store: Store<K, A>,
 }
 
 /// The reading methods of a map over `self.$store`, a `Store<K, $value>`.
@@ -365,8 +365,8 @@ impl<K: serde::Serialize, A: serde::Serialize> serde::Serialize for Map<K, A> {
 #[cfg(feature = "serde")]
 impl<'de, K, A> serde::Deserialize<'de> for Map<K, A>
 where
-    K: Ord + Clone + serde::Deserialize<'de>,
-    A: Lattice + serde::Deserialize<'de>,
+    K: crate::encoding::OrdAndClone + serde::Deserialize<'de>,
+    A: crate::encoding::AnyLattice + serde::Deserialize<'de>,
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         crate::encoding::sequence::<_, (K, A)>(deserializer).map(Self::from_iter)

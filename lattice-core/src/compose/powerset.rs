@@ -29,7 +29,7 @@ use crate::{Decompose, Lattice, Piece, SetLattice, store::Store};
 /// ```
 #[derive(PartialEq, Eq)]
 pub struct Set<T> {
-    store: Store<T, ()>,
+    pub(crate) store: Store<T, ()>,
 }
 
 impl<T> Set<T> {
@@ -314,7 +314,9 @@ impl<T: serde::Serialize> serde::Serialize for Set<T> {
 }
 
 #[cfg(feature = "serde")]
-impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for Set<T> {
+impl<'de, T: crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Deserialize<'de>
+    for Set<T>
+{
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         crate::encoding::sequence(deserializer).map(Self::from_iter)
     }

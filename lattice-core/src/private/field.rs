@@ -8,7 +8,7 @@ use core::marker::PhantomData;
 
 use super::checks::{ChainField, LeadingField, MapField, SetField, SkippedField};
 use crate::{
-    Decompose, Lattice,
+    Decompose, DotStore, Lattice,
     traits::{Question, Visit},
 };
 
@@ -128,6 +128,10 @@ macro_rules! forward {
 
 forward! {
     Clone::clone(field: &T) -> T;
+    Lattice::bottom() -> T;
+    Lattice::is_bottom(field: &T) -> bool;
+    DotStore::blank() -> T;
+    DotStore::is_blank(field: &T) -> bool;
     Decompose::irreducible_count(field: &T) -> usize;
     Decompose::delta(field: &T, other: &T) -> T;
     Decompose::absorb(field: &mut T, other: T) -> T;

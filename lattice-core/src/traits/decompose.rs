@@ -19,7 +19,8 @@ pub type Piece<'a, T> = &'a dyn Fn() -> T;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no join decomposition, so its least δs cannot be computed",
     label = "needs `Decompose`",
-    note = "give the type `#[derive(Lattice, Decompose)]`; a lattice written by hand needs only `for_each_irreducible`"
+    note = "give the type `#[derive(Lattice, Decompose)]`; a lattice written by hand needs only `for_each_irreducible`",
+    note = "a dot store becomes a lattice inside `Root<_>`, and its writing methods go on its handle, as in `impl CardEdit<'_>`"
 )]
 pub trait Decompose: Lattice {
     /// Visits each member of ⇓`self` once.

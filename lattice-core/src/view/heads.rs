@@ -33,6 +33,12 @@ impl Heads {
         }
     }
 
+    /// Whether the state must move to the edited variant.
+    #[must_use]
+    pub fn is_raised(self) -> bool {
+        self == Self::Raised
+    }
+
     /// Writes a leading chain. `before` is `None` if the earlier view was of another variant.
     pub fn lead<F: View>(
         &mut self,

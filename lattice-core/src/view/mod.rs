@@ -3,15 +3,14 @@
 //! Start at [`View`]. This module holds the diffs of the built-in types, and what an
 //! implementation by hand needs.
 
-#![expect(dead_code, reason = "the views of the causal types come next")]
-
 mod diffs;
 mod error;
 pub(crate) mod heads;
 pub(crate) mod impls;
-mod traits;
+pub(crate) mod traits;
 pub(crate) mod writer;
 
+pub(crate) use diffs::is_same;
 pub use diffs::{Diff, MapDiff, OptionDiff, SetDiff, ValueDiff};
 pub use error::ReconcileError;
 pub use traits::View;

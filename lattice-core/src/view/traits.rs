@@ -5,7 +5,7 @@ use crate::{Lattice, ReplicaId};
 
 /// A lattice or a dot store that reads and writes as plain data, without its stamps and dots.
 ///
-/// ```ignore
+/// ```
 /// use lattice_core::{View, prelude::*};
 ///
 /// #[derive(Clone, Debug, Default, PartialEq, Lattice, Decompose, View)]

@@ -30,7 +30,7 @@ impl<'a> Author<'a> {
     }
 
     /// Writes the field `name` of a product.
-    pub fn write<F: View>(
+    pub(crate) fn write<F: View>(
         self,
         field: &mut F,
         name: &str,

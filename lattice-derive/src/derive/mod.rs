@@ -1,9 +1,9 @@
 //! The derives: `model` reads the input, `valid` checks it, and `expand` cannot fail.
 
-mod attr;
+pub mod attr;
 mod bound;
 mod expand;
-mod model;
+pub mod model;
 mod serde;
 mod valid;
 

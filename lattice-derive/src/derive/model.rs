@@ -93,6 +93,16 @@ impl<'a> Item<'a> {
         quote!(#name #arguments)
     }
 
+    /// Whether `tokens` name one of the type's parameters.
+    pub fn is_generic(&self, tokens: &TokenStream) -> bool {
+        let is_param = |name: &Ident| {
+            self.generics
+                .type_params()
+                .any(|param| param.ident == *name)
+        };
+        tokens::mentions(tokens.clone(), &is_param)
+    }
+
     pub fn fields(&self) -> impl Iterator<Item = &Field<'a>> {
         self.variants.iter().flat_map(|variant| &variant.fields)
     }

@@ -11,8 +11,11 @@ use crate::{errors::Errors, tokens::attribute_words};
 
 pub fn check(target: Trait, item: &Item<'_>, input: &DeriveInput, errors: &mut Errors) {
     match (target, &input.data) {
-        (_, Data::Union(data)) => errors.on(data.union_token, "a union does not know which field it holds, so it cannot be joined; write an enum"),
-        (Trait::DotStore, Data::Enum(data)) => errors.on(data.enum_token, "an enum cannot be a dot store, because concurrent edits could choose different variants; keep it in a field of type `nested::LWWRegister<_>` or `nested::MVRegister<_>`"),
+        (_, Data::Union(data)) => errors.on(
+            data.union_token,
+            "a union does not know which field it holds, so it cannot be joined; write an enum",
+        ),
+        (Trait::DotStore, Data::Enum(_)) => check_dot_enum(item, errors),
         (Trait::DotStore, Data::Struct(_)) => check_dot_store(item, errors),
         (_, Data::Struct(_)) => check_struct(item, errors),
         (_, Data::Enum(_)) => check_enum(item, errors),
@@ -93,6 +96,23 @@ fn check_dot_store(item: &Item<'_>, errors: &mut Errors) {
                 composition.word()
             ),
         );
+    }
+}
+
+fn check_dot_enum(item: &Item<'_>, errors: &mut Errors) {
+    if item.variants.is_empty() {
+        errors.on(
+            item.name(),
+            "an enum without variants has nothing to choose; add a variant",
+        );
+    }
+    let of_variants = item.variants.iter().map(|variant| &variant.options);
+    for (composition, span) in of_variants
+        .chain([&item.options])
+        .filter_map(|options| options.composition)
+    {
+        let word = composition.word();
+        errors.at(span, format!("an enum of dot stores has one rule, which `nested::OneOf` describes; remove `{word}`"));
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, mem};
 
 use fastrand::Rng;
-use lattice_core::{Rewrite, prelude::*};
+use lattice_core::{Rewrite, Root, prelude::*};
 use lattice_sync::sim::{At, Chaos, Faults, InMemory, Simulator, Topology};
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,12 @@ struct Card {
     votes: nested::Counter,
     tags: nested::RWSet<u8>,
     parts: nested::ORMap<u8, nested::ORSet<u8>>,
+}
+
+#[derive(Clone, Debug, PartialEq, DotStore, Serialize, Deserialize)]
+enum Offer {
+    Highest(nested::Max<u8>),
+    Lowest(nested::Optional<nested::Min<u8>>),
 }
 
 /// One of each type that names its writes.
@@ -25,6 +31,7 @@ struct Goods {
     prices: LWWMap<u8, u8>,
     cards: ORMap<u8, Card>,
     labelled: Lex<LWWRegister<u8>, ORSet<u8>>,
+    offer: Root<nested::OneOf<Offer>>,
 }
 
 #[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]
@@ -50,7 +57,7 @@ struct World {
 impl Goods {
     fn write(&mut self, me: ReplicaId, rng: &mut Rng) {
         let (key, value) = (rng.u8(..2), rng.u8(..));
-        match rng.u8(..14) {
+        match rng.u8(..16) {
             0 | 1 => self.set.insert(me, value),
             2 => self.set.clear(),
             3 => self.last.set(me, value),
@@ -68,17 +75,24 @@ impl Goods {
             }),
             11 => _ = self.cards.rename(me, &key, 1 - key),
             12 => self.labelled.0.set(me, value),
+            13 => self
+                .offer
+                .edit(|offer| offer.set_highest(me, |bid| bid.raise(me, value))),
+            14 => self.offer.edit(|offer| {
+                offer.set_lowest(me, |bid| bid.update(me, |bid| bid.lower(me, value)))
+            }),
             _ => self.labelled.1.insert(me, value),
         }
     }
 
     /// Takes one field of `other`, or all of them.
     fn assign(&mut self, other: Self, rng: &mut Rng) {
-        match rng.u8(..6) {
+        match rng.u8(..7) {
             0 => self.set = other.set,
             1 => self.last = other.last,
             2 => self.cards = other.cards,
             3 => self.prices = other.prices,
+            4 => self.offer = other.offer,
             _ => *self = other,
         }
     }

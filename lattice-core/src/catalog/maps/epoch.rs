@@ -4,6 +4,7 @@ use super::{cloned, convert_entries, present_reads};
 use crate::{
     Decompose, Lattice, Max, ReplicaId, Rewrite,
     catalog::{
+        rejected_keys,
         tombstones::{Presence, TombstoneMap},
         try_edit, wrapper,
     },
@@ -37,7 +38,7 @@ use crate::{
     serde(
         transparent,
         bound(
-            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, A: Lattice + serde::Deserialize<'de>"
+            deserialize = "K: crate::encoding::OrdAndClone + serde::Deserialize<'de>, A: crate::encoding::AnyLattice + serde::Deserialize<'de>"
         )
     )
 )]
@@ -131,6 +132,20 @@ impl<K: Ord + Clone, A: Lattice> EpochMap<K, A> {
         self.0.update(key, |Epoch(_, value)| edit(value))
     }
 
+    /// Edits the value of `key` if it has one, and returns what `edit` returns.
+    #[mutator]
+    pub fn update_existing<Q: Ord + ?Sized, R>(
+        &mut self,
+        key: &Q,
+        edit: impl FnOnce(&mut A) -> R,
+    ) -> Option<R>
+    where
+        K: Borrow<Q>,
+    {
+        let (key, _) = self.get_key_value(key)?;
+        Some(self.update(key.clone(), edit))
+    }
+
     /// As [`update`](Self::update), for an `edit` that can fail.
     ///
     /// # Errors
@@ -157,6 +172,18 @@ impl<K: Ord + Clone, A: Lattice> EpochMap<K, A> {
     {
         if let Some((key, _)) = self.get_key_value(key) {
             self.0.update(key.clone(), Epoch::start_next);
+        }
+    }
+
+    /// Removes the entries for which `keep` returns `false`.
+    ///
+    /// # Panics
+    ///
+    /// As [`remove`](Self::remove).
+    #[mutator]
+    pub fn retain(&mut self, keep: impl FnMut(&K, &A) -> bool) {
+        for key in rejected_keys(&*self, keep) {
+            self.remove(&key);
         }
     }
 

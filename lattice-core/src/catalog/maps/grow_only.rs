@@ -25,7 +25,7 @@ use crate::{
     serde(
         transparent,
         bound(
-            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, A: Lattice + serde::Deserialize<'de>"
+            deserialize = "K: crate::encoding::OrdAndClone + serde::Deserialize<'de>, A: crate::encoding::AnyLattice + serde::Deserialize<'de>"
         )
     )
 )]
@@ -35,7 +35,7 @@ pub struct GMap<K, A>(
         lattice = "K: Ord + Clone, A: Lattice",
         decompose = "K: Ord + Clone, A: Decompose"
     ))]
-    Map<K, A>,
+    pub(crate) Map<K, A>,
 );
 
 wrapper!(GMap<K, A>, "The empty map.", Debug);

@@ -5,6 +5,7 @@ use super::{cloned, convert_entries, present_reads};
 use crate::{
     Decompose, LWWRegister, Lattice, ReplicaId,
     catalog::{
+        rejected_keys,
         tombstones::{Presence, TombstoneMap},
         wrapper,
     },
@@ -37,7 +38,7 @@ use crate::{
     serde(
         transparent,
         bound(
-            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, V: Clone + PartialEq + serde::Deserialize<'de>"
+            deserialize = "K: crate::encoding::OrdAndClone + serde::Deserialize<'de>, V: crate::encoding::CloneAndPartialEq + serde::Deserialize<'de>"
         )
     )
 )]
@@ -66,7 +67,7 @@ impl<V: Clone + PartialEq> Presence for LWWRegister<Slot<V>> {
 }
 
 #[inline]
-fn inserted<V>(present: &LWWRegister<Slot<V>>) -> &V {
+pub(crate) fn inserted<V>(present: &LWWRegister<Slot<V>>) -> &V {
     (present.get().and_then(|Slot(value)| value.as_ref())).expect("a present entry has a value")
 }
 
@@ -126,6 +127,55 @@ impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {
     pub fn insert_at(&mut self, #[replica] me: ReplicaId, time: u64, key: K, value: V) {
         self.0
             .update(key, |register| register.set_at(me, time, Slot(Some(value))));
+    }
+
+    /// Sets `key` at the wall clock's time, as [`LWWRegister::set_now`] does.
+    #[cfg(all(
+        feature = "std",
+        not(all(target_family = "wasm", target_os = "unknown"))
+    ))]
+    #[mutator]
+    pub fn insert_now(&mut self, #[replica] me: ReplicaId, key: K, value: V) {
+        self.insert_at(me, crate::catalog::registers::clock::now(), key, value);
+    }
+
+    /// Edits a copy of the value of `key`, if it has one, and inserts that copy. Returns what `edit` returns.
+    #[mutator]
+    pub fn update_existing<Q: Ord + ?Sized, R>(
+        &mut self,
+        #[replica] me: ReplicaId,
+        key: &Q,
+        edit: impl FnOnce(&mut V) -> R,
+    ) -> Option<R>
+    where
+        K: Borrow<Q>,
+    {
+        let (key, mut value) = self.get_key_value(key).map(cloned)?;
+        let output = edit(&mut value);
+        self.insert(me, key, value);
+        Some(output)
+    }
+
+    /// Removes the entries for which `keep` returns `false`, as [`remove`](Self::remove) does.
+    #[mutator]
+    pub fn retain(&mut self, #[replica] me: ReplicaId, keep: impl FnMut(&K, &V) -> bool) {
+        for key in rejected_keys(&*self, keep) {
+            self.remove(me, &key);
+        }
+    }
+
+    /// Removes `key` at the wall clock's time, as [`LWWRegister::set_now`] reads it.
+    #[cfg(all(
+        feature = "std",
+        not(all(target_family = "wasm", target_os = "unknown"))
+    ))]
+    #[mutator]
+    pub fn remove_now<Q: ToOwned<Owned = K> + ?Sized>(
+        &mut self,
+        #[replica] me: ReplicaId,
+        key: &Q,
+    ) {
+        self.remove_at(me, crate::catalog::registers::clock::now(), key);
     }
 
     /// Removes `key`, one step of logical time after its value. Does nothing if it has none.

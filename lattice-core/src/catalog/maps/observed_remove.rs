@@ -38,12 +38,12 @@ use crate::{
     serde(
         transparent,
         bound(
-            deserialize = "K: Ord + Clone + serde::Deserialize<'de>, S: DotStore + serde::Deserialize<'de>"
+            deserialize = "K: crate::encoding::OrdAndClone + serde::Deserialize<'de>, S: crate::encoding::AnyDotStore + serde::Deserialize<'de>"
         )
     )
 )]
 #[lattice(bound = "K: Ord + Clone, S: DotStore")]
-pub struct ORMap<K, S>(Causal<nested::ORMap<K, S>>);
+pub struct ORMap<K, S>(pub(crate) Causal<nested::ORMap<K, S>>);
 
 wrapper!(ORMap<K, S>, "The empty map.", Debug);
 
@@ -55,6 +55,20 @@ impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
         self.0.open().edit().update(key, edit)
+    }
+
+    /// Edits the value of `key` if it has one here, and returns what `edit` returns. The edit still
+    /// beats a removal that has not arrived yet.
+    #[mutator]
+    pub fn update_existing<Q: Ord + ?Sized, R>(
+        &mut self,
+        key: &Q,
+        edit: impl FnOnce(&mut S::Edit<'_>) -> R,
+    ) -> Option<R>
+    where
+        K: Borrow<Q>,
+    {
+        self.0.open().edit().update_existing(key, edit)
     }
 
     /// As [`update`](Self::update), for an `edit` that can fail.
@@ -90,6 +104,12 @@ impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
         K: Borrow<Q>,
     {
         self.0.open().edit().remove(key);
+    }
+
+    /// Removes the entries for which `keep` returns `false`.
+    #[mutator]
+    pub fn retain(&mut self, keep: impl FnMut(&K, &S) -> bool) {
+        self.0.open().edit().retain(keep);
     }
 
     /// Removes every key that is visible here.

@@ -27,14 +27,20 @@
 //! ```
 
 mod counter;
+mod extreme;
 mod flag;
+pub(crate) mod one_of;
+mod optional;
 mod or_map;
 pub(crate) mod or_set;
 mod register;
 pub(crate) mod rw_set;
 
 pub use counter::{Counter, CounterEdit};
+pub use extreme::{Max, MaxEdit, Min, MinEdit};
 pub use flag::{DWFlag, DWFlagEdit, EWFlag, EWFlagEdit};
+pub use one_of::OneOf;
+pub use optional::{Optional, OptionalEdit};
 pub use or_map::{ORMap, ORMapEdit};
 pub use or_set::{ORSet, ORSetEdit};
 pub use register::{LWWRegister, LWWRegisterEdit, MVRegister, MVRegisterEdit};
@@ -70,57 +76,82 @@ macro_rules! forward_dot_store {
             type Edit<'a> = $handle<'a $(, $param)?> where Self: 'a;
 
             #[inline]
-            fn blank() -> Self {
-                Self::new()
-            }
-
-            #[inline]
-            fn is_blank(&self) -> bool {
-                $crate::DotStore::is_blank(&self.0)
-            }
-
-            #[inline]
             fn __edit<'a>(&'a mut self, ledger: &'a dyn $crate::causal::Ledger) -> Self::Edit<'a> {
                 $handle { store: self, ledger }
             }
 
-            #[inline]
-            fn __draft(&self) -> Self {
-                Self($crate::DotStore::__draft(&self.0))
-            }
-
-            fn __for_each_run(&self, visit: &mut dyn FnMut($crate::causal::Run)) {
-                $crate::DotStore::__for_each_run(&self.0, visit);
-            }
-
-            #[inline]
-            fn __any_dot(&self) -> Option<$crate::causal::Dot> {
-                $crate::DotStore::__any_dot(&self.0)
-            }
-
-            #[inline]
-            fn __remove_run(&mut self, run: $crate::causal::Run) -> u64 {
-                $crate::DotStore::__remove_run(&mut self.0, run)
-            }
-
-            #[inline]
-            fn __copy_run(&mut self, source: &Self, run: $crate::causal::Run) -> u64 {
-                $crate::DotStore::__copy_run(&mut self.0, &source.0, run)
-            }
-
-            #[inline]
-            fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut($crate::causal::Run)) {
-                $crate::DotStore::__unmatched(&self.0, &other.0, visit);
-            }
-
-            fn __revive(&mut self, source: &Self, dot: $crate::causal::Dot, name: $crate::causal::Dot) -> bool {
-                $crate::DotStore::__revive(&mut self.0, &source.0, dot, name)
-            }
-
-            fn __rewrite(&self, me: $crate::ReplicaId, ledger: &dyn $crate::causal::Ledger) -> Self {
-                Self($crate::DotStore::__rewrite(&self.0, me, ledger))
-            }
+            $crate::catalog::nested::forward_dots!();
         }
     };
 }
 use forward_dot_store;
+
+/// The methods of `DotStore` that a wrapper passes on to its field.
+macro_rules! forward_dots {
+    () => {
+        #[inline]
+        fn blank() -> Self {
+            Self::new()
+        }
+
+        #[inline]
+        fn is_blank(&self) -> bool {
+            $crate::DotStore::is_blank(&self.0)
+        }
+
+        #[inline]
+        fn __draft(&self) -> Self {
+            Self($crate::DotStore::__draft(&self.0))
+        }
+
+        fn __for_each_run(&self, visit: &mut dyn FnMut($crate::causal::Run)) {
+            $crate::DotStore::__for_each_run(&self.0, visit);
+        }
+
+        #[inline]
+        fn __any_dot(&self) -> Option<$crate::causal::Dot> {
+            $crate::DotStore::__any_dot(&self.0)
+        }
+
+        #[inline]
+        fn __remove_run(&mut self, run: $crate::causal::Run) -> u64 {
+            $crate::DotStore::__remove_run(&mut self.0, run)
+        }
+
+        #[inline]
+        fn __copy_run(&mut self, source: &Self, run: $crate::causal::Run) -> u64 {
+            $crate::DotStore::__copy_run(&mut self.0, &source.0, run)
+        }
+
+        #[inline]
+        fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut($crate::causal::Run)) {
+            $crate::DotStore::__unmatched(&self.0, &other.0, visit);
+        }
+
+        fn __revive(
+            &mut self,
+            source: &Self,
+            dot: $crate::causal::Dot,
+            name: $crate::causal::Dot,
+        ) -> bool {
+            $crate::DotStore::__revive(&mut self.0, &source.0, dot, name)
+        }
+
+        fn __rewrite(&self, me: $crate::ReplicaId, ledger: &dyn $crate::causal::Ledger) -> Self {
+            Self($crate::DotStore::__rewrite(&self.0, me, ledger))
+        }
+
+        fn __check_defaults(defaults: &mut $crate::traits::Defaults) -> bool {
+            $crate::catalog::nested::check_field(|wrapper: &Self| &wrapper.0, defaults)
+        }
+    };
+}
+use forward_dots;
+
+/// Walks the type of a wrapper's field, which a macro cannot name.
+fn check_field<W, S: crate::DotStore>(
+    _: fn(&W) -> &S,
+    defaults: &mut crate::traits::Defaults,
+) -> bool {
+    S::__check_defaults(defaults)
+}

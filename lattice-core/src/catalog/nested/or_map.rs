@@ -11,6 +11,7 @@ use triomphe::Arc;
 use super::handle;
 use crate::{
     DotStore, ReplicaId,
+    catalog::rejected_keys,
     causal::{Dot, DotIndex, Ledger, Run, misconverted},
     compose::{
         iter::{MapIter, MapRange},
@@ -107,6 +108,26 @@ impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {
         self.with_value(&key, |value, ledger| edit(&mut value.__edit(ledger)))
     }
 
+    /// As [`ORMap::update_existing`](crate::ORMap::update_existing).
+    pub fn update_existing<Q: Ord + ?Sized, R>(
+        &mut self,
+        key: &Q,
+        edit: impl FnOnce(&mut S::Edit<'_>) -> R,
+    ) -> Option<R>
+    where
+        K: Borrow<Q>,
+    {
+        let (key, _) = self.get_key_value(key)?;
+        Some(self.update(key.clone(), edit))
+    }
+
+    /// Removes the entries for which `keep` returns `false`.
+    pub fn retain(&mut self, keep: impl FnMut(&K, &S) -> bool) {
+        for key in rejected_keys(&*self.store, keep) {
+            self.remove(&key);
+        }
+    }
+
     /// Undoes the writes under `key` that are visible here. Concurrent ones survive.
     pub fn remove<Q: Ord + ?Sized>(&mut self, key: &Q)
     where
@@ -151,7 +172,11 @@ impl<K: Ord + Clone, S: DotStore> ORMapEdit<'_, K, S> {
 
     /// Lends out the value of `key`, with the ledger that its edits must report to.
     #[inline]
-    fn with_value<R>(&mut self, key: &K, edit: impl FnOnce(&mut S, &dyn Ledger) -> R) -> R {
+    pub(crate) fn with_value<R>(
+        &mut self,
+        key: &K,
+        edit: impl FnOnce(&mut S, &dyn Ledger) -> R,
+    ) -> R {
         let ORMap { entries, index } = &mut *self.store;
         let mut slot = Slot::open(entries, key);
         let value = slot.value();
@@ -376,8 +401,8 @@ impl<K: serde::Serialize, S: serde::Serialize> serde::Serialize for ORMap<K, S> 
 #[cfg(feature = "serde")]
 impl<'de, K, S> serde::Deserialize<'de> for ORMap<K, S>
 where
-    K: Ord + Clone + serde::Deserialize<'de>,
-    S: DotStore + serde::Deserialize<'de>,
+    K: crate::encoding::OrdAndClone + serde::Deserialize<'de>,
+    S: crate::encoding::AnyDotStore + serde::Deserialize<'de>,
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         use serde::de::Error;

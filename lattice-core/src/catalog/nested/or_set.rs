@@ -15,7 +15,7 @@ use crate::{
 pub struct ORSet<T> {
     /// Left empty for a first dot until a second comes, so that most δs are one allocation.
     by_dot: DotFun<T>,
-    by_value: Store<T, Dots>,
+    pub(crate) by_value: Store<T, Dots>,
 }
 
 /// The live inserts of one element: one, unless replicas inserted it concurrently.
@@ -381,7 +381,9 @@ impl<T: serde::Serialize> serde::Serialize for ORSet<T> {
 }
 
 #[cfg(feature = "serde")]
-impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for ORSet<T> {
+impl<'de, T: crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Deserialize<'de>
+    for ORSet<T>
+{
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         DotFun::deserialize(deserializer).map(Self::from_dots)
     }

@@ -53,6 +53,23 @@ impl<T> MVRegisterEdit<'_, T> {
         self.store.0.replace(self.ledger, me, Payload::new(value));
     }
 
+    /// Writes `values` over those that `was_seen`, and leaves the others in conflict with them.
+    pub(crate) fn overwrite(
+        &mut self,
+        me: ReplicaId,
+        was_seen: impl Fn(&T) -> bool,
+        values: impl Iterator<Item = T>,
+    ) {
+        let writes = &mut self.store.0;
+        for (dot, value) in writes.clone().0.iter() {
+            if was_seen(value) {
+                writes.0.remove(dot);
+                self.ledger.retire(*dot);
+            }
+        }
+        values.for_each(|value| writes.add(self.ledger, me, Payload::new(value)));
+    }
+
     /// Removes the values that are visible here.
     pub fn clear(&mut self) {
         self.store.0.clear(self.ledger);
@@ -132,6 +149,15 @@ impl<T> LWWRegisterEdit<'_, T> {
         self.store
             .0
             .replace(self.ledger, me, (time, tick, Payload::new(value)));
+    }
+
+    /// As [`LWWRegister::set_now`](crate::LWWRegister::set_now).
+    #[cfg(all(
+        feature = "std",
+        not(all(target_family = "wasm", target_os = "unknown"))
+    ))]
+    pub fn set_now(&mut self, me: ReplicaId, value: T) {
+        self.set_at(me, crate::catalog::registers::clock::now(), value);
     }
 
     /// Removes the writes that are visible here.

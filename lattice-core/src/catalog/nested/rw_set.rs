@@ -15,7 +15,7 @@ pub struct RWSet<T> {
     /// The writes of each element that no other has seen: `true` inserts, and `false` removes.
     latest: ORMap<T, MVRegister<bool>>,
     /// The elements whose latest writes all insert, so that a read never steps over the others.
-    present: Store<T, ()>,
+    pub(crate) present: Store<T, ()>,
 }
 
 handle!(RWSetEdit for RWSet<T>);
@@ -235,7 +235,9 @@ impl<T: serde::Serialize> serde::Serialize for RWSet<T> {
 }
 
 #[cfg(feature = "serde")]
-impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for RWSet<T> {
+impl<'de, T: crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Deserialize<'de>
+    for RWSet<T>
+{
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         ORMap::deserialize(deserializer).map(Self::from_latest)
     }

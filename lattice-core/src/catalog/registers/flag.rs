@@ -21,7 +21,7 @@ use crate::{Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, mut
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct EWFlag(Causal<nested::EWFlag>);
+pub struct EWFlag(pub(crate) Causal<nested::EWFlag>);
 
 wrapper!(EWFlag, "A disabled flag.", Debug);
 
@@ -67,7 +67,7 @@ impl EWFlag {
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct DWFlag(Causal<nested::DWFlag>);
+pub struct DWFlag(pub(crate) Causal<nested::DWFlag>);
 
 wrapper!(DWFlag, "An enabled flag.", Debug);
 

@@ -137,6 +137,18 @@ impl<T: Clone + PartialEq> LWWRegister<T> {
     pub fn set_at(&mut self, #[replica] me: ReplicaId, time: u64, value: T) {
         *self = Self::written(Stamp::after(self.stamp(), time, me), Payload::new(value));
     }
+
+    /// Writes `value` at the wall clock's time, in milliseconds since 1970.
+    ///
+    /// Absent without `std` and on `wasm32-unknown-unknown`: pass a time to [`set_at`](Self::set_at) there.
+    #[cfg(all(
+        feature = "std",
+        not(all(target_family = "wasm", target_os = "unknown"))
+    ))]
+    #[mutator]
+    pub fn set_now(&mut self, #[replica] me: ReplicaId, value: T) {
+        self.set_at(me, super::clock::now(), value);
+    }
 }
 
 impl<T: Clone + PartialEq> Lattice for LWWRegister<T> {

@@ -1,5 +1,11 @@
 //! Registers and flags: one value, and a rule for concurrent writes.
 
+// The standard library has no clock on `wasm32-unknown-unknown`.
+#[cfg(all(
+    feature = "std",
+    not(all(target_family = "wasm", target_os = "unknown"))
+))]
+pub(crate) mod clock;
 mod flag;
 mod last_writer;
 mod multi_value;

@@ -22,11 +22,11 @@ use crate::{Decompose, Lattice, ReplicaId, catalog::wrapper, causal::Causal, mut
     derive(serde::Serialize, serde::Deserialize),
     serde(
         transparent,
-        bound(deserialize = "T: Clone + PartialEq + serde::Deserialize<'de>")
+        bound(deserialize = "T: crate::encoding::CloneAndPartialEq + serde::Deserialize<'de>")
     )
 )]
 #[lattice(bound = "T: Clone + PartialEq")]
-pub struct MVRegister<T>(Causal<nested::MVRegister<T>>);
+pub struct MVRegister<T>(pub(crate) Causal<nested::MVRegister<T>>);
 
 wrapper!(MVRegister<T>, "A register without a value.", Debug);
 

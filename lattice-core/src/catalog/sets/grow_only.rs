@@ -21,11 +21,11 @@ use crate::{
     derive(serde::Serialize, serde::Deserialize),
     serde(
         transparent,
-        bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>")
+        bound(deserialize = "T: crate::encoding::OrdAndClone + serde::Deserialize<'de>")
     )
 )]
 #[lattice(powerset, bound = "T: Ord + Clone")]
-pub struct GSet<T>(Set<T>);
+pub struct GSet<T>(pub(crate) Set<T>);
 
 wrapper!(GSet<T>, "The empty set.", Debug);
 

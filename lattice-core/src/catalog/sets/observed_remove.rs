@@ -27,11 +27,11 @@ use crate::{
     derive(serde::Serialize, serde::Deserialize),
     serde(
         transparent,
-        bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>")
+        bound(deserialize = "T: crate::encoding::OrdAndClone + serde::Deserialize<'de>")
     )
 )]
 #[lattice(bound = "T: Ord + Clone")]
-pub struct ORSet<T>(Causal<nested::ORSet<T>>);
+pub struct ORSet<T>(pub(crate) Causal<nested::ORSet<T>>);
 
 wrapper!(ORSet<T>, "The empty set.", Debug);
 

@@ -30,11 +30,11 @@ use crate::{
     derive(serde::Serialize, serde::Deserialize),
     serde(
         transparent,
-        bound(deserialize = "T: Ord + Clone + serde::Deserialize<'de>")
+        bound(deserialize = "T: crate::encoding::OrdAndClone + serde::Deserialize<'de>")
     )
 )]
 #[lattice(bound = "T: Ord + Clone")]
-pub struct RWSet<T>(Causal<nested::RWSet<T>>);
+pub struct RWSet<T>(pub(crate) Causal<nested::RWSet<T>>);
 
 wrapper!(RWSet<T>, "The empty set.", Debug);
 

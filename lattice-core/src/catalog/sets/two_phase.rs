@@ -204,7 +204,9 @@ impl<T: serde::Serialize> serde::Serialize for TwoPSet<T> {
 }
 
 #[cfg(feature = "serde")]
-impl<'de, T: Ord + Clone + serde::Deserialize<'de>> serde::Deserialize<'de> for TwoPSet<T> {
+impl<'de, T: crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Deserialize<'de>
+    for TwoPSet<T>
+{
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         use crate::encoding::Sequence;
 

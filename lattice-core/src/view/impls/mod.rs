@@ -1,7 +1,15 @@
 //! The views of the built-in types.
 
+mod causal;
 mod counters;
+mod entries;
+mod extremes;
+mod maps;
+mod options;
+mod plain;
 mod products;
+mod registers;
+mod sets;
 
 /// The reading half of a `View` that changes as a whole. `$read` gives the view.
 macro_rules! whole_value {
@@ -33,3 +41,40 @@ macro_rules! whole_value {
     };
 }
 use whole_value;
+
+/// The whole of a `View`, for a wrapper of one field that reads as `$field`.
+macro_rules! as_field {
+    ($field:ty) => {
+        type View = <$field as $crate::View>::View;
+        type Diff = <$field as $crate::View>::Diff;
+
+        fn initial() -> Self {
+            Self($crate::View::initial())
+        }
+
+        fn view(&self) -> Self::View {
+            self.0.view()
+        }
+
+        fn diff(old: &Self, new: &Self) -> Self::Diff {
+            $crate::View::diff(&old.0, &new.0)
+        }
+
+        fn apply(view: &mut Self::View, diff: &Self::Diff) {
+            <$field as $crate::View>::apply(view, diff);
+        }
+
+        fn write(
+            writer: $crate::view::Writer<'_, Self>,
+            before: &Self::View,
+            after: &Self::View,
+        ) -> Result<(), $crate::ReconcileError> {
+            $crate::View::write(writer.author.writer(&mut writer.value.0), before, after)
+        }
+
+        fn __occupy(writer: $crate::view::Writer<'_, Self>, irreducibles: u8) -> bool {
+            $crate::View::__occupy(writer.author.writer(&mut writer.value.0), irreducibles)
+        }
+    };
+}
+pub(crate) use as_field;

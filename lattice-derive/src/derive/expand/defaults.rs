@@ -35,11 +35,17 @@ pub fn method(target: Trait, item: &Item<'_>) -> TokenStream {
             #defaults.omitted(#owner, #label, #known #default.is_some_and(|#value| !#as_trait::#is_empty(&#value)));
         }
     });
-    let own = default_of(item, &item.ty());
+    let default = default_of(item, &item.ty());
+    // An enum of dot stores is never a field by itself, so its `Default` is never read.
+    let own = if target == Trait::DotStore && item.variants[0].name.is_some() {
+        quote!(false)
+    } else {
+        quote!(#default.is_some_and(|#value| !#krate::#name::#is_empty(&#value)))
+    };
     quote! {
         fn __check_defaults(#defaults: &mut #krate::__private::Defaults) -> ::core::primitive::bool {
             if #defaults.enter::<Self>() { #(#fields)* }
-            #own.is_some_and(|#value| !#krate::#name::#is_empty(&#value))
+            #own
         }
     }
 }

@@ -12,7 +12,7 @@ use crate::{
     tokens::{ends, generated_at, local, respan},
 };
 
-fn handle_name(item: &Item<'_>) -> Ident {
+pub fn handle_name(item: &Item<'_>) -> Ident {
     format_ident!(
         "{}Edit",
         item.name(),
@@ -20,13 +20,13 @@ fn handle_name(item: &Item<'_>) -> Ident {
     )
 }
 
-fn handle_generics(generics: &Generics) -> Generics {
+pub fn handle_generics(generics: &Generics) -> Generics {
     let mut generics = generics.clone();
     generics.params.insert(0, parse_quote!('__a));
     generics
 }
 
-fn store(item: &Item<'_>, field: &Field<'_>) -> TokenStream {
+pub fn store(item: &Item<'_>, field: &Field<'_>) -> TokenStream {
     item.field_as(field, quote!(DotStore))
 }
 

@@ -8,6 +8,7 @@ mod checks;
 mod collection;
 mod decompose;
 mod defaults;
+mod dot_enum;
 mod dot_store;
 mod lattice;
 mod names;
@@ -21,6 +22,9 @@ use super::{Trait, bound, model::Item};
 
 pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
     let generics = bound::of_impl(target, item);
+    if is_dot_enum(target, item) {
+        return dot_enum::implement(item, &generics);
+    }
     let (methods, beside) = match target {
         Trait::Lattice => {
             let (checks, collection) =
@@ -50,6 +54,9 @@ pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
 
 /// An impl to stand beside an error, so that the uses of the type add no errors of their own.
 pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
+    if is_dot_enum(target, item) {
+        return implement(target, item);
+    }
     let (bool, krate) = (quote!(::core::primitive::bool), &item.krate);
     let signatures = match target {
         Trait::Lattice => vec![
@@ -98,6 +105,10 @@ pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
     };
     let block = impl_block(target, item, &generics, &methods);
     quote!(#block #beside)
+}
+
+fn is_dot_enum(target: Trait, item: &Item<'_>) -> bool {
+    target == Trait::DotStore && item.variants.iter().any(|variant| variant.name.is_some())
 }
 
 fn impl_block(

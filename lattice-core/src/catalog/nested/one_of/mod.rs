@@ -1,0 +1,176 @@
+mod choice;
+mod dot_enum;
+
+use alloc::collections::BTreeMap;
+use core::fmt;
+
+use choice::Choice;
+pub use dot_enum::DotEnum;
+
+use super::{ORMap, forward_dots};
+use crate::{DotStore, ReplicaId, catalog::wrapper, causal::Ledger};
+
+/// Holds an enum of dot stores, whose fields are edited in place. It starts without a variant.
+///
+/// Choosing a variant removes the writes to the others that are visible here. Of variants that were
+/// chosen concurrently, the one declared last shows. A choice beats a concurrent edit of the variant
+/// that it replaces.
+///
+/// The derive declares a handle with a method `set_..` for each variant. It chooses that variant, unless
+/// it shows already, and lends the handle of each field to a closure.
+///
+/// ```
+/// use lattice_core::{Root, prelude::*};
+///
+/// #[derive(Clone, Debug, PartialEq, DotStore)]
+/// enum Block {
+///     Rule,
+///     Link { url: nested::LWWRegister<String>, clicks: nested::Counter },
+/// }
+///
+/// let me = ReplicaId::new(1);
+/// let mut block = Root::<nested::OneOf<Block>>::new();
+/// block.edit(|block| block.set_link(me, |url, _| url.set(me, "/home".into())));
+/// block.edit(|block| block.set_link(me, |_, clicks| clicks.inc(me)));
+/// let Some(Block::Link { url, clicks }) = block.get() else { panic!() };
+/// assert_eq!((url.get().unwrap().as_str(), clicks.value()), ("/home", 1));
+///
+/// block.edit(|block| block.set_rule(me));
+/// assert_eq!(block.get(), Some(&Block::Rule));
+/// ```
+#[derive(Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize), serde(transparent))]
+pub struct OneOf<E>(
+    /// By the rank of the variant.
+    ORMap<usize, Choice<E>>,
+);
+
+wrapper!(OneOf<E>, "One without a variant.");
+
+impl<E> OneOf<E> {
+    /// The variant that shows, unless none was chosen or a removal has undone it.
+    #[must_use]
+    pub fn get(&self) -> Option<&E> {
+        // Of equal elements this takes the last.
+        let shown = (self.0.values()).max_by_key(|choice| choice.chosen.is_enabled());
+        shown?.fields.as_ref()
+    }
+
+    /// As [`ORMap::convert`](crate::ORMap::convert), for each variant that holds writes.
+    ///
+    /// # Panics
+    ///
+    /// If `variant` puts one write in two places.
+    #[must_use]
+    pub fn convert<F: DotEnum>(&self, mut variant: impl FnMut(&E) -> F) -> OneOf<F> {
+        let converted =
+            |(rank, choice): (&usize, &Choice<E>)| Some((*rank, variant(choice.fields.as_ref()?)));
+        let converted: BTreeMap<_, _> = self.0.iter().filter_map(converted).collect();
+        let mut in_order = converted.values();
+        OneOf(self.0.convert(
+            |rank| converted[rank].__rank(),
+            |choice| Choice {
+                chosen: choice.chosen.clone(),
+                fields: in_order.next().cloned(),
+            },
+        ))
+    }
+}
+
+/// What the derived handle of an enum wraps.
+pub struct Chooser<'a, E> {
+    store: &'a mut OneOf<E>,
+    ledger: &'a dyn Ledger,
+}
+
+impl<'a, E: DotEnum> Chooser<'a, E> {
+    pub(crate) fn new(store: &'a mut OneOf<E>, ledger: &'a dyn Ledger) -> Self {
+        Self { store, ledger }
+    }
+
+    /// The store, to read.
+    pub fn store(&self) -> &OneOf<E> {
+        self.store
+    }
+
+    /// Makes the variant of that rank the one that shows, and edits it.
+    pub fn choose<R>(
+        &mut self,
+        me: ReplicaId,
+        rank: usize,
+        edit: impl FnOnce(&mut E, &dyn Ledger) -> R,
+    ) -> R {
+        if self.store.get().map(E::__rank) != Some(rank) {
+            self.clear();
+        }
+        let mut variants = self.store.0.__edit(self.ledger);
+        variants.with_value(&rank, |choice, ledger| {
+            choice.fields_of(rank);
+            if !choice.chosen.is_enabled() {
+                choice.chosen.__edit(ledger).enable(me);
+            }
+            edit(choice.fields_of(rank), ledger)
+        })
+    }
+
+    /// Edits the variant of that rank without choosing it.
+    pub(crate) fn edit<R>(
+        &mut self,
+        rank: usize,
+        edit: impl FnOnce(&mut E, &dyn Ledger) -> R,
+    ) -> R {
+        let mut variants = self.store.0.__edit(self.ledger);
+        variants.with_value(&rank, |choice, ledger| edit(choice.fields_of(rank), ledger))
+    }
+
+    /// Removes every variant that is visible here.
+    pub fn clear(&mut self) {
+        self.store.0.__edit(self.ledger).clear();
+    }
+}
+
+impl<E: DotEnum> DotStore for OneOf<E> {
+    type Edit<'a>
+        = E::Edit<'a>
+    where
+        E: 'a;
+
+    #[inline]
+    fn __edit<'a>(&'a mut self, ledger: &'a dyn Ledger) -> E::Edit<'a> {
+        E::__edit(Chooser::new(self, ledger))
+    }
+
+    forward_dots!();
+}
+
+/// The variant that shows. With `{:#?}`, all that hold writes.
+impl<E: fmt::Debug> fmt::Debug for OneOf<E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if f.alternate() {
+            return f.debug_list().entries(self.0.values()).finish();
+        }
+        self.get().fmt(f)
+    }
+}
+
+impl<E> fmt::Debug for Chooser<'_, E> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chooser").finish_non_exhaustive()
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, E: DotEnum + serde::Deserialize<'de>> serde::Deserialize<'de> for OneOf<E> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let variants = ORMap::<usize, Choice<E>>::deserialize(deserializer)?;
+        let is_in_place = |(rank, choice): (&usize, &Choice<E>)| {
+            choice.fields.as_ref().map(E::__rank) == Some(*rank)
+        };
+        if !variants.iter().all(is_in_place) {
+            return Err(serde::de::Error::custom(
+                "a variant of an enum is not where it was when it was written; add variants only at the end",
+            ));
+        }
+        Ok(Self(variants))
+    }
+}

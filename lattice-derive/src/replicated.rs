@@ -1,0 +1,212 @@
+//! `#[replicated]`, which writes the usual derives and serde attributes.
+
+use darling::{FromMeta, ast::NestedMeta, util::Flag};
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, quote};
+use syn::{Attribute, Data, DeriveInput, Meta, Path, Token, parse_quote, punctuated::Punctuated};
+
+use crate::{
+    derive::model::Item,
+    errors::Errors,
+    needs::Needs,
+    tokens::{attribute_words, default_crate},
+};
+
+#[derive(Default, FromMeta)]
+struct Options {
+    dot_store: Flag,
+    view: Flag,
+    always_encode: Flag,
+    #[darling(rename = "crate")]
+    krate: Option<Path>,
+}
+
+/// The names that differ between a lattice and a dot store.
+struct Kind {
+    derives: TokenStream,
+    /// What each field is.
+    part: TokenStream,
+    empty: TokenStream,
+    is_empty: TokenStream,
+}
+
+impl Kind {
+    fn of(options: &Options, krate: &Path) -> Self {
+        if options.dot_store.is_present() {
+            Self {
+                derives: quote!(#krate::DotStore),
+                part: quote!(#krate::DotStore),
+                empty: quote!(blank),
+                is_empty: quote!(is_blank),
+            }
+        } else {
+            Self {
+                derives: quote!(#krate::Lattice, #krate::Decompose),
+                part: quote!(#krate::Lattice),
+                empty: quote!(bottom),
+                is_empty: quote!(is_bottom),
+            }
+        }
+    }
+}
+
+pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
+    let mut errors = Errors::default();
+    let Ok(mut input) = syn::parse2::<DeriveInput>(item.clone()) else {
+        errors.at(Span::call_site(), "`#[replicated]` goes on a struct or an enum; an `impl` block of mutators takes `#[mutators]`");
+        return quote!(#errors #item);
+    };
+    let options = (errors.check(NestedMeta::parse_meta_list(options)))
+        .and_then(|options| errors.check_options(Options::from_list(&options)))
+        .unwrap_or_default();
+    let krate = options.krate.clone().unwrap_or_else(default_crate);
+    let kind = Kind::of(&options, &krate);
+
+    // The derives report what is wrong with the item.
+    let item = Item::read(&input, &mut Errors::default());
+    let mut attrs = vec![derives(&input, &options, &kind, &krate)];
+    attrs.extend(type_options(&item, &options, &krate));
+    attrs.extend(serde_bounds(&item, &kind, &krate));
+    let types: Vec<_> = item.fields().map(|field| field.ty.clone()).collect();
+
+    let is_transparent = has_serde_word(&input.attrs, &["transparent"]);
+    for (field, ty) in fields_mut(&mut input.data).into_iter().zip(types) {
+        let is_marked = take_always_encode(&mut field.attrs, &mut errors);
+        let own = ["default", "skip", "skip_serializing_if"];
+        if field.ident.is_some() && !is_transparent && !has_serde_word(&field.attrs, &own) {
+            let is_always_encoded = is_marked || options.always_encode.is_present();
+            (field.attrs).push(field_options(&ty, is_always_encoded, &kind, &krate));
+        }
+    }
+    // Helper attributes must follow the derives that declare them.
+    input.attrs.splice(..0, attrs);
+    quote! {
+        #errors
+        #input
+        use #krate::__private::Fallback as _;
+        const _: fn() = #krate::__private::Field::<()>::uses_the_import;
+    }
+}
+
+/// All the usual derives, but for those that the user has written below the attribute.
+fn derives(input: &DeriveInput, options: &Options, kind: &Kind, krate: &Path) -> Attribute {
+    let parse = Punctuated::<Path, Token![,]>::parse_terminated;
+    let last_word = |path: &Path| path.segments.last().map(|last| last.ident.clone());
+    let written: Vec<_> = (input.attrs.iter())
+        .filter(|attr| attr.path().is_ident("derive"))
+        .filter_map(|attr| attr.parse_args_with(parse).ok())
+        .flat_map(|paths| paths.iter().map(last_word).collect::<Vec<_>>())
+        .collect();
+    let own = &kind.derives;
+    let view = options.view.is_present().then(|| quote!(#krate::View));
+    let usual: Punctuated<Path, Token![,]> = parse_quote! {
+        ::core::clone::Clone, ::core::fmt::Debug, ::core::cmp::PartialEq, #own,
+        #krate::__private::serde::Serialize, #krate::__private::serde::Deserialize, #view
+    };
+    let missing = usual
+        .iter()
+        .filter(|path| !written.contains(&last_word(path)));
+    parse_quote!(#[derive(#(#missing),*)])
+}
+
+/// Where the derives find their crates, so that the user needs no dependency on serde.
+fn type_options(item: &Item<'_>, options: &Options, krate: &Path) -> Vec<Attribute> {
+    let serde = quote!(#krate::__private::serde);
+    let serde_path = serde.to_string();
+    let mut attrs = Vec::new();
+    if !has_serde_word(&item.input.attrs, &["crate"]) {
+        attrs.push(parse_quote!(#[serde(crate = #serde_path)]));
+    }
+    if options.krate.is_some() && item.options.krate.is_none() {
+        let path = krate.to_token_stream().to_string();
+        attrs.push(parse_quote!(#[lattice(crate = #path)]));
+    }
+    if options.view.is_present() {
+        attrs.push(parse_quote! {
+            #[view(derive(#serde::Serialize, #serde::Deserialize), serde(crate = #serde_path))]
+        });
+    }
+    attrs
+}
+
+/// serde's own guess, `T: Deserialize`, lacks the `Ord` and the `Clone` that collections need.
+fn serde_bounds(item: &Item<'_>, kind: &Kind, krate: &Path) -> Option<Attribute> {
+    item.generics.type_params().next()?;
+    if has_serde_word(&item.input.attrs, &["bound"]) {
+        return None;
+    }
+    let Needs {
+        written,
+        parts,
+        plain,
+        recursive,
+    } = Needs::of(item, None);
+    let part = &kind.part;
+    let clause = |serde: TokenStream| quote!(#(#written,)* #(#parts: #part + #serde,)* #(#plain: #serde,)* #(#recursive: #part,)*);
+    let ty = item.ty();
+    let is_enum = matches!(item.input.data, Data::Enum(_));
+    let whole = match (
+        recursive.is_empty(),
+        is_enum && kind.empty.to_string() == "blank",
+    ) {
+        (true, _) => quote!(),
+        (false, true) => quote!(#ty: #krate::DotEnum),
+        (false, false) => quote!(#ty: #part),
+    };
+    let [serialize, deserialize] = [quote!(Serialize), quote!(Deserialize<'de>)].map(|name| {
+        let clause = clause(quote!(#krate::__private::serde::#name));
+        quote!(#clause #whole).to_string()
+    });
+    Some(parse_quote!(#[serde(bound(serialize = #serialize, deserialize = #deserialize))]))
+}
+
+/// A field that an older encoding lacks is empty, and an empty one is left out for older readers.
+fn field_options(
+    ty: &TokenStream,
+    is_always_encoded: bool,
+    kind: &Kind,
+    krate: &Path,
+) -> Attribute {
+    // Through `Field`, a field of the wrong kind gets no error beyond the derive's. serde takes
+    // these paths as strings, in which `$crate` means nothing.
+    let owner = if ty.to_string().contains('$') {
+        kind.part.clone()
+    } else {
+        quote!(#krate::__private::Field::<#ty>)
+    };
+    let [empty, is_empty] = [&kind.empty, &kind.is_empty]
+        .map(|name| quote!(#owner::#name).to_string().replace('\n', " "));
+    if is_always_encoded {
+        parse_quote!(#[serde(default = #empty)])
+    } else {
+        parse_quote!(#[serde(default = #empty, skip_serializing_if = #is_empty)])
+    }
+}
+
+/// Removes a field's `#[replicated(..)]`, and returns whether it had one.
+fn take_always_encode(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> bool {
+    let marks = attrs.extract_if(.., |attr| attr.path().is_ident("replicated"));
+    let check = |mark: Attribute| {
+        if !matches!(&mark.meta, Meta::List(list) if list.tokens.to_string() == "always_encode") {
+            errors.on(mark, "a field takes only `#[replicated(always_encode)]`; the other options go on the type");
+        }
+    };
+    marks.map(check).count() > 0
+}
+
+fn fields_mut(data: &mut Data) -> Vec<&mut syn::Field> {
+    match data {
+        Data::Struct(data) => data.fields.iter_mut().collect(),
+        Data::Enum(data) => (data.variants.iter_mut())
+            .flat_map(|variant| &mut variant.fields)
+            .collect(),
+        Data::Union(_) => Vec::new(),
+    }
+}
+
+fn has_serde_word(attrs: &[Attribute], words: &[&str]) -> bool {
+    let found = attribute_words(attrs, "serde");
+    found
+        .iter()
+        .any(|found| words.iter().any(|word| found == word))
+}

@@ -12,6 +12,7 @@ mod front;
 mod peers;
 pub(crate) mod port;
 mod screen;
+mod watch;
 mod watchdog;
 
 use std::{fmt, sync::Arc};
@@ -27,6 +28,7 @@ pub use peers::{PeerStatus, Problem};
 use port::{Port, Transport};
 use screen::BadValue;
 use serde::{Serialize, de::DeserializeOwned};
+pub use watch::Watch;
 
 use crate::{
     codec::MessagePack,
@@ -34,8 +36,15 @@ use crate::{
 };
 
 /// A type that a node can hold. Every type with these traits has it.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the state of a node",
+    label = "needs `Lattice`, `Decompose`, `Serialize` and `Deserialize`",
+    note = "for a struct with `#[derive(DotStore)]`, write `Node<Root<{Self}>>`; any other type of your own takes those derives, or `#[replicated]`",
+    note = "the type must also be `Send`, `Sync` and `'static`"
+)]
 pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static {}
 
+#[diagnostic::do_not_recommend]
 impl<T: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static> Replicated for T {}
 
 /// A handle to a running node. Clones are cheap. Dropping the last one stops the node in the

@@ -15,4 +15,5 @@ mod tasks;
 mod tcp;
 mod tls;
 mod upgrades;
+mod watch;
 mod websocket;

@@ -17,7 +17,10 @@ use ui_tests::accepted::{
 )]
 #[test]
 fn mistakes_get_their_messages() {
-    trybuild::TestCases::new().compile_fail("tests/refused/*/*.rs");
+    let cases = trybuild::TestCases::new();
+    cases.compile_fail("tests/refused/*/*.rs");
+    // serde's derives report these once for each place where they use the field.
+    cases.compile_fail("tests/repeated/*.rs");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use alloc::{boxed::Box, collections::BTreeMap, string::String};
 use core::marker::PhantomData;
 
-use lattice_core::prelude::*;
+use lattice_core::{View, prelude::*};
 
 /// Names a state.
 pub trait Config {
@@ -12,7 +12,7 @@ pub trait Config {
 }
 
 /// Has no bounds on `C` or `M` but those of the standard derives.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct Index<K: Ord, C: Config, M> {
     keys: Set<K>,
     inner: C::State,
@@ -20,7 +20,7 @@ pub struct Index<K: Ord, C: Config, M> {
 }
 
 /// A qualified path and a `where` clause that names `Self`.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct State<C>(C::State, Option<PhantomData<<C as Config>::State>>)
 where
     C: Config,
@@ -28,7 +28,7 @@ where
     Self: Sized;
 
 /// Names itself.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct Tree<T> {
     items: Set<T>,
     kids: Map<String, Tree<T>>,
@@ -36,40 +36,40 @@ pub struct Tree<T> {
 }
 
 /// Names itself as a map.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 #[lattice(map)]
 pub struct Trie(Map<char, (Max<bool>, Self)>);
 
 /// Half of a mutual recursion.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 #[lattice(bound = "T: Ord + Clone")]
 pub struct Even<T>(Set<T>, Map<u8, Odd<T>>);
 
 /// The other half.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct Odd<T>(#[lattice(bound = "T: Ord + Clone")] Map<u8, Even<T>>);
 
 /// Lifetimes, constants and defaults.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct Borrowed<'a, A = Max<u8>, const N: usize = 3> {
     r#type: Set<&'a str>,
     r#match: [A; N],
 }
 
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 struct Private<T>(Set<T>);
 
 /// Private types in a public map.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 #[lattice(map)]
 pub struct Hides<T>(BTreeMap<u8, Private<T>>);
 
 /// No fields.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Chain)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Chain, View)]
 pub struct Unit;
 
 /// Every kind of variant.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Chain)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Chain, View)]
 pub enum Stage<C> {
     /// A unit.
     New,
@@ -89,14 +89,14 @@ pub enum Stage<C> {
 }
 
 /// One variant.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub enum Only {
     /// It.
     It(Set<u8>, Max<u8>),
 }
 
 /// Discriminants in order.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Chain)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, Chain, View)]
 #[repr(i64)]
 pub enum Level {
     /// Negative.
@@ -108,12 +108,12 @@ pub enum Level {
 }
 
 /// Four fields, led by chains that are derived themselves.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 #[lattice(lexicographic)]
 pub struct Release(Level, Stage<Min<u8>>, Unit, Tree<u8>);
 
 /// Cannot be taken apart, and has a field that is configured away.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct Guard {
     held: Set<u8>,
     #[cfg(any())]
@@ -125,7 +125,7 @@ impl Drop for Guard {
 }
 
 /// Forty fields.
-#[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
 pub struct Wide {
     f0: Max<u8>,
     f1: Max<u8>,
@@ -169,11 +169,11 @@ pub struct Wide {
     f39: Max<u8>,
 }
 
-#[derive(Clone, Debug, PartialEq, DotStore)]
+#[derive(Clone, Debug, PartialEq, DotStore, View)]
 struct Secret(nested::EWFlag);
 
 /// A generic, recursive dot store with a private field type.
-#[derive(Clone, Debug, PartialEq, DotStore)]
+#[derive(Clone, Debug, PartialEq, DotStore, View)]
 pub struct Folder<T, S = nested::Counter> {
     /// Public, as is its handle.
     pub files: nested::ORSet<T>,

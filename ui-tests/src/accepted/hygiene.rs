@@ -19,6 +19,7 @@ pub mod shadowed {
         ::core::cmp::PartialEq,
         ::lattice_core::Lattice,
         ::lattice_core::Decompose,
+        ::lattice_core::View,
     )]
     #[lattice(powerset)]
     pub struct Impostor(::lattice_core::Set<u8>);
@@ -41,6 +42,7 @@ pub mod shadowed {
         ::core::cmp::PartialEq,
         ::lattice_core::Lattice,
         ::lattice_core::Decompose,
+        ::lattice_core::View,
     )]
     pub enum Named {
         /// The first.
@@ -57,10 +59,32 @@ pub mod shadowed {
 
     /// A dot store.
     #[derive(
-        ::core::clone::Clone, ::core::fmt::Debug, ::core::cmp::PartialEq, ::lattice_core::DotStore,
+        ::core::clone::Clone,
+        ::core::fmt::Debug,
+        ::core::cmp::PartialEq,
+        ::lattice_core::DotStore,
+        ::lattice_core::View,
     )]
     pub struct Store {
         ledger: ::lattice_core::nested::EWFlag,
+    }
+
+    /// An enum of dot stores.
+    #[derive(
+        ::core::clone::Clone,
+        ::core::fmt::Debug,
+        ::core::cmp::PartialEq,
+        ::lattice_core::DotStore,
+        ::lattice_core::View,
+    )]
+    pub enum Choice {
+        /// The first.
+        None,
+        /// The second.
+        Some {
+            /// A store.
+            edit: Store,
+        },
     }
 
     #[::lattice_core::mutators]
@@ -77,7 +101,7 @@ use lattice_core::prelude::*;
 
 macro_rules! declare {
     ($(#[$meta:meta])* $vis:vis $name:ident { $field:ident: $ty:ty } $id:ty, $method:ident($argument:ident)) => {
-        #[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+        #[derive(Clone, Debug, PartialEq, Lattice, Decompose, lattice_core::View)]
         $(#[$meta])*
         $vis struct $name<T> {
             version: Max<u8>,

@@ -8,7 +8,7 @@ pub mod facade {
 
 use crdt::prelude::*;
 
-#[derive(Clone, PartialEq, Lattice, Decompose, Chain)]
+#[derive(Clone, PartialEq, Lattice, Decompose, Chain, crdt::View)]
 #[lattice(crate = "crdt", lexicographic)]
 pub struct Renamed(Max<u8>, Max<u8>);
 
@@ -16,7 +16,7 @@ pub struct Renamed(Max<u8>, Max<u8>);
 #[lattice(crate = "crate::facade::inner", powerset)]
 pub struct ThroughFacade(Set<u8>);
 
-#[derive(Clone, PartialEq, DotStore)]
+#[derive(Clone, PartialEq, DotStore, crdt::View)]
 #[lattice(crate = "facade::inner")]
 pub struct Store(nested::EWFlag);
 
@@ -32,7 +32,7 @@ impl ThroughFacade {
 #[macro_export]
 macro_rules! counter {
     ($name:ident) => {
-        #[derive(Clone, PartialEq, $crate::facade::inner::Lattice)]
+        #[derive(Clone, PartialEq, $crate::facade::inner::Lattice, $crate::facade::inner::View)]
         #[lattice(crate = $crate::facade::inner)]
         pub struct $name($crate::facade::inner::GCounter);
     };

@@ -1,8 +1,14 @@
 use lattice_core::prelude::*;
 
 #[derive(Clone, PartialEq, DotStore)]
-enum Card {
-    Open(nested::EWFlag),
+enum Block {
+    Rule,
+    Quote(nested::LWWRegister<String>),
+}
+
+#[derive(Clone, PartialEq, DotStore)]
+struct Page {
+    block: Block,
 }
 
 fn main() {}

@@ -1,0 +1,77 @@
+//! Views and `#[replicated]`, on the shapes that the other derives take.
+// Not `forbid`, as in `accepted`: serde's derives allow some lints.
+#![deny(warnings, clippy::pedantic)]
+
+use alloc::string::String;
+
+use lattice_core::{Root, prelude::*, replicated};
+
+/// Half of a mutual recursion without parameters.
+#[replicated(dot_store, view)]
+pub struct Folder {
+    entries: nested::ORMap<String, nested::OneOf<Entry>>,
+}
+
+/// The other half.
+#[replicated(dot_store, view)]
+pub enum Entry {
+    /// A variant whose setter is `set_http_link`.
+    HTTPLink(nested::LWWRegister<String>),
+    /// A variant with the name of one that the diff adds.
+    Unchanged {
+        /// A keyword.
+        r#type: nested::Counter,
+    },
+    /// The way back.
+    Folder(Folder),
+}
+
+/// A generic dot store that names itself, with a parameter that only that field uses.
+#[replicated(dot_store, view)]
+#[lattice(bound = "K: Ord + Clone, S: DotStore")]
+pub struct Outline<K, S> {
+    own: S,
+    parts: nested::ORMap<K, Self>,
+}
+
+/// A generic enum of dot stores, of one variant.
+#[replicated(dot_store, view)]
+pub enum Only<T> {
+    /// The variant.
+    Some(nested::ORSet<T>, nested::Max<T>),
+}
+
+/// Half of a mutual recursion with a parameter.
+#[replicated(view)]
+#[lattice(bound = "T: Ord + Clone")]
+pub struct Even<T>(Set<T>, Map<u8, Odd<T>>);
+
+/// The other half.
+#[replicated(view, crate = "::lattice_core")]
+#[lattice(bound = "T: Ord + Clone")]
+pub struct Odd<T> {
+    next: Map<u8, Even<T>>,
+}
+
+/// With derives and serde options of its own.
+#[replicated(view)]
+#[derive(Clone, Default, Eq)]
+#[serde(transparent)]
+#[view(derive(Default, Eq))]
+pub struct Wrapper {
+    inner: GCounter,
+}
+
+/// All of them, for particular parameters.
+#[replicated(view)]
+pub struct All {
+    folder: Root<Folder>,
+    outline: Root<Outline<u8, nested::OneOf<Only<String>>>>,
+    even: Even<u8>,
+    wrapper: Wrapper,
+}
+
+/// Uses a setter.
+pub fn link(entry: &mut EntryEdit<'_>, me: ReplicaId) {
+    entry.set_http_link(me, |url| url.set(me, "/".into()));
+}

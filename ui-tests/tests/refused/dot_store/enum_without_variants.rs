@@ -1,0 +1,6 @@
+use lattice_core::prelude::*;
+
+#[derive(Clone, PartialEq, DotStore)]
+enum Block {}
+
+fn main() {}

@@ -4,12 +4,12 @@ use std::{fs, path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use lattice_core::ReplicaId;
+use lattice_core::{Host, ReplicaId, View};
 use lattice_sync::{Node, node::PeerStatus};
 
 use crate::{
-    board::{Board, BoardMutators, Column},
-    view::{self, CardView},
+    board::{Board, CardEdit, Column},
+    view::{self, Row},
 };
 
 #[derive(Parser)]
@@ -59,29 +59,37 @@ impl Command {
     /// Returns what to print. An edit is on the disk by then.
     pub async fn run(self, node: &Node<Board>) -> Result<String> {
         let board = node.state();
-        let edit =
-            |name: &str, edit: &dyn Fn(u64)| view::find(&board, name).inspect(|card| edit(*card));
-        let card = match self {
+        let edit = |name: &str, edit: &dyn Fn(&mut CardEdit<'_>, ReplicaId)| {
+            let id = view::find(&board, name)?;
+            node.mutate(|board, me| board.cards.update_existing(&id, |card| edit(card, me)))?;
+            anyhow::Ok(id)
+        };
+        let id = match self {
             Self::Add { title } => {
-                let card = ReplicaId::random().get();
-                node.set_title(card, title.join(" "));
-                card
+                let id = ReplicaId::random().get();
+                let title = title.join(" ");
+                node.mutate(|board, me| board.cards.update(id, |card| card.title.set(me, title)))?;
+                id
             }
             Self::Retitle { card, title } => {
-                edit(&card, &|card| node.set_title(card, title.join(" ")))?
+                edit(&card, &|card, me| card.title.set(me, title.join(" ")))?
             }
-            Self::Tag { card, tag } => edit(&card, &|card| {
-                node.tag(card, tag.trim_start_matches('#').into())
+            Self::Tag { card, tag } => edit(&card, &|card, me| {
+                card.tags.insert(me, tag.trim_start_matches('#').into())
             })?,
-            Self::Untag { card, tag } => {
-                edit(&card, &|card| node.untag(card, tag.trim_start_matches('#')))?
+            Self::Untag { card, tag } => edit(&card, &|card, _| {
+                card.tags.remove(tag.trim_start_matches('#'))
+            })?,
+            Self::Vote { card } => edit(&card, &|card, me| card.votes.inc(me))?,
+            Self::Move { card, column } => edit(&card, &|card, me| card.column.set(me, column))?,
+            Self::Delete { card } => {
+                let id = view::find(&board, &card)?;
+                node.mutate(|board, _| board.cards.remove(&id))?;
+                id
             }
-            Self::Vote { card } => edit(&card, &|card| node.vote(card))?,
-            Self::Move { card, column } => edit(&card, &|card| node.move_to(card, column))?,
-            Self::Delete { card } => edit(&card, &|card| node.delete(card))?,
             Self::List => {
                 return Ok(lines(
-                    view::cards(&board).iter().map(CardView::to_string),
+                    view::rows(&board).iter().map(Row::to_string),
                     "no cards",
                 ));
             }
@@ -104,9 +112,9 @@ impl Command {
             Self::Quit => return Ok("bye".into()),
         };
         node.flush().await.context("the edit is not saved yet")?;
-        Ok(node.state().cards.get(&card).map_or_else(
+        Ok(node.state().cards.get(&id).map_or_else(
             || "deleted".into(),
-            |edited| CardView::new(card, edited).to_string(),
+            |card| view::row(id, card.view()).to_string(),
         ))
     }
 }
@@ -118,7 +126,7 @@ fn lines(lines: impl Iterator<Item = String>, if_none: &str) -> String {
 }
 
 fn export(board: &Board, file: &[String]) -> Result<String> {
-    let cards = view::cards(board);
+    let cards = view::rows(board);
     if file.is_empty() {
         return Ok(serde_json::to_string(&cards)?);
     }

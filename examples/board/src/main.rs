@@ -67,17 +67,16 @@ async fn converse(node: &Node<Board>) -> Result<bool> {
     if is_terminal {
         eprintln!("type `help` for the commands");
     }
-    let (mut lines, mut changes, mut shown) =
-        (input_lines(), node.engine().changes(), node.state());
+    let mut lines = input_lines();
+    let mut watch = node.engine().watch();
     let (mut number, mut is_flawless) = (0, true);
     loop {
         tokio::select! {
             biased;
-            Some(change) = changes.recv() => {
-                let before = std::mem::replace(&mut shown, node.state());
+            Some(diff) = watch.recv() => if watch.origin() != Some(Origin::Local) {
                 // To stderr, so that stdout holds only the answers to commands.
-                view::differences(&before, &shown).filter(|_| change.origin != Origin::Local).for_each(|line| eprintln!("{line}"));
-            }
+                view::news(diff, watch.state()).for_each(|line| eprintln!("{line}"));
+            },
             line = lines.recv() => {
                 let Some(line) = line.transpose()? else { break };
                 number += 1;

@@ -1,47 +1,38 @@
 //! Cards as people and programs read them, and as people name them.
 
-use std::fmt;
+use std::{collections::BTreeSet, fmt};
 
 use anyhow::{Result, bail};
+use lattice_core::View;
 use serde::Serialize;
 
-use crate::board::{Board, Card, Column};
+use crate::board::{Board, BoardDiff, Card, CardView};
 
+/// A card under its id.
 #[derive(Serialize)]
-pub struct CardView<'a> {
+pub struct Row {
     id: String,
-    /// Absent if someone edited the card while another deleted it: only that edit survives.
-    title: Option<&'a String>,
-    column: Column,
-    tags: Vec<&'a String>,
-    votes: i128,
+    #[serde(flatten)]
+    card: CardView,
 }
 
-impl<'a> CardView<'a> {
-    pub fn new(id: u64, card: &'a Card) -> Self {
-        Self {
-            id: format!("{id:016x}"),
-            title: card.title.get(),
-            column: card.column.get().copied().unwrap_or_default(),
-            tags: card.tags.iter().collect(),
-            votes: card.votes.value(),
-        }
-    }
+pub fn row(id: u64, card: CardView) -> Row {
+    let id = format!("{id:016x}");
+    Row { id, card }
 }
 
-impl fmt::Display for CardView<'_> {
+impl fmt::Display for Row {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let title = self
+        let Self { id, card } = self;
+        let title = card
             .title
-            .map_or("(edited while it was deleted)", String::as_str);
-        let mut line = format!(
-            "{}  {:<5}  {title}",
-            &self.id[..8],
-            format!("{:?}", self.column).to_lowercase()
-        );
-        line.extend(self.tags.iter().map(|tag| format!(" #{tag}")));
-        if self.votes != 0 {
-            line += &format!(" +{}", self.votes);
+            .as_deref()
+            .unwrap_or("(edited while it was deleted)");
+        let column = format!("{:?}", card.column.unwrap_or_default()).to_lowercase();
+        let mut line = format!("{}  {column:<5}  {title}", &id[..8]);
+        line.extend(card.tags.iter().map(|tag| format!(" #{tag}")));
+        if card.votes != 0 {
+            line += &format!(" +{}", card.votes);
         }
         // Other people's text must not drive this terminal.
         f.write_str(&line.replace(char::is_control, "\u{fffd}"))
@@ -49,14 +40,16 @@ impl fmt::Display for CardView<'_> {
 }
 
 /// By column, then by votes, then by title.
-pub fn cards(board: &Board) -> Vec<CardView<'_>> {
-    let mut cards: Vec<_> = board
-        .cards
-        .iter()
-        .map(|(id, card)| CardView::new(*id, card))
-        .collect();
-    cards.sort_by_key(|card| (card.column as u8, -card.votes, card.title));
-    cards
+pub fn rows(board: &Board) -> Vec<Row> {
+    let mut cards = Vec::from_iter(board.view().cards);
+    cards.sort_by_cached_key(|(_, card)| {
+        (
+            card.column.unwrap_or_default() as u8,
+            -card.votes,
+            card.title.clone(),
+        )
+    });
+    cards.into_iter().map(|(id, card)| row(id, card)).collect()
 }
 
 /// The one card with `name` as a word of its title, or as the first four or more digits of its id.
@@ -81,16 +74,17 @@ pub fn find(board: &Board, name: &str) -> Result<u64> {
     }
 }
 
-/// A line for each card that differs.
-pub fn differences<'a>(before: &'a Board, after: &'a Board) -> impl Iterator<Item = String> {
-    let changed = after
-        .cards
-        .iter()
-        .filter(|(id, card)| before.cards.get(*id) != Some(card));
-    let deleted = before
-        .cards
-        .iter()
-        .filter(|(id, _)| !after.cards.contains_key(*id));
-    (changed.map(|(id, card)| format!("* {}", CardView::new(*id, card))))
-        .chain(deleted.map(|(id, card)| format!("* deleted {}", CardView::new(*id, card))))
+/// A line for each card that `diff` touched on its way to `board`.
+pub fn news(diff: BoardDiff, board: &Board) -> impl Iterator<Item = String> {
+    let cards = diff.cards;
+    let edited = BTreeSet::from_iter(cards.added.into_keys().chain(cards.changed.into_keys()));
+    let edited = edited
+        .into_iter()
+        .map(|id| format!("* {}", row(id, board.cards[&id].view())));
+    edited.chain(
+        cards
+            .removed
+            .into_iter()
+            .map(|(id, card)| format!("* deleted {}", row(id, card))),
+    )
 }

@@ -48,6 +48,18 @@ fn a_piped_script_edits_a_board_that_survives_a_restart() {
     );
 }
 
+/// The file and the answers are those of the first release. Never regenerate them.
+#[test]
+fn a_board_of_the_first_release_opens_and_reads_the_same() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = folder.path().join("board.redb");
+    let file = lz4_flex::decompress_size_prepended(include_bytes!("first.redb.lz4")).unwrap();
+    std::fs::write(&store, file).unwrap();
+    let script = "list\nexport\nvote rye\ndelete shed\nlist";
+    let (_, answers, errors) = piped(Command::new(BOARD).arg("--store").arg(&store), script);
+    assert_eq!(answers, include_str!("first.txt"), "{errors}");
+}
+
 #[test]
 fn edits_made_offline_arrive_and_are_shown() {
     let folder = tempfile::tempdir().unwrap();

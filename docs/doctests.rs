@@ -36,5 +36,6 @@ pages! {
     transports "docs/transports.md",
     tutorial "docs/tutorial.md",
     upgrades "docs/upgrades.md",
+    views "docs/views.md",
     wire_format "docs/wire-format.md",
 }

@@ -1,5 +1,6 @@
 mod catch_up;
 mod derived;
+mod diffs;
 mod growth;
 mod lattices;
 mod lww_map;
@@ -16,6 +17,7 @@ pub fn all() -> impl Iterator<Item = Case> {
         or_set::cases,
         lww_map::cases,
         catch_up::cases,
+        diffs::cases,
         scale::cases,
         growth::cases,
         node::cases,

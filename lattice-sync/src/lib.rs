@@ -4,6 +4,8 @@ pub mod codec;
 mod engine;
 #[cfg(feature = "node")]
 pub mod node;
+#[cfg(feature = "node")]
+mod replicated;
 pub mod sim;
 #[cfg(feature = "store")]
 pub mod store;
@@ -12,8 +14,8 @@ pub mod transport;
 mod wire;
 
 pub use engine::{
-    Change, Config, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId, Replica,
-    Strategy, Traffic, UnknownStrategy,
+    Change, Config, Cursors, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId,
+    Replica, Strategy, Traffic, UnknownStrategy,
 };
 #[cfg(feature = "node")]
 #[doc(no_inline)]

@@ -1,7 +1,10 @@
 //! The types that the chaos runs use.
 
 use lattice_core::prelude::*;
-use lattice_sync::sim::{Chaos, Violation};
+use lattice_sync::{
+    Config, Strategy,
+    sim::{Chaos, Violation},
+};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, DotStore, Serialize, Deserialize)]
@@ -14,7 +17,12 @@ struct Folder {
 
 /// Runs one seed on counters, on an `ORSet` and on a nested `ORMap`.
 pub fn run(seed: u64) -> Result<(), Violation> {
-    let chaos = Chaos::new(seed);
+    let mut chaos = Chaos::new(seed);
+    // These types have small pieces only, so their states and backlogs can be made to travel in parts.
+    if seed % 4 == 3 {
+        let strategy = Strategy::ALL[seed as usize / 4 % Strategy::ALL.len()];
+        chaos = chaos.config(Config::default().strategy(strategy).max_group_bytes(1000));
+    }
     chaos.run::<(PNCounter, LexCounter)>(|node, random| {
         let both = |(counter, mirror): &mut (PNCounter, LexCounter), me| {
             assert_eq!(

@@ -90,6 +90,7 @@ pub struct Config {
     pub(crate) type_version: u32,
     pub(crate) max_frame_bytes: usize,
     pub(crate) max_group_bytes: usize,
+    pub(crate) max_log_bytes: usize,
     pub(crate) max_buffer_entries: usize,
     pub(crate) min_retransmit: Duration,
     pub(crate) max_retransmit: Duration,
@@ -123,7 +124,8 @@ impl Default for Config {
             type_version: 0,
             max_frame_bytes: 64 << 10,
             max_group_bytes: 256 << 20,
-            max_buffer_entries: 100_000,
+            max_log_bytes: 16 << 20,
+            max_buffer_entries: usize::MAX,
             min_retransmit: Duration::from_millis(200),
             max_retransmit: Duration::from_secs(5),
             heartbeat: Duration::from_secs(1),
@@ -185,8 +187,8 @@ impl Config {
         }
     }
 
-    /// The largest encoded δ-group to accept: 256 MiB by default. A new replica gets the whole state
-    /// as one group.
+    /// The largest encoded δ-group to accept in one message: 256 MiB by default. Neighbours send a
+    /// larger state or backlog in parts, so this refuses only what cannot be split.
     pub fn max_group_bytes(self, bytes: usize) -> Self {
         Self {
             max_group_bytes: bytes,
@@ -194,8 +196,18 @@ impl Config {
         }
     }
 
-    /// How many irreducibles may wait for one neighbour: 100,000 by default. Beyond that they are
-    /// dropped, and the neighbour catches up when it answers again.
+    /// The memory for recent δs, which all neighbours share: 16 MiB by default. Beyond it the oldest
+    /// are dropped, and a neighbour that still lacks them catches up when it answers again.
+    pub fn max_log_bytes(self, bytes: usize) -> Self {
+        Self {
+            max_log_bytes: bytes,
+            ..self
+        }
+    }
+
+    /// How many irreducibles may wait for one neighbour. Beyond that they are dropped, and the
+    /// neighbour catches up when it answers again. By default only
+    /// [`max_log_bytes`](Self::max_log_bytes) applies.
     pub fn max_buffer_entries(self, entries: usize) -> Self {
         Self {
             max_buffer_entries: entries,
@@ -203,7 +215,7 @@ impl Config {
         }
     }
 
-    /// The shortest and the longest wait for an ack before a frame is sent again: 200 ms and 5 s by
+    /// The shortest and the longest wait for an ack before a frame is asked after: 200 ms and 5 s by
     /// default. Between them, the wait follows the round trip and doubles with each loss.
     ///
     /// # Panics

@@ -34,7 +34,7 @@ pub struct Change<T> {
 }
 
 impl<T: Lattice> Change<T> {
-    pub(crate) fn add(&mut self, delta: &T, origin: Origin) {
+    fn add(&mut self, delta: &T, origin: Origin) {
         self.delta.join_assign(delta);
         if self.origin != origin {
             self.origin = Origin::Several;
@@ -59,17 +59,12 @@ const MAX_SEPARATE_CHANGES: usize = 1024;
 
 pub(super) struct Events<T> {
     changes: VecDeque<Change<T>>,
-    failure: Option<(PeerId, CodecError)>,
-    /// One for each field.
-    disputes: VecDeque<Dispute>,
 }
 
 impl<T: Lattice> Events<T> {
     pub(super) fn new() -> Self {
         Self {
             changes: VecDeque::new(),
-            failure: None,
-            disputes: VecDeque::new(),
         }
     }
 
@@ -80,24 +75,7 @@ impl<T: Lattice> Events<T> {
         }
     }
 
-    pub(super) fn unsendable(&mut self, peer: PeerId, error: CodecError) {
-        self.failure = Some((peer, error));
-    }
-
-    pub(super) fn disputed(&mut self, dispute: Dispute) {
-        match (self.disputes.iter_mut()).find(|unread| unread.field == dispute.field) {
-            Some(unread) => unread.names += dispute.names,
-            None => self.disputes.push_back(dispute),
-        }
-    }
-
     pub(super) fn pop(&mut self) -> Option<Event<T>> {
-        let failure = self
-            .failure
-            .take()
-            .map(|(peer, error)| Event::Unsendable { peer, error });
-        failure
-            .or_else(|| self.disputes.pop_front().map(Event::Disputed))
-            .or_else(|| self.changes.pop_front().map(Event::Changed))
+        self.changes.pop_front().map(Event::Changed)
     }
 }

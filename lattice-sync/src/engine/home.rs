@@ -1,19 +1,21 @@
 use lattice_core::Decompose;
 
-use super::dispute::{self, Judge, Settlement};
+use super::{
+    PeerId,
+    dispute::{self, Judge, Settlement},
+};
 
-/// Where the state lives. The engine needs it only for these two moments, so a node can keep it
-/// under a lock of its own, which no encoding or hashing ever holds.
+/// Where the state lives. The engine needs it only for these moments, so a node can keep it under a
+/// lock of its own, which no encoding or hashing ever holds.
 pub(crate) trait Home<T> {
     fn snapshot(&self) -> T;
 
     /// Joins in a group from `from`.
-    fn absorb(&mut self, group: T, from: super::PeerId, judge: &Judge<'_, T>) -> Absorbed<T>;
+    fn absorb(&mut self, group: T, from: PeerId, judge: &Judge<'_, T>) -> Absorbed<T>;
 }
 
 pub(crate) struct Absorbed<T> {
-    /// Local writes of which the engine has not been told. They must not fall behind `new`, from
-    /// which they have been left out.
+    /// Local writes of which the engine has not been told.
     pub(crate) written: Option<T>,
     pub(crate) new: T,
     /// A local write that follows `new`.
@@ -28,7 +30,7 @@ impl<T: Decompose> Home<T> for Owned<T> {
         self.0.clone()
     }
 
-    fn absorb(&mut self, group: T, _: super::PeerId, judge: &Judge<'_, T>) -> Absorbed<T> {
+    fn absorb(&mut self, group: T, _: PeerId, judge: &Judge<'_, T>) -> Absorbed<T> {
         let (new, settlement) = dispute::absorb(&mut self.0, group, judge);
         Absorbed {
             written: None,

@@ -1,22 +1,18 @@
 use std::{fmt, time::Duration};
 
-use lattice_core::{Decompose, Host, ReplicaId};
+use lattice_core::{__private::Defaults, Decompose, Host, ReplicaId};
 
-use super::{Config, Engine, Event, PeerId, dispute, home::Owned};
+use super::{
+    Config, Engine, Event, Frame, PeerId,
+    dispute::{self, Judge},
+    home::Owned,
+    replicator::Replicator,
+    typed::Typed,
+};
 use crate::{
     FrameError,
     codec::{Codec, MessagePack},
 };
-
-/// Bytes for a neighbour.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Frame {
-    /// The neighbour.
-    pub to: PeerId,
-    /// What to pass to its [`Replica::handle_frame`].
-    pub bytes: Vec<u8>,
-}
 
 /// A state, and the protocol that replicates it, with no I/O of its own.
 ///
@@ -54,7 +50,6 @@ pub struct Frame {
 /// # Ok::<(), lattice_sync::FrameError>(())
 /// ```
 pub struct Replica<T, C = MessagePack> {
-    state: Owned<T>,
     engine: Engine<T, C>,
     /// What `mutate_delta` found in dispute. Settling takes the codec, which a host need not have, so
     /// it waits for `poll_frame`.
@@ -91,17 +86,22 @@ impl<T: Decompose, C> Replica<T, C> {
     /// As [`with_config`](Replica::with_config), with another encoding of states.
     #[must_use]
     pub fn with_codec(id: ReplicaId, state: T, config: Config, codec: C) -> Self {
+        if let Some(fault) = Defaults::fault_in::<T>() {
+            panic!("{fault}");
+        }
         Self {
-            state: Owned(state),
-            engine: Engine::new(id, config, codec),
             unsettled: Vec::new(),
+            engine: Engine {
+                document: Typed::new(Owned(state), codec, config.events),
+                replicator: Replicator::new(id, config),
+            },
         }
     }
 
     /// The current state.
     #[must_use]
     pub fn state(&self) -> &T {
-        &self.state.0
+        &self.engine.document.home.0
     }
 
     /// The replica's id, its links and their status.
@@ -117,18 +117,23 @@ impl<T: Decompose, C> Replica<T, C> {
 
     /// Marks what has waited too long, for `poll_frame` to send again.
     pub fn handle_timeout(&mut self, now: Duration) {
-        self.engine.handle_timeout(now);
+        self.engine.replicator.handle_timeout(now);
     }
 
     /// When to call `handle_timeout`; `None` while there is nothing to wait for.
     #[must_use]
     pub fn poll_timeout(&self) -> Option<Duration> {
-        self.engine.poll_timeout()
+        self.engine.replicator.poll_timeout()
     }
 
     /// The next thing that happened.
     pub fn poll_event(&mut self) -> Option<Event<T>> {
-        self.engine.poll_event()
+        if let Some((peer, error)) = self.engine.replicator.take_failure() {
+            return Some(Event::Unsendable { peer, error });
+        }
+        let document = &mut self.engine.document;
+        (document.disputes.pop_front().map(Event::Disputed))
+            .or_else(|| document.events.as_mut()?.pop())
     }
 }
 
@@ -145,16 +150,34 @@ impl<T: Decompose, C: Codec<T>> Replica<T, C> {
         from: PeerId,
         bytes: &[u8],
     ) -> Result<(), FrameError> {
-        self.engine.handle_frame(&mut self.state, now, from, bytes)
+        let Engine {
+            replicator,
+            document,
+        } = &mut self.engine;
+        replicator.handle_frame(document, now, from, bytes)
     }
 
     /// The next frame to send. The mutations since the last call leave together.
     pub fn poll_frame(&mut self, now: Duration) -> Option<Frame> {
+        let Engine {
+            replicator,
+            document,
+        } = &mut self.engine;
         while let Some(disputed) = self.unsettled.pop() {
-            let settlement = dispute::settle(&mut self.state.0, &disputed, &self.engine.judge());
-            self.engine.announce_settlement(settlement);
+            let judge = Judge {
+                me: replicator.id(),
+                codec: &document.codec,
+            };
+            if let Some(settlement) = dispute::settle(&mut document.home.0, &disputed, &judge) {
+                document.add_settlement(settlement, replicator.note_write());
+            }
         }
-        self.engine.poll_frame(&self.state, now)
+        loop {
+            let frame = replicator.poll_frame(document, now);
+            if frame.is_some() || !replicator.take_up_work() {
+                return frame;
+            }
+        }
     }
 }
 
@@ -164,8 +187,12 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
     #[inline]
     fn commit<R>(host: Self, mutator: impl FnOnce(&T, ReplicaId) -> (T, R)) -> R {
         let (delta, output) = mutator(host.state(), host.engine.id());
-        if host.state.0.join_assign(&delta) {
-            host.engine.announce(delta);
+        let Engine {
+            replicator,
+            document,
+        } = &mut host.engine;
+        if document.home.0.join_assign(&delta) {
+            document.add_written(delta, replicator.note_write());
         }
         output
     }
@@ -182,8 +209,8 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
 impl<T: fmt::Debug, C> fmt::Debug for Replica<T, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Replica")
-            .field("id", &self.engine.local.id)
-            .field("state", &self.state.0)
+            .field("id", &self.engine.replicator.id())
+            .field("state", &self.engine.document.home.0)
             .finish_non_exhaustive()
     }
 }

@@ -1,5 +1,7 @@
 use std::{fmt, iter::Sum, ops::AddAssign};
 
+use lattice_core::ReplicaId;
+
 /// Names a neighbour. Whoever drives a replica chooses it; between nodes it is random for each start.
 ///
 /// It has nothing to do with the `ReplicaId` under which that neighbour writes.
@@ -68,12 +70,15 @@ pub struct LinkStatus {
     pub state: LinkState,
     /// The latest [`Engine::version`](crate::Engine::version) that the neighbour is known to hold.
     pub confirmed_version: Option<u64>,
-    /// The irreducibles that wait to be sent.
+    /// The irreducibles in the part of the log that waits to be sent. Joining may leave fewer.
     pub buffered_entries: usize,
     /// The bytes that are encoded and not yet acknowledged.
     pub outgoing_bytes: usize,
     /// The bytes that have arrived and are not yet a whole message.
     pub incoming_bytes: usize,
+    /// The id under which the neighbour writes, once it has said. One of the first release does
+    /// not always say.
+    pub replica_id: Option<ReplicaId>,
     /// The totals since the link was made.
     pub traffic: Traffic,
 }
@@ -115,11 +120,15 @@ traffic! {
     frames_sent,
     /// δ-groups and states sent.
     groups_sent,
+    /// δ-groups and states received.
+    groups_received,
+    /// Frames that this end refused, and refusals from the other end.
+    refusals,
     /// Frames sent again.
     retransmissions,
     /// Catch-ups started.
     catch_ups,
-    /// Times that the buffer passed its cap and was dropped.
+    /// Times that the log dropped what the neighbour still lacked.
     overflows,
 }
 

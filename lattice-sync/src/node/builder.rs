@@ -10,11 +10,13 @@ use std::{
 use lattice_core::{__private::Defaults, ReplicaId};
 
 use super::{
-    EngineHandle, Node, Port, Replicated, StartError, Transport, driver::Driver, front::Front,
+    EngineHandle, Node, Port, Replicated, StartError, Transport,
+    driver::{Command, Driver},
+    loaded::Loaded,
 };
 #[cfg(feature = "store")]
 use crate::store::{Identity, Store};
-use crate::{Config, Engine, PeerId, codec::MessagePack, engine::MAX_DOCUMENT_BYTES};
+use crate::{Config, PeerId, engine::MAX_DOCUMENT_BYTES};
 
 type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
 
@@ -147,9 +149,9 @@ impl<T: Replicated> Builder<T> {
             (None, false) => Identity::Fresh,
         };
         #[cfg(feature = "store")]
-        let (front, id) = match (self.store, identity) {
-            (Some(store), _) => store.start(&config, identity).await?,
-            (None, Identity::Fresh) => in_memory(),
+        let loaded = match (self.store, identity) {
+            (Some(store), _) => super::saver::start(store, &config, identity).await?,
+            (None, Identity::Fresh) => Loaded::in_memory(),
             (None, _) => {
                 return refuse(
                     "a fixed or reused id needs a store, or a restart would make its writes again",
@@ -157,15 +159,16 @@ impl<T: Replicated> Builder<T> {
             }
         };
         #[cfg(not(feature = "store"))]
-        let (front, id) = in_memory();
+        let loaded = Loaded::in_memory();
 
         let (port, inbox) = Port::new(PeerId::new(ReplicaId::random().get()), &config);
-        let driver = Driver::new(
-            Engine::new(id, config, MessagePack::default()),
-            Arc::clone(&front),
-            inbox,
-            self.fixed_id.is_some(),
-        );
+        let front = Arc::clone(&loaded.front);
+        let id = loaded.id;
+        let wake = port.clone();
+        front
+            .wake_driver
+            .get_or_init(|| Box::new(move || wake.command(Command::Wake)));
+        let driver = Driver::new(loaded.open(config, self.fixed_id.is_some()), inbox);
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_time()
             .build()
@@ -192,13 +195,6 @@ impl<T: Replicated> Builder<T> {
         }
         Ok(node)
     }
-}
-
-fn in_memory<T: Replicated>() -> (Arc<Front<T>>, ReplicaId) {
-    (
-        Arc::new(Front::new(T::bottom(), false)),
-        ReplicaId::random(),
-    )
 }
 
 fn run_engine(run: impl FnOnce(), port: &Port) {

@@ -7,11 +7,12 @@ use std::{
 
 use lattice_core::Lattice;
 
-use super::front::Front;
+use super::{front::Front, pending::Pending};
 use crate::{Change, Origin};
 
 pub(super) struct Subscriber<T> {
-    unread: Option<Change<T>>,
+    unread: Pending<T>,
+    origin: Origin,
     waker: Option<Waker>,
 }
 
@@ -22,15 +23,15 @@ impl<T> Subscriber<T> {
         }
     }
 
-    pub(super) fn push(&mut self, new: &T, origin: Origin)
+    pub(super) fn push(&mut self, new: &T, origin: Origin, is_large: bool)
     where
         T: Lattice,
     {
-        let nothing = || Change {
-            delta: T::bottom(),
-            origin,
+        self.origin = match self.unread.is_empty() || self.origin == origin {
+            true => origin,
+            false => Origin::Several,
         };
-        self.unread.get_or_insert_with(nothing).add(new, origin);
+        self.unread.add(new, is_large);
         self.wake();
     }
 }
@@ -43,22 +44,29 @@ impl<T> Subscriber<T> {
 pub struct Changes<T> {
     front: Arc<Front<T>>,
     key: u64,
+    /// A function, so that the stream asks nothing of `T`.
+    join: fn(Pending<T>) -> Option<T>,
 }
 
 impl<T> Changes<T> {
-    pub(super) fn subscribe(front: &Arc<Front<T>>) -> Self {
+    pub(super) fn subscribe(front: &Arc<Front<T>>) -> Self
+    where
+        T: Lattice,
+    {
         let subscribers = &mut front.lock().subscribers;
         let key = subscribers.last_key_value().map_or(0, |(last, _)| last + 1);
         subscribers.insert(
             key,
             Subscriber {
-                unread: None,
+                unread: Pending::default(),
+                origin: Origin::Local,
                 waker: None,
             },
         );
         Self {
             front: Arc::clone(front),
             key,
+            join: Pending::join,
         }
     }
 
@@ -68,17 +76,19 @@ impl<T> Changes<T> {
     }
 
     fn poll(&self, context: &Context<'_>) -> Poll<Option<Change<T>>> {
-        let inner = &mut *self.front.lock();
-        match inner.subscribers.get_mut(&self.key) {
-            Some(Subscriber {
-                unread: None,
-                waker,
-            }) if !inner.is_stopped => {
-                *waker = Some(context.waker().clone());
-                Poll::Pending
-            }
-            subscriber => Poll::Ready(subscriber.and_then(|subscriber| subscriber.unread.take())),
+        let mut inner = self.front.lock();
+        let is_stopped = inner.is_stopped;
+        let Some(subscriber) = inner.subscribers.get_mut(&self.key) else {
+            return Poll::Ready(None);
+        };
+        if subscriber.unread.is_empty() && !is_stopped {
+            subscriber.waker = Some(context.waker().clone());
+            return Poll::Pending;
         }
+        let unread = std::mem::take(&mut subscriber.unread);
+        let origin = subscriber.origin;
+        drop(inner);
+        Poll::Ready((self.join)(unread).map(|delta| Change { delta, origin }))
     }
 }
 

@@ -1,242 +1,121 @@
-//! Drives the engine, on a thread of its own: hashing a large state would stall an async worker.
+//! Runs a node's document on a thread of its own, where long work stalls no async worker.
 
-use std::{sync::Arc, time::Duration};
+use std::time::Duration;
 
-use tokio::{
-    sync::oneshot,
-    time::{Instant, sleep_until},
-};
+use tokio::time::{Instant, sleep_until};
 
 use super::{
-    PeerStatus, Replicated,
-    front::Front,
-    peers::{Peers, Problem, Route},
+    PeerStatus,
+    document::{OpenDocument, Request},
     port::Inbox,
+    routes::{Route, Routes},
 };
-use crate::{Engine, Event, LinkState, PeerId};
+use crate::{Frame, PeerId};
 
-#[derive(Debug)]
 pub(super) enum Command {
     Connect(PeerId, Route),
     Disconnect(PeerId, u64),
-    Report { address: String, problem: String },
-    Status(oneshot::Sender<Vec<PeerStatus>>),
-    Await(Goal, oneshot::Sender<()>),
+    /// An outbox that was full has room again.
+    Room(PeerId),
+    Report {
+        address: String,
+        problem: String,
+    },
+    Resolve {
+        address: String,
+    },
+    /// The document has a new write, or its store has saved what the driver waits for.
+    Wake,
+    Request(Request),
 }
 
-/// What a caller waits for. Each goal includes those before it.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Goal {
-    /// Every connected neighbour has this node's state.
-    HandedOver,
-    /// There is such a neighbour.
-    Replicated,
-    /// This node has what each had when they met.
-    Synced,
-}
-
-struct Waiter {
-    version: u64,
-    goal: Goal,
-    reply: oneshot::Sender<()>,
-}
-
-pub(super) struct Driver<T> {
-    engine: Engine<T>,
-    front: Arc<Front<T>>,
+pub(super) struct Driver {
+    document: OpenDocument,
+    routes: Routes,
     inbox: Inbox,
-    peers: Peers,
-    waiters: Vec<Waiter>,
-    /// For a fixed id: a write that a neighbour has, but the disk has not, could be made twice.
-    sends_only_durable: bool,
     started: Instant,
 }
 
-impl<T: Replicated> Driver<T> {
-    pub(super) fn new(
-        engine: Engine<T>,
-        front: Arc<Front<T>>,
-        inbox: Inbox,
-        sends_only_durable: bool,
-    ) -> Self {
+impl Driver {
+    pub(super) fn new(document: OpenDocument, inbox: Inbox) -> Self {
         Self {
-            engine,
-            front,
+            document,
+            routes: Routes::default(),
             inbox,
-            peers: Peers::default(),
-            waiters: Vec::new(),
-            sends_only_durable,
             started: Instant::now(),
         }
     }
 
-    fn now(&self) -> Duration {
-        self.started.elapsed()
-    }
-
     pub(super) async fn run(mut self) {
-        let stopped = self.inbox.stopped.clone();
-        stopped
-            .run_until_cancelled(async {
-                loop {
-                    self.receive().await;
-                    self.send().await;
-                    self.answer_waiters();
-                }
-            })
-            .await;
+        while !self.inbox.stopped.is_cancelled() {
+            let mut send = |frame: Frame| {
+                // Without a route the link is paused, and asks what was lost when it has one again.
+                (self.routes.get(frame.to)).is_none_or(|route| route.send(frame.bytes))
+            };
+            let deadline = match self.document.turn(self.started.elapsed(), &mut send) {
+                true => Some(Duration::ZERO),
+                false => self.document.deadline(),
+            };
+            self.receive(deadline).await;
+        }
+        self.document.close(self.started.elapsed());
     }
 
-    /// Waits for anything to happen, and takes in all that has.
-    async fn receive(&mut self) {
-        let deadline = self
-            .engine
-            .poll_timeout()
-            .into_iter()
-            .chain(self.peers.deadline())
-            .min();
+    /// Waits until `deadline` for anything to happen, and takes in all that has.
+    async fn receive(&mut self, deadline: Option<Duration>) {
+        let is_due = deadline.is_some_and(|deadline| deadline <= self.started.elapsed());
         let deadline = deadline.and_then(|deadline| self.started.checked_add(deadline));
         let mut frames = Vec::new();
         let limit = self.inbox.frames.max_capacity();
-        tokio::select! {
-            Some(command) = self.inbox.commands.recv() => self.handle(command),
-            1.. = self.inbox.frames.recv_many(&mut frames, limit) => {}
-            () = self.front.written.notified() => {}
-            () = sleep_until(deadline.unwrap_or(self.started)), if deadline.is_some() => {}
-        }
-        // Before the frames, since a neighbour's first frame follows the news of it.
-        while let Ok(command) = self.inbox.commands.try_recv() {
-            self.handle(command);
-        }
-        for (from, frame) in frames {
-            let now = self.now();
-            if let Err(error) = self
-                .engine
-                .handle_frame(&mut &*self.front, now, from, &frame)
-            {
-                self.peers
-                    .report_peer(from, Problem::Frame(error), &self.engine);
+        let inbox = &mut self.inbox;
+        let command = tokio::select! {
+            biased;
+            () = inbox.stopped.cancelled() => return,
+            1.. = inbox.frames.recv_many(&mut frames, limit) => None,
+            Some(command) = inbox.commands.recv() => Some(command),
+            () = tokio::task::yield_now(), if is_due => None,
+            () = sleep_until(deadline.unwrap_or(self.started)), if deadline.is_some() => None,
+        };
+        command.into_iter().for_each(|command| self.handle(command));
+        // Before the frames, since a neighbour's first frame follows the news of it. Only those that
+        // are there now, since a busy writer would keep them coming.
+        for _ in 0..self.inbox.commands.len() {
+            if let Ok(command) = self.inbox.commands.try_recv() {
+                self.handle(command);
             }
         }
-        let now = self.now();
-        self.engine.handle_timeout(now);
-        self.peers
-            .forget_lost(now)
-            .for_each(|lost| self.engine.disconnect(lost));
+        for (from, frame) in frames {
+            self.document
+                .handle_frame(from, &frame, self.started.elapsed());
+        }
     }
 
     fn handle(&mut self, command: Command) {
+        let now = self.started.elapsed();
         match command {
             Command::Connect(peer, route) => {
-                self.peers.add_route(peer, route);
-                self.reroute(peer);
+                self.routes.add(peer, route);
+                self.document.reroute(peer, self.routes.get(peer), now);
             }
             Command::Disconnect(peer, number) => {
-                self.peers.remove_route(peer, number, self.now());
-                self.reroute(peer);
+                self.routes.remove(peer, number);
+                self.document.reroute(peer, self.routes.get(peer), now);
             }
+            Command::Room(peer) => self.document.unblock(peer),
             Command::Report { address, problem } => {
-                self.peers.report_address(address, problem, self.now())
-            }
-            Command::Status(reply) => {
-                self.announce();
-                drop(reply.send(self.peers.status(self.now(), |peer| self.engine.link(peer))));
-            }
-            Command::Await(goal, reply) => {
-                self.announce();
-                self.waiters.push(Waiter {
-                    version: self.engine.version(),
-                    goal,
-                    reply,
-                });
-            }
-        }
-    }
-
-    fn reroute(&mut self, peer: PeerId) {
-        match self.peers.route(peer) {
-            Some(route) => {
-                self.engine.connect(peer);
-                self.engine.limit_frames(peer, route.max_frame_bytes);
-            }
-            None => self.engine.pause(peer),
-        }
-    }
-
-    fn announce(&mut self) {
-        if let Some(written) = self.front.take_unsent() {
-            self.engine.announce(written);
-        }
-    }
-
-    async fn send(&mut self) {
-        self.announce();
-        let frames: Vec<_> = std::iter::from_fn(|| {
-            self.engine
-                .poll_frame(&&*self.front, self.started.elapsed())
-        })
-        .collect();
-        while let Some(event) = self.engine.poll_event() {
-            match event {
-                Event::Unsendable { peer, error } => {
-                    (self.peers).report_peer(peer, Problem::Unsendable(error), &self.engine);
+                if self.routes.report(&address, &problem, now) {
+                    self.document.report_address(address, problem);
                 }
-                Event::Disputed(dispute) => tracing::warn!(field = dispute.field, "{dispute}"),
-                Event::Changed(_) => {}
+            }
+            Command::Resolve { address } => self.routes.resolve(&address),
+            Command::Wake => {}
+            Command::Request(request) => {
+                let failing = || {
+                    let reports = self.routes.problems(now);
+                    (reports.map(|it| PeerStatus::of_address(&it.address, &it.reason))).collect()
+                };
+                self.document.handle_request(request, &failing);
             }
         }
-        if self.sends_only_durable && !frames.is_empty() && !self.are_writes_durable().await {
-            return;
-        }
-        for frame in frames {
-            // A frame for which there is no room counts as lost, and the engine sends it again.
-            let _ = self
-                .peers
-                .route(frame.to)
-                .map(|route| route.frames.try_send(frame.bytes));
-        }
-    }
-
-    async fn are_writes_durable(&self) -> bool {
-        let written = self.front.lock().last_local_change;
-        let saved = self.front.durable.borrow().changes;
-        saved >= written || self.front.flush().await.is_ok()
-    }
-
-    fn answer_waiters(&mut self) {
-        if self.waiters.is_empty() {
-            return;
-        }
-        let (confirmed, has_pasts): (Vec<_>, Vec<_>) = self
-            .peers
-            .connected()
-            .filter_map(|peer| {
-                let (state, version) = self.engine.progress(peer)?;
-                (state != LinkState::Spare).then(|| (version, self.engine.has_past_of(peer)))
-            })
-            .unzip();
-        let is_over = |waiter: &mut Waiter| {
-            let is_handed_over = confirmed
-                .iter()
-                .all(|version| *version >= Some(waiter.version));
-            let is_replicated = is_handed_over && !confirmed.is_empty();
-            waiter.reply.is_closed()
-                || match waiter.goal {
-                    Goal::HandedOver => is_handed_over,
-                    Goal::Replicated => is_replicated,
-                    Goal::Synced => is_replicated && !has_pasts.contains(&false),
-                }
-        };
-        for waiter in self.waiters.extract_if(.., is_over) {
-            let _ = waiter.reply.send(());
-        }
-    }
-}
-
-/// Also after a panic in the user's `Ord` or serde code, so that nothing waits for a dead node.
-impl<T> Drop for Driver<T> {
-    fn drop(&mut self) {
-        self.inbox.stopped.cancel();
-        self.front.stop();
     }
 }

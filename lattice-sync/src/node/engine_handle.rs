@@ -4,9 +4,11 @@ use lattice_core::ReplicaId;
 use tokio::sync::oneshot;
 
 use super::{
-    Changes, NodeError, PeerStatus, Port, Replicated,
-    driver::{Command, Goal},
+    Changes, NodeError, PeerEvents, PeerStatus, Port, Replicated, Stats,
+    document::{Goal, Request},
+    driver::Command,
     front::Front,
+    peer_events::subscription,
 };
 use crate::PeerId;
 
@@ -44,12 +46,16 @@ impl<T: Replicated> EngineHandle<T> {
         Changes::subscribe(&self.front)
     }
 
+    pub(super) fn request(&self, request: Request) {
+        self.port.command(Command::Request(request));
+    }
+
     async fn ask<R>(
         &self,
-        command: impl FnOnce(oneshot::Sender<R>) -> Command,
+        request: impl FnOnce(oneshot::Sender<R>) -> Request,
     ) -> Result<R, NodeError> {
         let (reply, answer) = oneshot::channel();
-        self.port.command(command(reply));
+        self.request(request(reply));
         answer.await.map_err(|_| NodeError::Stopped)
     }
 
@@ -63,7 +69,7 @@ impl<T: Replicated> EngineHandle<T> {
     ///
     /// If the node stops first.
     pub async fn replicated(&self) -> Result<(), NodeError> {
-        self.ask(|reply| Command::Await(Goal::Replicated, reply))
+        self.ask(|reply| Request::Await(Goal::Replicated, reply))
             .await
     }
 
@@ -75,15 +81,49 @@ impl<T: Replicated> EngineHandle<T> {
     ///
     /// If the node stops first.
     pub async fn synced(&self) -> Result<(), NodeError> {
-        self.ask(|reply| Command::Await(Goal::Synced, reply)).await
+        self.ask(|reply| Request::Await(Goal::Synced, reply)).await
     }
 
     /// The neighbours, those that were lost in the last minute, and the addresses that fail. Once the
     /// node has stopped, only what went wrong for good.
     pub async fn peers(&self) -> Vec<PeerStatus> {
-        let mut statuses = self.ask(Command::Status).await.unwrap_or_default();
+        let mut statuses = self.ask(Request::Status).await.unwrap_or_default();
         self.port.add_lasting_problems(&mut statuses);
         statuses
+    }
+
+    /// Neighbours that arrive, catch up and leave, and problems. The stream starts with who is there
+    /// and what is wrong now.
+    ///
+    /// ```
+    /// # use lattice_core::prelude::*;
+    /// use lattice_sync::{Node, node::PeerEvent};
+    ///
+    /// async fn log_peers(node: Node<GCounter>) {
+    ///     let mut events = node.engine().peer_events();
+    ///     while let Some(event) = events.recv().await {
+    ///         match event {
+    ///             PeerEvent::Arrived(peer) => println!("{:?} is here", peer.replica_id),
+    ///             PeerEvent::Left(peer) => println!("{:?} has left", peer.replica_id),
+    ///             PeerEvent::Problem { address, problem, .. } => eprintln!("{address}: {problem}"),
+    ///             _ => {}
+    ///         }
+    ///     }
+    /// }
+    /// ```
+    pub fn peer_events(&self) -> PeerEvents {
+        let (listener, events) = subscription();
+        self.request(Request::Subscribe(listener));
+        events
+    }
+
+    /// The traffic so far, and the sizes of the log and the store.
+    ///
+    /// # Errors
+    ///
+    /// If the node has stopped.
+    pub async fn stats(&self) -> Result<Stats, NodeError> {
+        self.ask(Request::Stats).await
     }
 
     /// Replaces the store with a new file that holds only the present state, so that nothing which was
@@ -109,7 +149,7 @@ impl<T: Replicated> EngineHandle<T> {
         // Whether or not they do, the writes are not lost: the store is next.
         let _ = tokio::time::timeout(
             FAREWELL,
-            self.ask(|reply| Command::Await(Goal::HandedOver, reply)),
+            self.ask(|reply| Request::Await(Goal::HandedOver, reply)),
         )
         .await;
         self.front.lock().is_shutting_down = true;

@@ -3,32 +3,28 @@
 use std::{
     collections::BTreeMap,
     mem,
-    sync::{Condvar, Mutex, MutexGuard, PoisonError},
+    sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError},
+    time::Instant,
 };
 
 use lattice_core::Decompose;
-use tokio::sync::{Notify, oneshot, watch};
+use tokio::sync::{oneshot, watch};
 
 use super::{
-    NodeError, Replicated,
+    NodeError, Replicated, StoreStats,
     changes::Subscriber,
+    pending::Pending,
     screen::{BadValue, Screen},
 };
-use crate::{
-    Origin, PeerId,
-    engine::{
-        Absorbed, Home,
-        dispute::{self, Judge},
-    },
-};
+use crate::Origin;
 
-pub(crate) struct Front<T> {
+pub(super) struct Front<T> {
     inner: Mutex<Inner<T>>,
-    /// Wakes the engine's thread when there is something unsent.
-    pub(super) written: Notify,
+    /// Called when there is something unsent, or a change that the driver waits for is saved.
+    pub(super) wake_driver: OnceLock<Box<dyn Fn() + Send + Sync>>,
     /// Wakes the store's thread.
     to_save: Condvar,
-    pub(crate) durable: watch::Sender<Durable>,
+    pub(super) durable: watch::Sender<Durable>,
 }
 
 /// Each consumer's δs are joined into one, so a slow consumer costs at most the size of the state.
@@ -37,10 +33,19 @@ pub(super) struct Inner<T> {
     screen: Screen,
     /// The number of changes so far. A flush or a stop counts as one, so that the store checks its
     /// file even with nothing to save.
-    changes: u64,
+    pub(super) changes: u64,
     pub(super) last_local_change: u64,
-    unsent: Option<T>,
-    unsaved: Option<T>,
+    /// The number of times that the state has grown.
+    pub(super) growth: u64,
+    pub(super) refused_writes: u64,
+    pub(super) unsent: Option<T>,
+    unsaved: Pending<T>,
+    /// When the oldest change came that the store has not taken, and the oldest that it is saving.
+    unsaved_since: Option<Instant>,
+    saving_since: Option<Instant>,
+    /// Cursors for the store's next commit, and the growth at which they were true.
+    pub(super) cursors: Option<(Vec<u8>, u64)>,
+    is_driver_waiting: bool,
     has_store: bool,
     is_flush_wanted: bool,
     compactions: Vec<Reply>,
@@ -54,31 +59,29 @@ type Reply = oneshot::Sender<Result<(), NodeError>>;
 
 /// The store's next task.
 #[cfg(feature = "store")]
-pub(crate) struct Unsaved<T> {
-    pub(crate) delta: Option<T>,
+pub(super) struct Unsaved<T> {
+    pub(super) delta: Option<T>,
     /// The number of changes that saving it completes.
-    pub(crate) changes: u64,
+    pub(super) changes: u64,
+    /// The state's growth once `delta` is saved.
+    pub(super) growth: u64,
+    pub(super) cursors: Option<(Vec<u8>, u64)>,
     /// Those who wait for a compaction.
-    pub(crate) compactions: Vec<Reply>,
-    pub(crate) is_last: bool,
-    pub(crate) is_shutting_down: bool,
+    pub(super) compactions: Vec<Reply>,
+    pub(super) is_last: bool,
+    pub(super) is_shutting_down: bool,
 }
 
 /// How far the store is.
 #[derive(Clone, Default)]
-pub(crate) struct Durable {
+pub(super) struct Durable {
     /// This many changes are on the disk.
-    pub(crate) changes: u64,
+    pub(super) changes: u64,
+    /// The size of its records.
+    pub(super) bytes: u64,
     /// Why the latest attempt failed, and how many changes it was for.
-    pub(crate) failure: Option<(NodeError, u64)>,
-    pub(crate) is_closed: bool,
-}
-
-/// Returns whether `slot` was empty.
-fn collect<T: Decompose>(slot: &mut Option<T>, delta: &T) -> bool {
-    let was_empty = slot.is_none();
-    slot.get_or_insert_with(T::bottom).join_assign(delta);
-    was_empty
+    pub(super) failure: Option<(NodeError, u64)>,
+    pub(super) is_closed: bool,
 }
 
 impl<T> Front<T> {
@@ -87,8 +90,37 @@ impl<T> Front<T> {
         self.inner.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn wake_driver(&self) {
+        if let Some(wake) = self.wake_driver.get() {
+            wake();
+        }
+    }
+
+    /// Whether `change` is on the disk. If not, it is hurried there, and the driver is woken then.
+    pub(super) fn make_durable(&self, change: u64) -> bool {
+        // Under the lock, so that the store cannot finish between the look and the note.
+        let mut inner = self.lock();
+        let is_durable = self.durable.borrow().changes >= change;
+        if !is_durable && !mem::replace(&mut inner.is_driver_waiting, true) {
+            inner.is_flush_wanted = true;
+            self.to_save.notify_one();
+        }
+        is_durable
+    }
+
+    pub(super) fn store_stats(&self) -> Option<StoreStats> {
+        let inner = self.lock();
+        let durable = self.durable.borrow();
+        let oldest = inner.saving_since.or(inner.unsaved_since);
+        inner.has_store.then(|| StoreStats {
+            bytes: durable.bytes,
+            lag: oldest.map(|since| since.elapsed()).unwrap_or_default(),
+            is_failing: durable.failure.is_some(),
+        })
+    }
+
     /// Ends the subscriptions, and lets the store save what is left and close.
-    pub(crate) fn stop(&self) {
+    pub(super) fn stop(&self) {
         let mut inner = self.lock();
         if !mem::replace(&mut inner.is_stopped, true) {
             inner.changes += 1;
@@ -99,14 +131,20 @@ impl<T> Front<T> {
 }
 
 impl<T: Decompose> Front<T> {
-    pub(crate) fn new(state: T, has_store: bool) -> Self {
+    pub(super) fn new(state: T, has_store: bool) -> Self {
         let inner = Inner {
             state,
             screen: Screen::new(),
             changes: 0,
             last_local_change: 0,
             unsent: None,
-            unsaved: None,
+            growth: 0,
+            refused_writes: 0,
+            unsaved: Pending::default(),
+            unsaved_since: None,
+            saving_since: None,
+            cursors: None,
+            is_driver_waiting: false,
             has_store,
             is_flush_wanted: false,
             compactions: Vec::new(),
@@ -120,7 +158,7 @@ impl<T: Decompose> Front<T> {
         });
         Self {
             inner: Mutex::new(inner),
-            written: Notify::new(),
+            wake_driver: OnceLock::new(),
             to_save: Condvar::new(),
             durable,
         }
@@ -136,6 +174,7 @@ impl<T: Decompose> Front<T> {
         if !delta.is_bottom()
             && let Err(refusal) = inner.screen.check(&delta)
         {
+            inner.refused_writes += 1;
             drop(inner);
             tracing::warn!("{refusal}");
             return (output, Err(refusal));
@@ -144,32 +183,36 @@ impl<T: Decompose> Front<T> {
             if inner.is_stopped {
                 tracing::error!("a write to a node that has stopped is neither saved nor sent");
             }
-            self.publish(&mut inner, &delta, Origin::Local);
+            self.publish(&mut inner, &delta, Origin::Local, false);
             inner.last_local_change = inner.changes;
-            if collect(&mut inner.unsent, &delta) {
+            if let Some(unsent) = &mut inner.unsent {
+                unsent.join_assign(&delta);
+            } else {
+                inner.unsent = Some(delta);
                 drop(inner);
-                self.written.notify_one();
+                self.wake_driver();
             }
         }
         (output, Ok(()))
     }
 
-    fn publish(&self, inner: &mut Inner<T>, new: &T, origin: Origin) {
+    pub(super) fn publish(&self, inner: &mut Inner<T>, new: &T, origin: Origin, is_large: bool) {
         inner.changes += 1;
-        if inner.has_store && collect(&mut inner.unsaved, new) {
-            self.to_save.notify_one();
+        inner.growth += 1;
+        if inner.has_store {
+            if inner.unsaved.is_empty() {
+                inner.unsaved_since = Some(Instant::now());
+                self.to_save.notify_one();
+            }
+            inner.unsaved.add(new, is_large);
         }
         for subscriber in inner.subscribers.values_mut() {
-            subscriber.push(new, origin);
+            subscriber.push(new, origin, is_large);
         }
     }
 
     pub(super) fn has_unsaved(&self) -> bool {
-        self.lock().unsaved.is_some()
-    }
-
-    pub(super) fn take_unsent(&self) -> Option<T> {
-        self.lock().unsent.take()
+        !self.lock().unsaved.is_empty()
     }
 
     pub(super) async fn compact(&self) -> Result<(), NodeError> {
@@ -237,56 +280,65 @@ impl<T: Decompose> Front<T> {
 impl<T: Decompose> Front<T> {
     /// Waits up to `patience` for something to save, then for up to `linger` more unless someone is
     /// waiting.
-    pub(crate) fn next_unsaved(
+    pub(super) fn next_unsaved(
         &self,
         patience: std::time::Duration,
         linger: std::time::Duration,
     ) -> Unsaved<T> {
         let is_unhurried = |inner: &mut Inner<T>| !inner.is_flush_wanted && !inner.is_stopped;
-        let is_idle = |inner: &mut Inner<T>| inner.unsaved.is_none() && is_unhurried(inner);
+        let is_idle = |inner: &mut Inner<T>| inner.unsaved.is_empty() && is_unhurried(inner);
         let (inner, _) = self
             .to_save
             .wait_timeout_while(self.lock(), patience, is_idle)
             .unwrap_or_else(PoisonError::into_inner);
-        let is_filling = |inner: &mut Inner<T>| inner.unsaved.is_some() && is_unhurried(inner);
+        let is_filling = |inner: &mut Inner<T>| !inner.unsaved.is_empty() && is_unhurried(inner);
         let (mut inner, _) = self
             .to_save
             .wait_timeout_while(inner, linger, is_filling)
             .unwrap_or_else(PoisonError::into_inner);
         inner.is_flush_wanted = false;
-        Unsaved {
-            delta: inner.unsaved.take(),
+        inner.saving_since = inner.saving_since.or(inner.unsaved_since.take());
+        let unsaved = mem::take(&mut inner.unsaved);
+        let mut task = Unsaved {
+            delta: None,
             changes: inner.changes,
+            growth: inner.growth,
+            cursors: inner.cursors.take(),
             compactions: mem::take(&mut inner.compactions),
             is_last: inner.is_stopped,
             is_shutting_down: inner.is_shutting_down,
-        }
+        };
+        drop(inner);
+        task.delta = unsaved.join();
+        task
     }
 
-    pub(crate) fn put_back_unsaved(&self, delta: &T) {
-        collect(&mut self.lock().unsaved, delta);
-    }
-}
-
-impl<T: Decompose> Home<T> for &Front<T> {
-    fn snapshot(&self) -> T {
-        self.lock().state.clone()
+    /// The state, and its growth.
+    pub(super) fn snapshot_to_save(&self) -> (T, u64) {
+        let inner = self.lock();
+        (inner.state.clone(), inner.growth)
     }
 
-    fn absorb(&mut self, group: T, from: PeerId, judge: &Judge<'_, T>) -> Absorbed<T> {
+    pub(super) fn note_saved(&self, changes: u64, bytes: u64) {
         let mut inner = self.lock();
-        let (new, settlement) = dispute::absorb(&mut inner.state, group, judge);
-        if !new.is_bottom() {
-            self.publish(&mut inner, &new, Origin::Peer(from));
+        inner.saving_since = None;
+        self.durable.send_modify(|durable| {
+            durable.changes = changes;
+            durable.bytes = bytes;
+            durable.failure = None;
+        });
+        if mem::take(&mut inner.is_driver_waiting) {
+            drop(inner);
+            self.wake_driver();
         }
-        if let Some(settlement) = &settlement {
-            self.publish(&mut inner, &settlement.delta, Origin::Local);
-            inner.last_local_change = inner.changes;
+    }
+
+    /// Takes back what could not be saved.
+    pub(super) fn put_back(&self, delta: Option<T>, cursors: Option<(Vec<u8>, u64)>) {
+        let mut inner = self.lock();
+        if let Some(delta) = delta {
+            inner.unsaved.put_back(delta);
         }
-        Absorbed {
-            written: inner.unsent.take(),
-            new,
-            settlement,
-        }
+        inner.cursors = inner.cursors.take().or(cursors);
     }
 }

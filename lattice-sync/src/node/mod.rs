@@ -5,13 +5,23 @@
 
 mod builder;
 mod changes;
+mod document;
 mod driver;
 mod engine_handle;
 mod error;
 mod front;
+mod hosted;
+mod loaded;
+mod peer_events;
 mod peers;
+mod pending;
 pub(crate) mod port;
+mod routes;
+#[cfg(feature = "store")]
+mod saver;
 mod screen;
+mod stats;
+mod status;
 mod watch;
 mod watchdog;
 
@@ -19,33 +29,22 @@ use std::{fmt, sync::Arc};
 
 pub use builder::Builder;
 pub use changes::Changes;
+use document::Request;
 pub use engine_handle::EngineHandle;
 pub use error::{NodeError, StartError};
-#[cfg(feature = "store")]
-pub(crate) use front::{Front, Unsaved};
-use lattice_core::{Decompose, Host, MutateError, NotInflation, ReplicaId};
-pub use peers::{PeerStatus, Problem};
+use lattice_core::{Host, MutateError, NotInflation, ReplicaId};
+pub use peer_events::{Peer, PeerEvent, PeerEvents};
 use port::{Port, Transport};
 use screen::BadValue;
-use serde::{Serialize, de::DeserializeOwned};
+pub use stats::{Stats, StoreStats};
+pub use status::{PeerStatus, Problem};
 pub use watch::Watch;
 
+pub use crate::replicated::Replicated;
 use crate::{
     codec::MessagePack,
     engine::dispute::{self, Judge},
 };
-
-/// A type that a node can hold. Every type with these traits has it.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be the state of a node",
-    label = "needs `Lattice`, `Decompose`, `Serialize` and `Deserialize`",
-    note = "for a struct with `#[derive(DotStore)]`, write `Node<Root<{Self}>>`; any other type of your own takes those derives, or `#[replicated]`",
-    note = "the type must also be `Send`, `Sync` and `'static`"
-)]
-pub trait Replicated: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static {}
-
-#[diagnostic::do_not_recommend]
-impl<T: Decompose + Serialize + DeserializeOwned + Send + Sync + 'static> Replicated for T {}
 
 /// A handle to a running node. Clones are cheap. Dropping the last one stops the node in the
 /// background; [`EngineHandle::shutdown`] also waits for that, and says whether everything was saved.
@@ -140,7 +139,7 @@ impl<T: Replicated> Host for &Node<T> {
             dispute::import(state, &mutator(state, me), &Judge { me, codec })
         });
         for dispute in disputes {
-            tracing::warn!(field = dispute.field, "{dispute}");
+            self.0.request(Request::Disputed(dispute));
         }
     }
 }

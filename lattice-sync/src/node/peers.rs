@@ -1,251 +1,241 @@
-//! Which neighbours can be reached, how, and what has gone wrong.
+//! A document's neighbours: who is there, who was, and what has gone wrong with each.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet},
     time::Duration,
 };
 
-use lattice_core::Decompose;
-use tokio::sync::mpsc;
+use super::{Peer, PeerEvent, PeerStatus, Problem, peer_events::Listener};
+use crate::{LinkStatus, PeerId, engine::Replicator};
 
-use crate::{Engine, FrameError, LinkStatus, PeerId, Traffic, codec::CodecError};
-
-/// How long δs are kept for a neighbour that is lost. After that it catches up.
+/// How long the link to a lost neighbour is kept. After that only its cursor is.
 const MEMORY: Duration = Duration::from_secs(60);
-/// Strangers can fail from any number of addresses.
-const MAX_PROBLEMS: usize = 32;
+/// The same for a link with a large transfer half done, which can then go on where it was.
+const TRANSFER_MEMORY: Duration = Duration::from_secs(15 * 60);
+/// Each of those holds memory, so only the latest are kept.
+const MAX_LOST_TRANSFERS: usize = 16;
 
-/// A neighbour of a node, or an address that leads to none.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PeerStatus {
-    /// Where it is, in its transport's words.
-    pub address: String,
-    /// Who it is, once it has said.
-    pub peer_id: Option<PeerId>,
-    /// Whether a transport reaches it now.
-    pub is_connected: bool,
-    /// How far it is, and the traffic so far.
-    pub link: Option<LinkStatus>,
-    /// The latest thing that went wrong with it, until data moves that way again.
-    pub problem: Option<Problem>,
-}
-
-/// What goes wrong with a neighbour. The node keeps trying in every case.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Problem {
-    /// One end refuses the other's frames. [`FrameError::Decode`] usually means that this node needs
-    /// an upgrade, and [`FrameError::Refused`] that the neighbour does.
-    #[error(transparent)]
-    Frame(FrameError),
-    /// What the neighbour needs cannot be encoded.
-    #[error("a δ cannot be encoded: {0}")]
-    Unsendable(CodecError),
-    /// The transport cannot reach it, or has dropped it.
-    #[error("{reason}")]
-    #[non_exhaustive]
-    Transport {
-        /// In the transport's words.
-        reason: String,
-    },
-}
-
-impl Problem {
-    /// A number that grows once the problem is over.
-    fn progress(&self, confirmed_version: Option<u64>, traffic: &Traffic) -> Option<u64> {
-        match self {
-            Self::Frame(FrameError::Refused(_)) | Self::Unsendable(_) => confirmed_version,
-            _ => Some(traffic.entries_received),
-        }
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Route {
-    pub(super) number: u64,
-    pub(super) address: String,
-    pub(super) max_frame_bytes: usize,
-    pub(super) frames: mpsc::Sender<Vec<u8>>,
-}
-
-#[derive(Default)]
-struct Peer {
-    /// The last one is used.
-    routes: Vec<Route>,
-    address: String,
-    forget_at: Option<Duration>,
-    /// With the progress at that time.
+struct Neighbour {
+    peer: Peer,
+    presence: Presence,
+    /// With the link's progress at that time.
     problem: Option<(Problem, Option<u64>)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Presence {
+    Lost {
+        forget_at: Duration,
+    },
+    /// A transport reaches it, and it has not answered yet.
+    Connected,
+    /// It is caught up once it has confirmed `version`, and this end has its past.
+    Arrived {
+        version: u64,
+    },
+    CaughtUp,
+}
+
+impl Neighbour {
+    fn is_connected(&self) -> bool {
+        !matches!(self.presence, Presence::Lost { .. })
+    }
+
+    fn has_arrived(&self) -> bool {
+        matches!(self.presence, Presence::Arrived { .. } | Presence::CaughtUp)
+    }
+
+    fn lasting_problem(&self, link: &LinkStatus) -> Option<&Problem> {
+        let (problem, then) = self.problem.as_ref()?;
+        (problem.progress(link) <= *then).then_some(problem)
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Peers {
-    peers: BTreeMap<PeerId, Peer>,
-    /// One for each address, the oldest first.
-    problems: VecDeque<Report>,
-}
-
-struct Report {
-    address: String,
-    reason: String,
-    /// A problem that lasts is reported again before then.
-    forget_at: Duration,
+    neighbours: BTreeMap<PeerId, Neighbour>,
+    /// The lost ones, by when they are forgotten.
+    lost: BTreeSet<(Duration, PeerId)>,
+    lost_in_transfer: BTreeSet<(Duration, PeerId)>,
+    listeners: Vec<Listener>,
 }
 
 impl Peers {
-    pub(super) fn route(&self, id: PeerId) -> Option<&Route> {
-        self.peers.get(&id)?.routes.last()
-    }
-
     pub(super) fn connected(&self) -> impl Iterator<Item = PeerId> {
-        self.peers
-            .iter()
-            .filter(|(_, peer)| !peer.routes.is_empty())
-            .map(|(id, _)| *id)
+        let connected = self
+            .neighbours
+            .values()
+            .filter(|known| known.is_connected());
+        connected.map(|known| known.peer.peer_id)
     }
 
-    pub(super) fn add_route(&mut self, id: PeerId, route: Route) {
-        tracing::info!(address = route.address, "connected");
-        self.problems.retain(|known| known.address != route.address);
-        let peer = self.peers.entry(id).or_default();
-        (peer.address, peer.forget_at, peer.problem) = (route.address.clone(), None, None);
-        peer.routes.push(route);
+    pub(super) fn connect(&mut self, id: PeerId, address: &str) {
+        let neighbour = self.neighbours.entry(id).or_insert_with(|| Neighbour {
+            peer: Peer {
+                peer_id: id,
+                replica_id: None,
+                address: String::new(),
+            },
+            presence: Presence::Connected,
+            problem: None,
+        });
+        address.clone_into(&mut neighbour.peer.address);
+        if let Presence::Lost { forget_at } = neighbour.presence {
+            self.lost.remove(&(forget_at, id));
+            self.lost_in_transfer.remove(&(forget_at, id));
+            neighbour.presence = Presence::Connected;
+            neighbour.problem = None;
+        }
     }
 
-    pub(super) fn remove_route(&mut self, id: PeerId, number: u64, now: Duration) {
-        let Some(peer) = self.peers.get_mut(&id) else {
+    pub(super) fn lose(&mut self, id: PeerId, is_in_transfer: bool, now: Duration) {
+        let Some(neighbour) = self
+            .neighbours
+            .get_mut(&id)
+            .filter(|known| known.is_connected())
+        else {
             return;
         };
-        peer.routes.retain(|route| route.number != number);
-        if peer.routes.is_empty() {
-            tracing::info!(address = peer.address, "disconnected");
-            peer.forget_at = Some(now + MEMORY);
+        let left = neighbour.has_arrived().then(|| neighbour.peer.clone());
+        let (lost, forget_at) = match is_in_transfer {
+            true => (&mut self.lost_in_transfer, now + TRANSFER_MEMORY),
+            false => (&mut self.lost, now + MEMORY),
+        };
+        lost.insert((forget_at, id));
+        neighbour.presence = Presence::Lost { forget_at };
+        if let Some(peer) = left {
+            self.emit(PeerEvent::Left(peer));
         }
     }
 
     pub(super) fn deadline(&self) -> Option<Duration> {
-        self.peers.values().filter_map(|peer| peer.forget_at).min()
+        let firsts = self
+            .lost
+            .first()
+            .into_iter()
+            .chain(self.lost_in_transfer.first());
+        firsts.map(|(forget_at, _)| *forget_at).min()
     }
 
-    pub(super) fn forget_lost(&mut self, now: Duration) -> impl Iterator<Item = PeerId> {
-        self.peers
-            .extract_if(.., move |_, peer| {
-                peer.forget_at.is_some_and(|at| at <= now)
-            })
-            .map(|(id, _)| id)
+    /// Forgets one neighbour that has been lost for long enough, if there is one.
+    pub(super) fn forget_next(&mut self, now: Duration) -> Option<PeerId> {
+        let is_due = |lost: &BTreeSet<_>| lost.first().is_some_and(|(at, _)| *at <= now);
+        let (_, id) = if is_due(&self.lost) {
+            self.lost.pop_first()?
+        } else if is_due(&self.lost_in_transfer) || self.lost_in_transfer.len() > MAX_LOST_TRANSFERS
+        {
+            self.lost_in_transfer.pop_first()?
+        } else {
+            return None;
+        };
+        self.neighbours.remove(&id);
+        Some(id)
     }
 
-    // Retries bring the same problem again, and it is logged once.
+    /// Looks at a link over which a frame has come, and tells the listeners what has changed.
+    pub(super) fn observe(&mut self, id: PeerId, replicator: &Replicator) {
+        while let Some(event) = self.advance(id, replicator) {
+            self.emit(event);
+        }
+    }
 
-    pub(super) fn report_peer<T: Decompose>(
-        &mut self,
-        id: PeerId,
-        problem: Problem,
-        engine: &Engine<T>,
-    ) {
-        let (Some(peer), Some((_, confirmed)), Some(traffic)) = (
-            self.peers.get_mut(&id),
-            engine.progress(id),
-            engine.traffic(id),
-        ) else {
+    fn advance(&mut self, id: PeerId, replicator: &Replicator) -> Option<PeerEvent> {
+        let neighbour = self.neighbours.get_mut(&id)?;
+        let writer = replicator.writer_of(id);
+        let has_past = replicator.has_past_of(id);
+        let is_another = writer
+            .zip(neighbour.peer.replica_id)
+            .is_some_and(|(new, old)| new != old);
+        let (presence, event): (_, fn(Peer) -> PeerEvent) = match neighbour.presence {
+            Presence::Connected if writer.is_some() || has_past => {
+                neighbour.peer.replica_id = writer;
+                let version = replicator.version();
+                (Presence::Arrived { version }, PeerEvent::Arrived)
+            }
+            // A transport may give a neighbour the same name after its restart.
+            _ if neighbour.has_arrived() && is_another => (Presence::Connected, PeerEvent::Left),
+            Presence::Arrived { version }
+                if has_past && replicator.progress(id)?.1 >= Some(version) =>
+            {
+                (Presence::CaughtUp, PeerEvent::CaughtUp)
+            }
+            _ => return None,
+        };
+        neighbour.presence = presence;
+        Some(event(neighbour.peer.clone()))
+    }
+
+    /// Retries bring the same problem again, and it is logged once.
+    pub(super) fn report(&mut self, id: PeerId, problem: Problem, replicator: &Replicator) {
+        let (Some(neighbour), Some(link)) = (self.neighbours.get_mut(&id), replicator.link(id, 0))
+        else {
+            tracing::warn!("{problem}");
             return;
         };
-        if peer
-            .problem
-            .as_ref()
-            .is_none_or(|(known, _)| *known != problem)
-        {
+        let is_news = neighbour.lasting_problem(&link) != Some(&problem);
+        neighbour.problem = Some((problem.clone(), problem.progress(&link)));
+        if is_news {
+            let peer = neighbour.peer.clone();
             tracing::warn!(address = peer.address, "{problem}");
-        }
-        let progress = problem.progress(confirmed, &traffic);
-        peer.problem = Some((problem, progress));
-    }
-
-    pub(super) fn report_address(&mut self, address: String, reason: String, now: Duration) {
-        let is_known = |known: &Report| {
-            (&known.address, &known.reason) == (&address, &reason) && now < known.forget_at
-        };
-        if !self.problems.iter().any(is_known) {
-            tracing::warn!(address, "{reason}");
-        }
-        self.problems.retain(|known| known.address != address);
-        if self.problems.len() == MAX_PROBLEMS {
-            self.problems.pop_front();
-        }
-        let forget_at = now + MEMORY;
-        self.problems.push_back(Report {
-            address,
-            reason,
-            forget_at,
-        });
-    }
-
-    pub(super) fn status(
-        &self,
-        now: Duration,
-        link: impl Fn(PeerId) -> Option<LinkStatus>,
-    ) -> Vec<PeerStatus> {
-        let status_of = |(id, peer): (&PeerId, &Peer)| {
-            let link = link(*id);
-            let lasts = |(problem, then): &(Problem, _)| {
-                link.as_ref().is_none_or(|link| {
-                    problem.progress(link.confirmed_version, &link.traffic) <= *then
-                })
-            };
-            let problem = peer
-                .problem
-                .clone()
-                .filter(lasts)
-                .map(|(problem, _)| problem);
-            PeerStatus {
+            self.emit(PeerEvent::Problem {
                 address: peer.address.clone(),
-                peer_id: Some(*id),
-                is_connected: !peer.routes.is_empty(),
-                link,
+                peer: Some(peer),
                 problem,
+            });
+        }
+    }
+
+    pub(super) fn statuses(&self, replicator: &Replicator) -> Vec<PeerStatus> {
+        let status_of = |neighbour: &Neighbour| {
+            let link = replicator.link(neighbour.peer.peer_id, 0);
+            PeerStatus {
+                address: neighbour.peer.address.clone(),
+                peer_id: Some(neighbour.peer.peer_id),
+                replica_id: neighbour.peer.replica_id,
+                is_connected: neighbour.is_connected(),
+                problem: (link.as_ref()).and_then(|link| neighbour.lasting_problem(link).cloned()),
+                link,
             }
         };
-        let mut all: Vec<_> = self.peers.iter().map(status_of).collect();
-        for Report {
-            address, reason, ..
-        } in self.problems.iter().filter(|report| now < report.forget_at)
-        {
-            let (address, problem) = (
-                address.clone(),
-                Some(Problem::Transport {
-                    reason: reason.clone(),
-                }),
-            );
-            match all
-                .iter_mut()
-                .find(|status| status.address == address && !status.is_connected)
-            {
-                Some(status) => status.problem = problem,
-                None => all.push(PeerStatus {
-                    address,
-                    peer_id: None,
-                    is_connected: false,
-                    link: None,
+        self.neighbours.values().map(status_of).collect()
+    }
+
+    /// The listener hears who is there, and the problems among `statuses`.
+    pub(super) fn subscribe(&mut self, listener: Listener, statuses: Vec<PeerStatus>) {
+        self.introduce_all(&listener);
+        for status in statuses {
+            let known = status.peer_id.and_then(|id| self.neighbours.get(&id));
+            if let Some(problem) = status.problem {
+                listener.push(PeerEvent::Problem {
+                    address: status.address,
+                    peer: known.map(|known| known.peer.clone()),
                     problem,
-                }),
+                });
             }
         }
-        all
+        self.listeners.retain(|listener| !listener.is_abandoned());
+        self.listeners.push(listener);
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_problem_that_does_not_come_again_is_forgotten() {
-        let mut peers = Peers::default();
-        for (address, at) in [("once", 0), ("twice", 0), ("twice", 30)] {
-            peers.report_address(address.into(), "refused".into(), Duration::from_secs(at));
+    fn introduce_all(&self, listener: &Listener) {
+        for neighbour in self.neighbours.values().filter(|known| known.has_arrived()) {
+            listener.push(PeerEvent::Arrived(neighbour.peer.clone()));
+            if neighbour.presence == Presence::CaughtUp {
+                listener.push(PeerEvent::CaughtUp(neighbour.peer.clone()));
+            }
         }
-        let listed = |at| peers.status(Duration::from_secs(at), |_| None).len();
-        assert_eq!([59, 60, 90].map(listed), [2, 1, 0]);
+    }
+
+    /// Call it once the neighbours are as the event says.
+    pub(super) fn emit(&mut self, event: PeerEvent) {
+        self.listeners.retain(|listener| !listener.is_abandoned());
+        for listener in &self.listeners {
+            if listener.is_overrun(self.neighbours.len()) {
+                listener.start_again();
+                self.introduce_all(listener);
+            } else {
+                listener.push(event.clone());
+            }
+        }
     }
 }

@@ -5,14 +5,19 @@ use std::{
     fmt::Display,
     sync::{
         Arc, Mutex, MutexGuard, PoisonError,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicU64, AtomicUsize, Ordering},
     },
 };
 
 use tokio::sync::mpsc;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{PeerStatus, Problem, driver::Command, peers::Route, watchdog::Watchdog};
+use super::{
+    PeerStatus,
+    driver::Command,
+    routes::{FULL_OUTBOX, Route},
+    watchdog::Watchdog,
+};
 use crate::{Config, PeerId, engine::WINDOW};
 
 /// A way for frames to travel between nodes.
@@ -57,6 +62,13 @@ pub(super) struct Inbox {
     pub(super) stopped: CancellationToken,
     /// Shutdown waits for this to be dropped.
     pub(super) _running: tokio_util::task::task_tracker::TaskTrackerToken,
+}
+
+/// However the driver ends, the transports end with it.
+impl Drop for Inbox {
+    fn drop(&mut self) {
+        self.stopped.cancel();
+    }
 }
 
 impl Port {
@@ -108,20 +120,44 @@ impl Port {
     /// Says that the node `peer` can be reached, at `address` and with frames of up to
     /// `max_frame_bytes`, until the outbox is dropped. The address is only for people to read.
     pub fn connect(&self, peer: PeerId, address: impl Display, max_frame_bytes: usize) -> Outbox {
-        // Room for a window of fragments, and for the acks of another.
-        let (sender, frames) = mpsc::channel(2 * WINDOW);
+        self.add_route(peer, address.to_string(), max_frame_bytes, false)
+    }
+
+    /// As [`connect`](Self::connect), for a connection that carries every frame, in order, until its
+    /// outbox is dropped. The node then sends nothing twice because an ack is late.
+    pub fn connect_reliable(
+        &self,
+        peer: PeerId,
+        address: impl Display,
+        max_frame_bytes: usize,
+    ) -> Outbox {
+        self.add_route(peer, address.to_string(), max_frame_bytes, true)
+    }
+
+    fn add_route(
+        &self,
+        peer: PeerId,
+        address: String,
+        max_frame_bytes: usize,
+        is_reliable: bool,
+    ) -> Outbox {
+        let (sender, frames) = mpsc::unbounded_channel();
+        let queued = Arc::<AtomicUsize>::default();
         let number = self.0.routes.fetch_add(1, Ordering::Relaxed);
         self.command(Command::Connect(
             peer,
             Route {
                 number,
-                address: address.to_string(),
+                address,
                 max_frame_bytes,
+                is_reliable,
                 frames: sender,
+                queued: Arc::clone(&queued),
             },
         ));
         Outbox {
             frames,
+            queued,
             peer,
             number,
             port: self.clone(),
@@ -143,6 +179,13 @@ impl Port {
         });
     }
 
+    /// Says that what was [reported](Self::report) about `address` is over.
+    pub fn resolve(&self, address: impl Display) {
+        self.command(Command::Resolve {
+            address: address.to_string(),
+        });
+    }
+
     fn lasting(&self) -> MutexGuard<'_, Vec<(&'static str, &'static str)>> {
         (self.0.lasting.lock()).unwrap_or_else(PoisonError::into_inner)
     }
@@ -159,14 +202,7 @@ impl Port {
 
     pub(super) fn add_lasting_problems(&self, statuses: &mut Vec<PeerStatus>) {
         for (address, reason) in self.lasting().iter() {
-            let reason = (*reason).to_owned();
-            let status = PeerStatus {
-                address: (*address).to_owned(),
-                peer_id: None,
-                is_connected: false,
-                link: None,
-                problem: Some(Problem::Transport { reason }),
-            };
+            let status = PeerStatus::of_address(address, reason);
             if !statuses.contains(&status) {
                 statuses.push(status);
             }
@@ -215,11 +251,12 @@ impl Port {
     }
 }
 
-/// The frames for one neighbour. If it is not read, frames are dropped, and sent again later.
+/// The frames for one neighbour. While it is not read, the node makes no more for it.
 #[derive(Debug)]
 #[must_use = "dropping an outbox disconnects the neighbour"]
 pub struct Outbox {
-    frames: mpsc::Receiver<Vec<u8>>,
+    frames: mpsc::UnboundedReceiver<Vec<u8>>,
+    queued: Arc<AtomicUsize>,
     peer: PeerId,
     number: u64,
     port: Port,
@@ -228,7 +265,11 @@ pub struct Outbox {
 impl Outbox {
     /// The next frame, or `None` once the node has stopped. Cancelling the wait loses nothing.
     pub async fn recv(&mut self) -> Option<Vec<u8>> {
-        self.frames.recv().await
+        let frame = self.frames.recv().await?;
+        if self.queued.fetch_sub(1, Ordering::AcqRel) == FULL_OUTBOX / 2 {
+            self.port.command(Command::Room(self.peer));
+        }
+        Some(frame)
     }
 
     /// Whether no frame is waiting, so that it is time to flush a buffer.

@@ -1,13 +1,14 @@
 use lattice_core::Decompose;
 
-use super::{At, Faults, Simulator, Topology, Violation};
+use super::{At, Backup, Faults, Simulator, Topology, Violation};
 use crate::{
     Config, Strategy,
     codec::{Codec, MessagePack},
 };
 
 /// One random ordeal for a type: loss of up to half the frames, repeats, delays, one-way and two-way
-/// partitions, nodes and links that come and go, and restarts from empty or stale states.
+/// partitions, slow links with long or short queues, nodes and links that come and go, and restarts
+/// from nothing or from old backups with their old cursors.
 ///
 /// The seed also picks the topology, the strategy, and limits small enough to be reached.
 ///
@@ -38,7 +39,8 @@ impl Chaos {
         let config = Config::default()
             .strategy(Strategy::ALL[rng.usize(..Strategy::ALL.len())])
             .max_frame_bytes([256, 1024, 65_536][rng.usize(..3)])
-            .max_buffer_entries([4, 30, 10_000][rng.usize(..3)]);
+            .max_buffer_entries([4, 30, 10_000][rng.usize(..3)])
+            .max_log_bytes([2_000, 50_000, 16 << 20][rng.usize(..3)]);
         Self {
             seed,
             steps: 150,
@@ -93,27 +95,31 @@ impl Chaos {
             self.seed,
             codec,
         );
-        let faults = Faults::default()
-            .loss([0.0, 0.1, 0.3, 0.5][rng.usize(..4)])
-            .repeats(rng.f64() * 0.3);
-        sim.set_faults(faults.delay([0, 3, 30, 150][rng.usize(..4)]));
-        let mut backups = vec![T::bottom()];
+        sim.set_faults(draw_faults(&mut rng));
+        // Also where it is not true: a transport's word must not be needed for safety.
+        sim.set_reliable(rng.u8(..4) == 0);
+        let mut backups = Backups(Vec::new());
         for _ in 0..self.steps {
             let (node, other) = (rng.usize(..nodes), rng.usize(..nodes));
             let is_running = sim.running().any(|running| running == node);
             match rng.u32(..100) {
-                _ if !is_running => sim.restart(node, backups[rng.usize(..backups.len())].clone()),
+                _ if !is_running => backups.restore(&mut sim, node, &mut rng),
                 0..2 => sim.stop(node),
                 2..3 => sim.restart(node, T::bottom()),
-                3..7 => backups.push(sim.state(node).clone()),
+                3..7 => backups.take(&mut sim, node),
                 7..9 => sim.cut(node, other),
                 9..11 => sim.partition(&[node, other]),
                 11..17 => sim.heal(),
                 17..19 => sim.disconnect(node, other),
-                19..22 if node != other => sim.connect(node, other),
-                22..23 if nodes < 8 => {
+                19..23 if node != other => sim.connect(node, other),
+                23..24 if nodes < 8 => {
                     nodes = sim.add_node() + 1;
                     sim.connect(nodes - 1, node);
+                }
+                24..25 => sim.hang_up(node, other),
+                25..27 => {
+                    let clean_stop = sim.backup(node);
+                    sim.restore(node, &clean_stop);
                 }
                 _ => mutate(sim.at(node), rng.u64(..)),
             }
@@ -121,15 +127,62 @@ impl Chaos {
         }
         for node in 0..nodes {
             if !sim.running().any(|running| running == node) {
-                sim.restart(node, backups[rng.usize(..backups.len())].clone());
+                backups.restore(&mut sim, node, &mut rng);
             }
         }
         (1..nodes).for_each(|node| sim.connect(node, rng.usize(..node)));
+        // Some of them have hung up.
+        for (a, b) in sim.topology.links().collect::<Vec<_>>() {
+            sim.connect(a, b);
+        }
         sim.heal();
         // Loss goes on until they agree.
         sim.settle()?;
         sim.check_silence()?;
         Ok(sim.state(0).clone())
+    }
+}
+
+fn draw_faults(rng: &mut fastrand::Rng) -> Faults {
+    let faults = Faults::default()
+        .loss([0.0, 0.1, 0.3, 0.5][rng.usize(..4)])
+        .repeats(rng.f64() * 0.3)
+        .delay([0, 3, 30, 150][rng.usize(..4)]);
+    if rng.bool() {
+        return faults;
+    }
+    faults
+        .rate([4_000, 125_000][rng.usize(..2)])
+        .queue([1_000, 20_000, u64::MAX][rng.usize(..3)])
+        .latency([0, 10, 35][rng.usize(..3)])
+}
+
+/// With the node that each is of.
+struct Backups<T>(Vec<(usize, Backup<T>)>);
+
+impl<T: Decompose> Backups<T> {
+    fn take<C: Codec<T> + Clone>(&mut self, sim: &mut Simulator<T, C>, node: usize) {
+        self.0.push((node, sim.backup(node)));
+    }
+
+    /// Mostly from the node's own last backup, so that it has lost what it acknowledged since. But
+    /// also from an older one, from another node's, or from none.
+    fn restore<C: Codec<T> + Clone>(
+        &self,
+        sim: &mut Simulator<T, C>,
+        node: usize,
+        rng: &mut fastrand::Rng,
+    ) {
+        let own = self
+            .0
+            .iter()
+            .rfind(|(of, _)| *of == node)
+            .filter(|_| rng.bool());
+        match own.or(self.0.get(rng.usize(..=self.0.len()))) {
+            Some((_, backup)) if rng.u8(..5) > 0 => sim.restore(node, backup),
+            Some((_, backup)) => sim.restart(node, backup.state.clone()),
+            None => sim.restart(node, T::bottom()),
+        }
     }
 }
 

@@ -28,10 +28,13 @@ impl<T: Clone> Codec<T> for InMemory<T> {
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<T, CodecError> {
-        let mut parked = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        // The value stays, since the same bytes go to every neighbour.
+        let parked = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let number = bytes.try_into().map(u64::from_le_bytes);
-        (number.ok().and_then(|number| parked.values.remove(&number)))
-            .ok_or_else(|| CodecError::new("no value of this simulation has that number"))
+        (number
+            .ok()
+            .and_then(|number| parked.values.get(&number).cloned()))
+        .ok_or_else(|| CodecError::new("no value of this simulation has that number"))
     }
 
     fn is_hashable(&self) -> bool {

@@ -28,6 +28,7 @@ pub use chaos::Chaos;
 use history::{History, Witness};
 pub use in_memory::InMemory;
 use lattice_core::{Decompose, Host, ReplicaId};
+pub use members::Backup;
 pub use network::Faults;
 use network::Network;
 pub use topology::Topology;
@@ -46,10 +47,11 @@ pub struct Simulator<T, C = MessagePack> {
     nodes: Vec<Option<Member<T, C>>>,
     topology: Topology,
     network: Network,
+    is_reliable: bool,
     config: Config,
     codec: C,
     history: Option<History<T>>,
-    /// The traffic of links that no longer exist.
+    /// The traffic of nodes that have stopped.
     retired: Traffic,
     disputes: Vec<Dispute>,
     starts: u64,
@@ -79,9 +81,9 @@ impl<T: Decompose, C> Member<T, C> {
         history: &mut Option<History<T>>,
         step: impl FnOnce(&mut Replica<T, C>) -> R,
     ) -> R {
-        let settlements = self.replica.engine().settlements;
+        let settlements = self.replica.engine().settlements();
         let output = step(&mut self.replica);
-        if self.replica.engine().settlements != settlements {
+        if self.replica.engine().settlements() != settlements {
             self.record(history);
         }
         output
@@ -104,6 +106,7 @@ impl<T: Decompose, C: Clone> Simulator<T, C> {
             nodes: (0..topology.nodes).map(|_| None).collect(),
             topology: topology.clone(),
             network: Network::default(),
+            is_reliable: false,
             config: config.events(false),
             codec,
             history: Some(History::new()),
@@ -169,7 +172,7 @@ impl<T: Decompose, C> Simulator<T, C> {
     #[must_use]
     pub fn traffic(&self) -> Traffic {
         self.running()
-            .map(|node| members::traffic(self.replica(node)))
+            .map(|node| self.replica(node).engine().traffic())
             .chain([self.retired])
             .sum()
     }

@@ -166,8 +166,8 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
     /// Whether no link between running nodes has anything left to say.
     fn is_drained(&self) -> bool {
         let is_done = |node: usize, other: usize| {
-            let progress = self.replica(node).engine().progress(peer(other));
-            matches!(progress, Some((LinkState::CaughtUp | LinkState::Spare, _)))
+            let state = self.replica(node).engine().state_of(peer(other));
+            matches!(state, Some(LinkState::CaughtUp | LinkState::Spare))
         };
         (self.topology.links())
             .filter(|(a, b)| self.nodes[*a].is_some() && self.nodes[*b].is_some())
@@ -246,6 +246,12 @@ fn check_memory<T: Decompose, C>(
     config: &Config,
 ) -> Result<(), ViolationKind> {
     let engine = member.replica.engine();
+    if engine.log_bytes() > config.max_log_bytes {
+        return Err(ViolationKind::OverLimit {
+            node,
+            limit: "bytes in the log",
+        });
+    }
     for link in engine.peers().filter_map(|peer| engine.link(peer)) {
         let one_group = config
             .max_group_bytes

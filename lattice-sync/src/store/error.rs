@@ -14,7 +14,7 @@ use crate::codec::CodecError;
 pub struct StoreError(Arc<(PathBuf, StoreErrorKind)>);
 
 impl StoreError {
-    pub(super) fn new(path: &Path, kind: StoreErrorKind) -> Self {
+    pub(crate) fn new(path: &Path, kind: StoreErrorKind) -> Self {
         Self(Arc::new((path.into(), kind)))
     }
 

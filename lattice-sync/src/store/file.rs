@@ -8,18 +8,26 @@ use lattice_core::ReplicaId;
 use redb::{ReadableTable, TableDefinition, WriteTransaction};
 
 use super::{
-    StoreErrorKind as Kind,
+    Extent, SavedCursors, Storage, StoreErrorKind as Kind,
     database::Database,
     error::kind,
     label::{Label, Note},
 };
 use crate::{
+    Cursors,
     codec::{Codec, MessagePack},
-    node::Replicated,
+    engine::Resumption,
+    replicated::Replicated,
 };
 
 /// By record, then by chunk.
 const RECORDS: TableDefinition<(u64, u32), &[u8]> = TableDefinition::new("lattice-records");
+
+/// At most one entry: the last record that the cursors' state held, and the cursors.
+const CURSORS: TableDefinition<u64, &[u8]> = TableDefinition::new("lattice-cursors");
+
+/// Cursors with more than this saved after them are not worth the memory.
+const MAX_LATER_BYTES: usize = 16 << 20;
 
 /// redb rounds a page up to a power of two, and this fills one of 64 KiB.
 const CHUNK: usize = (64 << 10) - 128;
@@ -32,6 +40,8 @@ pub(super) struct File {
     snapshot_bytes: u64,
     /// The size of the others together.
     log_bytes: u64,
+    /// As the table has them, for a `rewrite` of a file that can no longer be read.
+    cursors: Option<(u64, Vec<u8>)>,
 }
 
 impl File {
@@ -48,24 +58,12 @@ impl File {
             last_record: 0,
             snapshot_bytes: 0,
             log_bytes: 0,
+            cursors: None,
         })
-    }
-
-    pub(super) fn path(&self) -> &Path {
-        self.database.path()
     }
 
     pub(super) fn label(&self) -> &Label {
         &self.label
-    }
-
-    pub(super) fn last_record(&self) -> u64 {
-        self.last_record
-    }
-
-    /// The bytes of the snapshot, and of the δs after it.
-    pub(super) fn sizes(&self) -> (u64, u64) {
-        (self.snapshot_bytes, self.log_bytes)
     }
 
     pub(super) fn load<T: Replicated>(&mut self) -> Result<T, Kind> {
@@ -105,35 +103,62 @@ impl File {
             }
             record.clear();
         }
-        self.verify()
-    }
-
-    /// Succeeds if everything that was saved is still where a restart would find it.
-    pub(super) fn verify(&mut self) -> Result<(), Kind> {
         self.database.verify()
     }
 
-    pub(super) fn append(&mut self, delta: &[u8]) -> Result<(), Kind> {
-        let mut record = 0;
-        self.database.commit(|transaction| {
-            // Read from the file, since a commit that reported an error may have happened.
-            let table = transaction.open_table(RECORDS)?;
-            record = table.last()?.map_or(0, |(key, _)| key.value().0) + 1;
-            drop(table);
-            insert(transaction, record, delta)
-        })?;
-        self.last_record = record;
-        self.log_bytes += delta.len() as u64;
+    /// The last record that the saved cursors cover, and their bytes.
+    fn saved_cursors(&mut self) -> Result<Option<(u64, Vec<u8>)>, Kind> {
+        let table = match self.database.read()?.open_table(CURSORS) {
+            Err(redb::TableError::TableDoesNotExist(_)) => return Ok(None),
+            table => table.map_err(kind)?,
+        };
+        let entry = table.first().map_err(kind)?;
+        Ok(entry.map(|(covered, bytes)| (covered.value(), bytes.value().to_vec())))
+    }
+
+    /// The saved cursors, and the records that they do not cover.
+    pub(super) fn read_cursors(&mut self) -> Result<Option<Resumption>, Kind> {
+        self.cursors = self.saved_cursors()?;
+        let Some((covered, bytes)) = &self.cursors else {
+            return Ok(None);
+        };
+        // The first release knows no cursors, and leaves them as it appends and compacts. Whatever it
+        // has added is in a later record.
+        let table = self.database.read()?.open_table(RECORDS).map_err(kind)?;
+        let mut later = Vec::<Vec<u8>>::new();
+        let mut size = 0;
+        for entry in table
+            .range((covered.saturating_add(1), 0)..)
+            .map_err(kind)?
+        {
+            let (key, chunk) = entry.map_err(kind)?;
+            size += chunk.value().len();
+            match later.last_mut() {
+                _ if size > MAX_LATER_BYTES => return Ok(None),
+                Some(record) if key.value().1 > 0 => record.extend(chunk.value()),
+                _ => later.push(chunk.value().to_vec()),
+            }
+        }
+        let cursors = Cursors::from_bytes(bytes).filter(|_| *covered <= self.last_record);
+        Ok(cursors.map(|cursors| Resumption { cursors, later }))
+    }
+
+    /// Replaces every record with one snapshot, and the label.
+    pub(super) fn relabel(&mut self, snapshot: &[u8], label: Label) -> Result<(), Kind> {
+        self.replace_records(self.last_record, snapshot, false, Some(&label))?;
+        self.label = label;
         Ok(())
     }
 
-    /// Replaces the records up to `covered` with one snapshot, and the label too if there is one.
-    pub(super) fn replace(
+    fn replace_records(
         &mut self,
         covered: u64,
         snapshot: &[u8],
-        label: Option<Label>,
+        keeps_cursors: bool,
+        label: Option<&Label>,
     ) -> Result<(), Kind> {
+        // Also if the commit fails, since it may have happened.
+        self.cursors.take_if(|_| !keeps_cursors);
         let mut later_bytes = 0;
         self.database.commit(|transaction| {
             let mut table = transaction.open_table(RECORDS)?;
@@ -145,54 +170,15 @@ impl File {
             })?;
             drop(table);
             insert(transaction, covered, snapshot)?;
+            if !keeps_cursors {
+                transaction.delete_table(CURSORS)?;
+            }
             Note::Tidy.write(transaction, None)?;
             label.iter().try_for_each(|label| label.write(transaction))
         })?;
         self.snapshot_bytes = snapshot.len() as u64;
         self.log_bytes = later_bytes;
-        if let Some(label) = label {
-            self.label = label;
-        }
         Ok(())
-    }
-
-    /// Gives free pages back to the file system, if the file is mostly those.
-    pub(super) fn shrink(&mut self) -> Result<(), Kind> {
-        let needed = self.snapshot_bytes + self.log_bytes;
-        if self.database.file_bytes()? > 4 * needed + (1 << 20) {
-            self.database.shrink()?;
-        }
-        Ok(())
-    }
-
-    /// Whether the file was deleted or moved, so that [`rewrite`](Self::rewrite) can bring it back.
-    pub(super) fn is_vacant(&self) -> bool {
-        self.database.is_vacant()
-    }
-
-    /// Whether the file has never held anything but its one snapshot.
-    pub(super) fn is_tidy(&mut self) -> Result<bool, Kind> {
-        let only_record = Note::Tidy.read(&self.database.read()?)?;
-        Ok(only_record == Some(self.last_record.to_string()))
-    }
-
-    /// Puts a new file in place, which holds only `snapshot`. That must cover every record, so no
-    /// [`replace`](Self::replace) with an older one may follow.
-    pub(super) fn rewrite(&mut self, snapshot: &[u8]) -> Result<(), Kind> {
-        self.database.rewrite(&|transaction| {
-            insert(transaction, self.last_record, snapshot)?;
-            Note::Tidy.write(transaction, Some(&self.last_record.to_string()))?;
-            self.label.write(transaction)
-        })?;
-        self.snapshot_bytes = snapshot.len() as u64;
-        self.log_bytes = 0;
-        Ok(())
-    }
-
-    /// Records that the file holds all that `id` has written, and that it will write no more.
-    pub(super) fn leave_resting_id(&mut self, id: ReplicaId) -> Result<(), Kind> {
-        let note = format!("{id} {}", self.database.birthmark()?);
-        (self.database).commit(|transaction| Note::RestingId.write(transaction, Some(&note)))
     }
 
     /// The id that a clean stop left in this very file. It is erased first, so that a crash of the
@@ -206,6 +192,105 @@ impl File {
         let ours = note.split_once(' ').filter(|(_, mark)| *mark == birthmark);
         Ok(ours.and_then(|(id, _)| id.parse().ok()))
     }
+}
+
+impl Storage for File {
+    fn path(&self) -> &Path {
+        self.database.path()
+    }
+
+    fn extent(&self) -> Extent {
+        Extent {
+            last_record: self.last_record,
+            snapshot_bytes: self.snapshot_bytes,
+            log_bytes: self.log_bytes,
+        }
+    }
+
+    fn append(
+        &mut self,
+        delta: Option<&[u8]>,
+        cursors: Option<SavedCursors<'_>>,
+    ) -> Result<(), Kind> {
+        let mut record = self.last_record;
+        let mut covered = self.last_record;
+        self.database.commit(|transaction| {
+            if let Some(delta) = delta {
+                // Read from the file, since a commit that reported an error may have happened.
+                let table = transaction.open_table(RECORDS)?;
+                record = table.last()?.map_or(0, |(key, _)| key.value().0) + 1;
+                drop(table);
+                insert(transaction, record, delta)?;
+            }
+            if let Some(cursors) = cursors {
+                covered = if cursors.cover_delta { record } else { covered };
+                write_cursors(transaction, covered, cursors.bytes)?;
+            }
+            Ok(())
+        })?;
+        self.last_record = record;
+        self.log_bytes += delta.map_or(0, |delta| delta.len() as u64);
+        if let Some(cursors) = cursors {
+            self.cursors = Some((covered, cursors.bytes.to_vec()));
+        }
+        Ok(())
+    }
+
+    fn replace(&mut self, covered: u64, snapshot: &[u8], keeps_cursors: bool) -> Result<(), Kind> {
+        self.replace_records(covered, snapshot, keeps_cursors, None)
+    }
+
+    fn rewrite(&mut self, snapshot: &[u8], keeps_cursors: bool) -> Result<(), Kind> {
+        self.cursors.take_if(|_| !keeps_cursors);
+        self.database.rewrite(&|transaction| {
+            insert(transaction, self.last_record, snapshot)?;
+            if let Some((_, cursors)) = &self.cursors {
+                write_cursors(transaction, self.last_record, cursors)?;
+            }
+            Note::Tidy.write(transaction, Some(&self.last_record.to_string()))?;
+            self.label.write(transaction)
+        })?;
+        self.snapshot_bytes = snapshot.len() as u64;
+        self.log_bytes = 0;
+        Ok(())
+    }
+
+    fn shrink(&mut self) -> Result<(), Kind> {
+        let needed = self.snapshot_bytes + self.log_bytes;
+        if self.database.file_bytes()? > 4 * needed + (1 << 20) {
+            self.database.shrink()?;
+        }
+        Ok(())
+    }
+
+    fn verify(&mut self) -> Result<(), Kind> {
+        self.database.verify()
+    }
+
+    fn is_vacant(&self) -> bool {
+        self.database.is_vacant()
+    }
+
+    fn is_tidy(&mut self) -> Result<bool, Kind> {
+        let only_record = Note::Tidy.read(&self.database.read()?)?;
+        Ok(only_record == Some(self.last_record.to_string()))
+    }
+
+    fn leave_resting_id(&mut self, id: ReplicaId) -> Result<(), Kind> {
+        let note = format!("{id} {}", self.database.birthmark()?);
+        (self.database).commit(|transaction| Note::RestingId.write(transaction, Some(&note)))
+    }
+}
+
+fn write_cursors(
+    transaction: &WriteTransaction,
+    covered: u64,
+    bytes: &[u8],
+) -> Result<(), redb::Error> {
+    let mut table = transaction.open_table(CURSORS)?;
+    table.retain(|_, _| false)?;
+    table.insert(covered, bytes)?;
+    Ok(())
 }
 
 fn insert(transaction: &WriteTransaction, record: u64, bytes: &[u8]) -> Result<(), redb::Error> {

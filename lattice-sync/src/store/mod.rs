@@ -6,28 +6,22 @@ mod error;
 mod file;
 mod label;
 mod place;
-mod record;
-mod writer;
+pub(crate) mod record;
+mod storage;
 
 use std::{
     collections::BTreeMap,
     fmt,
     path::{Path, PathBuf},
-    sync::Arc,
-    thread,
 };
 
 pub use error::{StoreError, StoreErrorKind};
 use file::File;
 use label::Label;
 use lattice_core::ReplicaId;
-use tokio::sync::oneshot;
-use writer::Writer;
+pub(crate) use storage::{Extent, SavedCursors, Storage};
 
-use crate::{
-    Config,
-    node::{Front, Replicated, StartError},
-};
+use crate::{Config, engine::Resumption, replicated::Replicated};
 
 type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Send>;
 
@@ -115,18 +109,21 @@ impl<T: Replicated> Store<T> {
         self
     }
 
-    pub(crate) async fn start(
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub(crate) fn has_migration_from(&self, version: u32) -> bool {
+        self.migrations.contains_key(&version)
+    }
+
+    /// Opens the file and loads its state, which blocks.
+    pub(crate) fn open(
         self,
         config: &Config,
         identity: Identity,
-    ) -> Result<(Arc<Front<T>>, ReplicaId), StartError> {
-        if self.migrations.contains_key(&config.type_version) {
-            return Err(StartError::Settings {
-                reason: "a migration starts from the node's own version: raise `type_version`"
-                    .into(),
-            });
-        }
-        let label = Label {
+    ) -> Result<Opened<T>, StoreErrorKind> {
+        let (mut file, state) = self.load(Label {
             document: config.document.clone(),
             version: config.type_version,
             type_name: std::any::type_name::<T>().into(),
@@ -134,36 +131,17 @@ impl<T: Replicated> Store<T> {
                 Identity::Fixed(id) => Some(id),
                 Identity::Fresh | Identity::Reused => None,
             },
-        };
-        let (reply, opened) = oneshot::channel();
-        let path = self.path.clone();
-        let open = move || {
-            let (mut file, state) = self.open(label)?;
-            let id = identity.choose(&mut file)?;
-            Ok((file, state, id))
-        };
-        let run = move || match open() {
-            Err(kind) => drop(reply.send(Err(kind))),
-            Ok((file, state, id)) => {
-                let front = Arc::new(Front::new(state, true));
-                drop(reply.send(Ok(Opened {
-                    front: Arc::clone(&front),
-                    id,
-                    is_claimed: false,
-                })));
-                let resting_id = matches!(identity, Identity::Reused).then_some(id);
-                Writer::new(file, front, resting_id).run();
-            }
-        };
-        thread::Builder::new()
-            .name("lattice-store".into())
-            .spawn(run)
-            .map_err(StartError::Thread)?;
-        let opened = opened.await.unwrap_or(Err(StoreErrorKind::Panicked));
-        Ok(opened.map_err(|kind| StoreError::new(&path, kind))?.claim())
+        })?;
+        let cursors = file.read_cursors()?;
+        Ok(Opened {
+            id: identity.choose(&mut file)?,
+            storage: Box::new(file),
+            state,
+            cursors,
+        })
     }
 
-    fn open(mut self, mut label: Label) -> Result<(File, T), StoreErrorKind> {
+    fn load(mut self, mut label: Label) -> Result<(File, T), StoreErrorKind> {
         let mut file = File::open_or_create(&self.path, &label)?;
         let found = file.label().clone();
         if found.document != label.document {
@@ -193,32 +171,18 @@ impl<T: Replicated> Store<T> {
             })?(&mut file)?
         };
         if (found.version, found.fixed_id) != (label.version, label.fixed_id) {
-            file.replace(file.last_record(), &record::encode(&state)?, Some(label))?;
+            file.relabel(&record::encode(&state)?, label)?;
         }
         Ok((file, state))
     }
 }
 
-/// Closes the store unless claimed: if the start is cancelled, no node will be there to stop it.
-struct Opened<T> {
-    front: Arc<Front<T>>,
-    id: ReplicaId,
-    is_claimed: bool,
-}
-
-impl<T> Opened<T> {
-    fn claim(mut self) -> (Arc<Front<T>>, ReplicaId) {
-        self.is_claimed = true;
-        (Arc::clone(&self.front), self.id)
-    }
-}
-
-impl<T> Drop for Opened<T> {
-    fn drop(&mut self) {
-        if !self.is_claimed {
-            self.front.stop();
-        }
-    }
+/// A store that is ready for a node.
+pub(crate) struct Opened<T> {
+    pub(crate) storage: Box<dyn Storage>,
+    pub(crate) state: T,
+    pub(crate) id: ReplicaId,
+    pub(crate) cursors: Option<Resumption>,
 }
 
 impl<T: Replicated, P: AsRef<Path>> From<P> for Store<T> {

@@ -5,12 +5,12 @@ use std::sync::Once;
 use super::StoreErrorKind as Kind;
 use crate::{
     codec::{Codec, CodecError, MessagePack},
-    node::Replicated,
+    replicated::Replicated,
 };
 
 /// Reads the bytes back once, since serde can write what it cannot read, and one such record would
 /// keep the whole store from opening.
-pub(super) fn encode<T: Replicated>(state: &T) -> Result<Vec<u8>, Kind> {
+pub(crate) fn encode<T: Replicated>(state: &T) -> Result<Vec<u8>, Kind> {
     static WARNING: Once = Once::new();
 
     let (codec, mut bytes) = (MessagePack::new(), Vec::new());

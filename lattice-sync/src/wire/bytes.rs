@@ -2,7 +2,7 @@
 
 use super::FrameError;
 
-pub(super) fn put_number(out: &mut Vec<u8>, mut number: u64) {
+pub(crate) fn put_number(out: &mut Vec<u8>, mut number: u64) {
     while number >= 0x80 {
         out.push(number as u8 | 0x80);
         number >>= 7;
@@ -10,11 +10,16 @@ pub(super) fn put_number(out: &mut Vec<u8>, mut number: u64) {
     out.push(number as u8);
 }
 
+/// Zero for `None`, and otherwise one more than the number.
+pub(crate) fn put_optional(out: &mut Vec<u8>, number: Option<u64>) {
+    put_number(out, number.map_or(0, |number| number.saturating_add(1)));
+}
+
 pub(super) fn put_signed(out: &mut Vec<u8>, number: i64) {
     put_number(out, ((number << 1) ^ (number >> 63)).cast_unsigned());
 }
 
-pub(super) struct Input<'a>(pub(super) &'a [u8]);
+pub(crate) struct Input<'a>(pub(crate) &'a [u8]);
 
 pub(super) const TRUNCATED: FrameError = FrameError::Malformed("it ends too early");
 
@@ -32,11 +37,11 @@ impl<'a> Input<'a> {
         Ok(*array)
     }
 
-    pub(super) fn fixed(&mut self) -> Result<u64, FrameError> {
+    pub(crate) fn fixed(&mut self) -> Result<u64, FrameError> {
         self.array().map(u64::from_le_bytes)
     }
 
-    pub(super) fn number(&mut self) -> Result<u64, FrameError> {
+    pub(crate) fn number(&mut self) -> Result<u64, FrameError> {
         let mut number = 0_u128;
         for shift in (0..70).step_by(7) {
             let [byte] = self.array()?;
@@ -48,12 +53,22 @@ impl<'a> Input<'a> {
         Err(FrameError::Malformed("a number has more than 64 bits"))
     }
 
+    pub(crate) fn optional(&mut self) -> Result<Option<u64>, FrameError> {
+        self.number().map(|number| number.checked_sub(1))
+    }
+
+    /// A limit, which need not fit this platform.
+    pub(super) fn size(&mut self) -> Result<usize, FrameError> {
+        self.number()
+            .map(|number| usize::try_from(number).unwrap_or(usize::MAX))
+    }
+
     pub(super) fn signed(&mut self) -> Result<i64, FrameError> {
         self.number()
             .map(|number| (number >> 1).cast_signed() ^ -(number & 1).cast_signed())
     }
 
-    pub(super) fn rest(&mut self) -> &'a [u8] {
+    pub(crate) fn rest(&mut self) -> &'a [u8] {
         std::mem::take(&mut self.0)
     }
 

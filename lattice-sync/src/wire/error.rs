@@ -10,7 +10,7 @@ pub enum FrameError {
     #[error("{0} is not a neighbour: call `connect` for it first")]
     UnknownPeer(PeerId),
     /// The frame is in a format that this release does not speak.
-    #[error("the frame has protocol version {0}, and this replica speaks version {ours}", ours = super::VERSION)]
+    #[error("the frame has protocol version {0}, and this replica speaks versions 1 and 2")]
     Format(u8),
     /// The sender replicates something else.
     #[error("the peer replicates the document `{found}`, and this replica `{expected}`")]
@@ -48,7 +48,8 @@ pub enum FrameError {
         /// [`Config::max_frame_bytes`](crate::Config::max_frame_bytes).
         limit: usize,
     },
-    /// A δ-group or a state is over the limit.
+    /// A message is over the limit. States and backlogs travel in parts, so it is either one value
+    /// that cannot be split, or comes from a replica that speaks only format 1.
     #[error(
         "an incoming δ-group or state is over the limit of {limit} bytes: raise `max_group_bytes`"
     )]

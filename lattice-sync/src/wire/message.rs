@@ -1,17 +1,35 @@
 //! A message: a tag, its fields, and last any state, which takes no bytes if it is ⊥.
 
-use lattice_core::Lattice;
+use lattice_core::ReplicaId;
 
 use super::{
-    FrameError,
+    Format, FrameError,
     bytes::{Input, put_number, put_signed},
 };
-use crate::codec::{Codec, CodecError};
+
+const DELTA: u8 = 0;
+const SUMMARY: u8 = 1;
+const SYMBOLS: u8 = 2;
+const MORE: u8 = 3;
+const WANT_STATE: u8 = 4;
+const STATE: u8 = 5;
+const FOUND: u8 = 6;
+const REST: u8 = 7;
+const PLACE: u8 = 8;
+const HEARTBEAT: u8 = 9;
+// Format 2 adds these.
+const HELLO: u8 = 10;
+const RESUME: u8 = 11;
+const DELTA_AT: u8 = 12;
+const PART: u8 = 13;
+
+const IS_STRANGER: u64 = 1;
+const HAS_PREVIOUS: u64 = 2;
 
 #[derive(Debug, PartialEq)]
-pub(crate) enum Message<T> {
-    /// A δ-group.
-    Delta(T),
+pub(crate) enum Message {
+    /// Carries a δ-group. With it, the receiver holds all that the sender had at `position`.
+    Delta { position: Option<u64> },
     /// Starts a catch-up, or answers the start of one.
     Summary(Summary),
     /// The next coded symbols of the leader's digest.
@@ -20,26 +38,63 @@ pub(crate) enum Message<T> {
     More(u64),
     /// Asks the leader for its state instead.
     WantState,
-    /// The leader's snapshot.
-    State(T),
-    /// The pieces that only the follower has, and the upper halves of the hashes that it lacks.
-    Found { wanted: Vec<u32>, pieces: T },
-    /// The answer to `State` or `Found`, which ends the catch-up.
-    Rest(T),
+    /// Carries the leader's snapshot.
+    State,
+    /// Carries the pieces that only the follower has, and names the upper halves of the hashes that
+    /// it lacks.
+    Found { wanted: Vec<u32> },
+    /// Carries the answer to `State` or `Found`, which ends the catch-up.
+    Rest,
     /// The sender's place in the spanning tree.
     Place { claim: Claim, you_are_parent: bool },
     /// Asks for nothing but an ack.
     Heartbeat,
+    /// Opens a session of format 2.
+    Hello(Hello),
+    /// Answers `Hello`.
+    Resume(Resume),
+    /// Carries a part of the state of the next other message that has one.
+    Part,
+}
+
+/// Who the sender is, and what it accepts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Hello {
+    /// Random, and new at each start.
+    pub(crate) incarnation: u64,
+    /// The incarnation whose saved state this one started from, and whose positions it continues.
+    pub(crate) previous: Option<u64>,
+    pub(crate) writer: ReplicaId,
+    /// The end of the sender's log.
+    pub(crate) position: u64,
+    pub(crate) max_frame: usize,
+    pub(crate) max_group: usize,
+    /// The sender has met nobody, so neither end has a cursor, and neither sends `Resume`.
+    pub(crate) is_stranger: bool,
+}
+
+/// How much of the receiver's log the sender holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Resume {
+    Unknown,
+    /// All that the receiver had at this position.
+    At(u64),
+    /// All that the receiver's previous incarnation had at this position.
+    AtPrevious(u64),
 }
 
 /// The size of a snapshot.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Summary {
     pub(crate) pieces: u64,
-    /// Zero if the sender's encoding cannot be hashed.
+    /// An estimate if the state is large, and zero if its encoding cannot be hashed.
     pub(crate) bytes: u64,
-    /// The largest frame that the sender accepts.
-    pub(crate) max_frame: u64,
+    /// The largest frame that the sender accepts. Only in format 1.
+    pub(crate) max_frame: usize,
+    /// Where the snapshot is in the sender's log. Only in format 2.
+    pub(crate) position: u64,
+    /// The sender's number of links. Only in format 2.
+    pub(crate) links: u64,
 }
 
 /// The sum of some hashes: a cell of a rateless invertible Bloom lookup table.
@@ -59,123 +114,88 @@ pub(crate) struct Claim {
     pub(crate) distance: u64,
 }
 
-impl<T: Lattice> Message<T> {
-    pub(crate) fn state(&self) -> Option<&T> {
-        match self {
-            Self::Delta(state)
-            | Self::State(state)
-            | Self::Rest(state)
-            | Self::Found { pieces: state, .. } => Some(state),
-            _ => None,
-        }
+impl Message {
+    pub(crate) fn has_state(&self) -> bool {
+        matches!(
+            self,
+            Self::Delta { .. } | Self::State | Self::Found { .. } | Self::Rest | Self::Part
+        )
     }
 
-    pub(crate) fn into_state(self) -> Option<T> {
-        match self {
-            Self::Delta(state)
-            | Self::State(state)
-            | Self::Rest(state)
-            | Self::Found { pieces: state, .. } => Some(state),
-            _ => None,
-        }
+    /// Whether a message that starts with `tag` may have long fields beside any state.
+    pub(crate) fn is_digest(tag: u8) -> bool {
+        matches!(tag, SYMBOLS | FOUND)
     }
 
-    /// Also returns how many of the bytes are the state's.
-    pub(crate) fn encode(&self, codec: &impl Codec<T>) -> Result<(Vec<u8>, usize), CodecError> {
-        let mut out = Vec::with_capacity(64);
+    /// All of the message but its state.
+    pub(crate) fn encode(&self, format: Format) -> Vec<u8> {
+        let mut out = Vec::new();
         match self {
-            Self::Delta(_) => out.push(0),
-            Self::Summary(Summary {
-                pieces,
-                bytes,
-                max_frame,
-            }) => {
-                out.push(1);
-                for number in [pieces, bytes, max_frame] {
-                    put_number(&mut out, *number);
-                }
-            }
+            Self::Delta { position } => match position.filter(|_| format == Format::Two) {
+                Some(position) => put_tagged(&mut out, DELTA_AT, &[position]),
+                None => out.push(DELTA),
+            },
+            Self::Summary(summary) => summary.encode(&mut out, format),
             Self::Symbols(symbols) => {
-                out.push(2);
+                out.push(SYMBOLS);
                 for symbol in symbols {
                     out.extend(symbol.sum.to_le_bytes());
                     out.extend(&symbol.check.to_le_bytes()[..3]);
                     put_signed(&mut out, symbol.count);
                 }
             }
-            Self::More(count) => {
-                out.push(3);
-                put_number(&mut out, *count);
-            }
-            Self::WantState => out.push(4),
-            Self::State(_) => out.push(5),
-            Self::Found { wanted, .. } => {
-                out.push(6);
-                put_number(&mut out, wanted.len() as u64);
+            Self::More(count) => put_tagged(&mut out, MORE, &[*count]),
+            Self::WantState => out.push(WANT_STATE),
+            Self::State => out.push(STATE),
+            Self::Found { wanted } => {
+                put_tagged(&mut out, FOUND, &[wanted.len() as u64]);
                 out.extend(wanted.iter().flat_map(|half| half.to_le_bytes()));
             }
-            Self::Rest(_) => out.push(7),
+            Self::Rest => out.push(REST),
             Self::Place {
                 claim,
                 you_are_parent,
             } => {
-                out.push(8);
-                put_number(&mut out, claim.election);
+                put_tagged(&mut out, PLACE, &[claim.election]);
                 out.extend(claim.root.to_le_bytes());
                 put_number(&mut out, claim.distance);
                 out.push(u8::from(*you_are_parent));
             }
-            Self::Heartbeat => out.push(9),
+            Self::Heartbeat => out.push(HEARTBEAT),
+            Self::Hello(hello) => hello.encode(&mut out),
+            Self::Resume(Resume::Unknown) => put_tagged(&mut out, RESUME, &[0]),
+            Self::Resume(Resume::At(position)) => put_tagged(&mut out, RESUME, &[1, *position]),
+            Self::Resume(Resume::AtPrevious(position)) => {
+                put_tagged(&mut out, RESUME, &[2, *position]);
+            }
+            Self::Part => out.push(PART),
         }
-        let header = out.len();
-        if let Some(state) = self.state().filter(|state| !state.is_bottom()) {
-            codec.encode(state, &mut out)?;
-        }
-        let payload = out.len() - header;
-        Ok((out, payload))
+        out
     }
 
-    pub(crate) fn decode(bytes: &[u8], codec: &impl Codec<T>) -> Result<Self, FrameError> {
-        let state = |bytes: &[u8]| {
-            if bytes.is_empty() {
-                Ok(T::bottom())
-            } else {
-                codec.decode(bytes).map_err(FrameError::Decode)
-            }
-        };
+    /// Also returns the bytes of the state.
+    pub(crate) fn decode(bytes: &[u8], format: Format) -> Result<(Self, &[u8]), FrameError> {
+        const UNKNOWN: FrameError = FrameError::Malformed("its message has an unknown tag");
+
         let mut input = Input(bytes);
-        let message = match input.array()? {
-            [0] => Self::Delta(state(input.rest())?),
-            [1] => Self::Summary(Summary {
-                pieces: input.number()?,
-                bytes: input.number()?,
-                max_frame: input.number()?,
-            }),
-            [2] => {
-                let mut symbols = Vec::new();
-                while !input.0.is_empty() {
-                    let (sum, [low, middle, high]) = (input.fixed()?, input.array()?);
-                    symbols.push(Symbol {
-                        sum,
-                        check: u32::from_le_bytes([low, middle, high, 0]),
-                        count: input.signed()?,
-                    });
-                }
-                Self::Symbols(symbols)
-            }
-            [3] => Self::More(input.number()?),
-            [4] => Self::WantState,
-            [5] => Self::State(state(input.rest())?),
-            [6] => {
+        let [tag] = input.array()?;
+        let message = match tag {
+            HELLO.. if format == Format::One => return Err(UNKNOWN),
+            DELTA => Self::Delta { position: None },
+            SUMMARY => Self::Summary(Summary::decode(&mut input, format)?),
+            SYMBOLS => Self::Symbols(decode_symbols(&mut input)?),
+            MORE => Self::More(input.number()?),
+            WANT_STATE => Self::WantState,
+            STATE => Self::State,
+            FOUND => {
                 let count = input.number()?;
                 let (halves, _) = input.take(count.saturating_mul(4))?.as_chunks();
                 Self::Found {
                     wanted: halves.iter().copied().map(u32::from_le_bytes).collect(),
-                    pieces: state(input.rest())?,
                 }
             }
-            [7] => Self::Rest(state(input.rest())?),
-            [8] => Self::Place {
+            REST => Self::Rest,
+            PLACE => Self::Place {
                 claim: Claim {
                     election: input.number()?,
                     root: input.fixed()?,
@@ -183,9 +203,108 @@ impl<T: Lattice> Message<T> {
                 },
                 you_are_parent: input.array()? != [0],
             },
-            [9] => Self::Heartbeat,
-            _ => return Err(FrameError::Malformed("its message has an unknown tag")),
+            HEARTBEAT => Self::Heartbeat,
+            HELLO => Self::Hello(Hello::decode(&mut input)?),
+            RESUME => Self::Resume(match input.number()? {
+                1 => Resume::At(input.number()?),
+                2 => Resume::AtPrevious(input.number()?),
+                _ => Resume::Unknown,
+            }),
+            DELTA_AT => Self::Delta {
+                position: Some(input.number()?),
+            },
+            PART => Self::Part,
+            _ => return Err(UNKNOWN),
         };
-        input.finish(message)
+        let state = if message.has_state() {
+            input.rest()
+        } else {
+            &[]
+        };
+        input.finish((message, state))
+    }
+}
+
+fn put_tagged(out: &mut Vec<u8>, tag: u8, numbers: &[u64]) {
+    out.push(tag);
+    for number in numbers {
+        put_number(out, *number);
+    }
+}
+
+fn decode_symbols(input: &mut Input<'_>) -> Result<Vec<Symbol>, FrameError> {
+    let mut symbols = Vec::new();
+    while !input.0.is_empty() {
+        let sum = input.fixed()?;
+        let [low, middle, high] = input.array()?;
+        symbols.push(Symbol {
+            sum,
+            check: u32::from_le_bytes([low, middle, high, 0]),
+            count: input.signed()?,
+        });
+    }
+    Ok(symbols)
+}
+
+impl Summary {
+    fn encode(&self, out: &mut Vec<u8>, format: Format) {
+        put_tagged(out, SUMMARY, &[self.pieces, self.bytes]);
+        match format {
+            Format::One => put_number(out, self.max_frame as u64),
+            Format::Two => {
+                put_number(out, self.position);
+                put_number(out, self.links);
+            }
+        }
+    }
+
+    fn decode(input: &mut Input<'_>, format: Format) -> Result<Self, FrameError> {
+        let mut summary = Self {
+            pieces: input.number()?,
+            bytes: input.number()?,
+            max_frame: 0,
+            position: 0,
+            links: 0,
+        };
+        match format {
+            Format::One => summary.max_frame = input.size()?,
+            Format::Two => {
+                summary.position = input.number()?;
+                summary.links = input.number()?;
+            }
+        }
+        Ok(summary)
+    }
+}
+
+impl Hello {
+    fn encode(&self, out: &mut Vec<u8>) {
+        let flags = u64::from(self.is_stranger) * IS_STRANGER
+            + u64::from(self.previous.is_some()) * HAS_PREVIOUS;
+        let limits = [self.max_frame as u64, self.max_group as u64];
+        put_tagged(out, HELLO, &[flags, self.position, limits[0], limits[1]]);
+        let names = [self.writer.get(), self.incarnation];
+        for name in names.into_iter().chain(self.previous) {
+            out.extend(name.to_le_bytes());
+        }
+    }
+
+    fn decode(input: &mut Input<'_>) -> Result<Self, FrameError> {
+        let flags = input.number()?;
+        let hello = Self {
+            is_stranger: flags & IS_STRANGER != 0,
+            position: input.number()?,
+            max_frame: input.size()?,
+            max_group: input.size()?,
+            writer: ReplicaId::new(input.fixed()?),
+            incarnation: input.fixed()?,
+            previous: match flags & HAS_PREVIOUS {
+                0 => None,
+                _ => Some(input.fixed()?),
+            },
+        };
+        // Later releases offer their abilities with further flags and fields.
+        input.rest();
+        Ok(hello)
     }
 }

@@ -1,15 +1,21 @@
-//! Format 1 of the wire, as `docs/wire-format.md` describes it.
+//! Formats 1 and 2 of the wire, as `docs/wire-format.md` describes them.
 //!
 //! A *frame* is what a transport carries. The fragments in a session's frames form an ordered
-//! stream of *messages*.
+//! stream of *messages*. A state is only bytes here.
 
 mod bytes;
 mod error;
 mod frame;
 mod message;
 
+pub(crate) use bytes::{Input, put_number, put_optional};
 pub use error::FrameError;
-pub(crate) use frame::{Ack, Body, Fragment, MAX_HEADER, Packet, Session};
-pub(crate) use message::{Claim, Message, Summary, Symbol};
+pub(crate) use frame::{Ack, Body, Fragment, MAX_HEADER, Notes, Packet, Session};
+pub(crate) use message::{Claim, Hello, Message, Resume, Summary, Symbol};
 
-pub(crate) const VERSION: u8 = 1;
+/// A session uses the latest format that both ends speak.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    One = 1,
+    Two = 2,
+}

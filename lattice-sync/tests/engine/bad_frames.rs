@@ -128,11 +128,12 @@ fn deep_nesting_does_not_overflow_the_stack() {
 }
 
 #[test]
-fn a_group_over_the_limit_is_reported_at_both_ends_and_never_held() {
+fn a_value_over_the_limit_is_reported_at_both_ends_and_never_held() {
     let config = Config::default().max_frame_bytes(256).max_group_bytes(2000);
+    let value = Vec::from_iter(0..50_000_u32);
     let mut pair = Pair::new(
-        GSet::from_iter(0..50_000_u32),
-        GSet::<u32>::new(),
+        GSet::from_iter([value]),
+        GSet::<Vec<u32>>::new(),
         &config,
         0,
     );

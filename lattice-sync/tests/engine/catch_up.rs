@@ -53,7 +53,7 @@ fn cost_of_100_operations(shared: &ORSet<u64>, on_a: usize, seed: u64) -> usize 
 
 #[test]
 fn equal_states() {
-    assert!(cost(&SHARED, &SHARED, 0) <= 200);
+    assert!(cost(&SHARED, &SHARED, 0) <= 360);
 }
 
 #[test]

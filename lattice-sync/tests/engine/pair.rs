@@ -22,6 +22,19 @@ pub fn replica<T: State>(seed: u64, state: T, config: Config) -> Replica<T> {
     replica
 }
 
+/// A new start from the state and the cursors that `old` has now.
+pub fn restarted<T: State>(old: &mut Replica<T>, seed: u64, config: Config) -> Replica<T> {
+    let id = ReplicaId::new(fastrand::Rng::with_seed(seed).u64(..));
+    let mut replica = Replica::with_config(id, old.state().clone(), config.seed(seed));
+    assert!(
+        replica
+            .engine_mut()
+            .restore_cursors(&old.engine_mut().cursors())
+    );
+    replica.engine_mut().connect(PEER);
+    replica
+}
+
 pub fn frames<T: State>(replica: &mut Replica<T>, now: Duration) -> Vec<Vec<u8>> {
     replica.handle_timeout(now);
     std::iter::from_fn(|| replica.poll_frame(now))

@@ -179,10 +179,10 @@ fn another_protocol_version_is_refused_by_number() {
     let mut pair = Pair::<GCounter>::connected(&Config::default());
     pair.a.inc();
     let mut frame = frames(&mut pair.a, pair.now).remove(0);
-    frame[0] = 2;
+    frame[0] = 3;
     assert_eq!(
         pair.b.handle_frame(pair.now, PEER, &frame),
-        Err(FrameError::Format(2))
+        Err(FrameError::Format(3))
     );
     assert!(frames(&mut pair.b, pair.now).is_empty());
 }

@@ -8,6 +8,7 @@ mod files;
 mod handle;
 mod ids;
 mod nats;
+mod operating;
 mod relay;
 mod store;
 mod support;

@@ -1,170 +1,279 @@
 //! Brings two replicas together when neither knows what the other has.
 //!
-//! Each takes one snapshot and sends its size. The smaller side *leads*: it sends its state, or
-//! coded symbols of its pieces' hashes, whichever looks cheaper. The *follower* may ask for more
-//! symbols, or for the state after all. Either way each side ends by sending one group that lifts
-//! the other above its snapshot.
+//! Each takes a snapshot and sends its size. The smaller side *leads*: it sends its state, or coded
+//! symbols of its pieces' hashes, whichever looks cheaper. The *follower* may ask for more symbols,
+//! or for the state after all. Either way each side ends by sending one group that lifts the other
+//! above its snapshot.
+//!
+//! [`CatchUp::handle`] only notes what a message asks for. [`CatchUp::poll`] does the work, in
+//! steps, when the link has room for the result.
 
+mod intake;
 mod riblt;
+mod sizes;
+mod sketch;
 
-use std::{collections::HashSet, hash::Hasher, mem};
+use std::{
+    collections::BTreeSet,
+    mem,
+    sync::{Arc, Mutex},
+    time::Duration,
+};
 
-use lattice_core::Decompose;
-use riblt::{Decoder, Encoder};
-use siphasher::sip::SipHasher13;
+pub(super) use intake::Intake;
+use riblt::Decoder;
+use sizes::{MAX_BATCH, Sizes};
+pub(super) use sketch::Sketches;
+use sketch::{Digest, Sketch};
 
-use super::{Home, Local, count_pieces};
+use super::{
+    context::Context,
+    document::{Value, lock},
+    parts::Measured,
+    schedule::Wait,
+};
 use crate::{
     FrameError,
-    codec::Codec,
+    codec::CodecError,
     wire::{Message, Summary, Symbol},
 };
 
-/// What one differing piece costs in a digest: 1.5 symbols of 12 bytes, and half a request.
-const BYTES_PER_DIFFERENCE: u64 = 20;
-/// Enough symbols to estimate the difference, and to decode one of up to 16 pieces.
-const FIRST_BATCH: u64 = 32;
-/// Keeps one message of symbols under a megabyte.
-const MAX_BATCH: u64 = 1 << 16;
+/// From this many bytes on, a state is worth sharing a sketch of, and a transfer worth waiting for.
+pub(super) const LARGE: usize = 128 << 10;
 
-/// What keys the hashes of one catch-up. Both ends know it, and no other catch-up has it.
+/// What both ends know of each other, from which they derive the key of the hashes.
 #[derive(Clone, Copy)]
-pub(super) struct Keys {
-    /// This end's, then the neighbour's.
-    pub(super) tokens: (u64, u64),
+pub(super) struct Terms {
+    pub(super) my_token: u64,
+    pub(super) their_token: u64,
+    /// The number of earlier catch-ups in the session.
     pub(super) number: u64,
+    /// `None` in format 1.
+    pub(super) their_incarnation: Option<u64>,
 }
 
-pub(super) struct CatchUp<T> {
-    snapshot: T,
-    version: u64,
-    keys: Keys,
+/// A message of the catch-up, and its state if it has one.
+pub(super) struct Answer {
+    pub(super) message: Message,
+    pub(super) state: Option<Arc<Measured>>,
+}
+
+impl From<Message> for Answer {
+    fn from(message: Message) -> Self {
+        Self {
+            message,
+            state: None,
+        }
+    }
+}
+
+pub(super) struct CatchUp {
+    sketch: Arc<Sketch>,
+    terms: Terms,
     mine: Summary,
+    /// Equal to `mine` until it has come.
+    theirs: Summary,
+    digest: Option<Arc<Mutex<Digest>>>,
+    /// Since when it has waited for the intake.
+    deferred_since: Option<Duration>,
+    /// When it asks for the intake again, unless that is freed before.
+    deferred_until: Option<Duration>,
+    /// Whether it has sent a second summary. There is no third, or steady writes would never let
+    /// it open.
+    is_renewed: bool,
     step: Step,
 }
 
 enum Step {
+    SendSummary,
     AwaitSummary,
-    Lead(Encoder, Sizes),
-    /// The decoder is made when the first symbols come. The number is how many are due.
-    Follow(Option<Decoder>, Sizes, u64),
+    /// Their summary came before this end's was sent.
+    AnswerSummary,
+    /// The leader is to open.
+    Open,
+    /// The leader has sent this many symbols, and owes `due` more.
+    Lead {
+        sent: u64,
+        due: u64,
+    },
+    /// The follower waits for `due` symbols.
+    Follow {
+        decoder: Decoder,
+        due: u64,
+    },
+    Decode {
+        decoder: Decoder,
+        symbols: Vec<Symbol>,
+    },
+    SendState,
     AwaitState,
+    /// The last message is to hold the snapshot, or its `wanted` pieces, less what they have sent.
+    SendRest {
+        wanted: Option<Vec<u32>>,
+        theirs: Option<Value>,
+    },
     AwaitRest,
     Done,
 }
 
-#[derive(Clone, Copy)]
-struct Sizes {
-    leader: Summary,
-    follower: Summary,
+fn summary_of(sketch: &Sketch, context: &Context<'_>) -> Summary {
+    let snapshot = &sketch.snapshot;
+    Summary {
+        pieces: snapshot.pieces as u64,
+        bytes: snapshot.bytes as u64 * u64::from(context.document.is_hashable()),
+        max_frame: context.shared.config.max_frame_bytes,
+        position: sketch.position,
+        links: context.shared.links as u64,
+    }
 }
 
-impl Sizes {
-    /// Whether finding `difference` pieces costs less than sending the part that both have.
-    fn is_digest_cheaper(self, difference: u64) -> bool {
-        let [leader, follower, bytes, difference] = [
-            self.leader.pieces,
-            self.follower.pieces,
-            self.leader.bytes,
-            difference,
-        ]
-        .map(u128::from);
-        let shared = ((leader + follower).saturating_sub(difference) / 2).min(leader);
-        (difference * u128::from(BYTES_PER_DIFFERENCE)).saturating_mul(leader) < bytes * shared
-    }
+fn upper_half(hash: u64) -> u32 {
+    (hash >> 32) as u32
+}
 
-    /// How many symbols the leader opens with, or `None` if it sends its state.
-    fn opening(self) -> Option<u64> {
-        match self.leader.pieces.abs_diff(self.follower.pieces) {
-            // One symbol shows whether the two are equal.
-            0 if self.leader.bytes > 0 => Some(1),
-            least => self
-                .is_digest_cheaper(least.max(FIRST_BATCH / 2))
-                .then_some(FIRST_BATCH),
+impl CatchUp {
+    /// `theirs` is the summary that this answers, if the neighbour has begun.
+    pub(super) fn start(
+        sketch: Arc<Sketch>,
+        terms: Terms,
+        theirs: Option<Summary>,
+        context: &Context<'_>,
+    ) -> Self {
+        let mine = summary_of(&sketch, context);
+        Self {
+            sketch,
+            terms,
+            mine,
+            theirs: theirs.unwrap_or(mine),
+            digest: None,
+            deferred_since: None,
+            deferred_until: None,
+            is_renewed: false,
+            step: theirs.map_or(Step::SendSummary, |_| Step::AnswerSummary),
         }
     }
 
-    /// By then the digest has cost as much as the state. The limit ends every catch-up.
-    fn max_symbols(self) -> u64 {
-        (self.leader.bytes / 12 + FIRST_BATCH).min(1 << 30)
-    }
-}
-
-impl<T: Decompose> CatchUp<T> {
-    pub(super) fn start<C: Codec<T>>(
-        local: &Local<C>,
-        home: &impl Home<T>,
-        keys: Keys,
-    ) -> (Self, Summary) {
-        let (snapshot, mut encoded) = (home.snapshot(), Vec::new());
-        let pieces = count_pieces(&snapshot) as u64;
-        // A state that cannot be encoded gets no digest, and its error shows when it is sent.
-        let is_hashable = pieces > 0
-            && local.codec.is_hashable()
-            && local.codec.encode(&snapshot, &mut encoded).is_ok();
-        let bytes = if is_hashable { encoded.len() as u64 } else { 0 };
-        let mine = Summary {
-            pieces,
-            bytes,
-            max_frame: local.config.max_frame_bytes as u64,
-        };
-        (
-            Self {
-                snapshot,
-                version: local.version,
-                keys,
-                mine,
-                step: Step::AwaitSummary,
-            },
-            mine,
-        )
+    /// A catch-up may start before the neighbour's `Hello` has come, but goes no further.
+    pub(super) fn meet(&mut self, incarnation: u64) {
+        self.terms.their_incarnation = Some(incarnation);
     }
 
-    pub(super) fn version(&self) -> u64 {
-        self.version
+    /// The position of this end's snapshot.
+    pub(super) fn position(&self) -> u64 {
+        self.sketch.position
+    }
+
+    pub(super) fn their_position(&self) -> u64 {
+        self.theirs.position
+    }
+
+    pub(super) fn snapshot(&self) -> &Measured {
+        &self.sketch.snapshot
     }
 
     pub(super) fn is_done(&self) -> bool {
         matches!(self.step, Step::Done)
     }
 
-    /// Returns the answer to `message`, if it needs one. After an error nothing has changed.
+    pub(super) fn deadline(&self) -> Option<Duration> {
+        self.deferred_until
+    }
+
+    pub(super) fn handle_timeout(&mut self, now: Duration) {
+        self.deferred_until.take_if(|until| *until <= now);
+    }
+
+    /// The most that a message of the digest may hold beside a state.
+    pub(super) fn digest_allowance(&self) -> usize {
+        const LONGEST_SYMBOL: usize = 8 + 3 + 10;
+        (MAX_BATCH as usize * LONGEST_SYMBOL).max(self.sketch.snapshot.pieces.saturating_mul(4))
+    }
+
+    fn leads(&self) -> bool {
+        let (mine, theirs) = (self.mine, self.theirs);
+        (mine.bytes, mine.pieces, self.terms.my_token)
+            < (theirs.bytes, theirs.pieces, self.terms.their_token)
+    }
+
+    fn sizes(&self) -> Sizes {
+        let (leader, follower) = match self.leads() {
+            true => (self.mine, self.theirs),
+            false => (self.theirs, self.mine),
+        };
+        Sizes { leader, follower }
+    }
+
+    /// Only format 2 lets a leader wait, and then send a new summary.
+    fn may_defer(&self) -> bool {
+        self.terms.their_incarnation.is_some() && self.sizes().is_lopsided()
+    }
+
+    /// The step after both summaries.
+    fn choose(&self) -> Step {
+        match (self.mine.pieces, self.theirs.pieces) {
+            (0, 0) => Step::Done,
+            (0, _) if !self.may_defer() => Step::AwaitRest,
+            (_, 0) if !self.may_defer() => Step::SendRest {
+                wanted: None,
+                theirs: None,
+            },
+            _ if self.leads() => Step::Open,
+            (mine, theirs) => match self.sizes().opening() {
+                Some(due) => Step::Follow {
+                    decoder: Decoder::new(mine, theirs),
+                    due,
+                },
+                None => Step::AwaitState,
+            },
+        }
+    }
+
+    /// Takes in a message, whose state is `state`. After an error nothing has changed.
     pub(super) fn handle(
         &mut self,
-        message: &Message<T>,
-        codec: &impl Codec<T>,
-    ) -> Result<Option<Message<T>>, FrameError> {
-        let (step, answer) = match (mem::replace(&mut self.step, Step::Done), message) {
-            (Step::AwaitSummary, Message::Summary(theirs)) => self.choose(*theirs, codec),
-            (Step::Lead(mut encoder, sizes), &Message::More(count))
-                if count <= MAX_BATCH
-                    && encoder.produced() as u64 + count <= sizes.max_symbols() =>
+        message: Message,
+        state: Option<&Value>,
+        context: &mut Context<'_>,
+    ) -> Result<(), FrameError> {
+        let mut theirs = || state.map(|state| context.document.copy(state));
+        let expects_summary = match &self.step {
+            Step::AwaitSummary => true,
+            Step::AwaitState => self.may_defer(),
+            Step::Follow { decoder, .. } => self.may_defer() && decoder.received() == 0,
+            _ => false,
+        };
+        self.step = match (mem::replace(&mut self.step, Step::Done), message) {
+            (Step::SendSummary, Message::Summary(summary)) => {
+                self.theirs = summary;
+                Step::AnswerSummary
+            }
+            (_, Message::Summary(summary)) if expects_summary => {
+                self.theirs = summary;
+                self.choose()
+            }
+            (Step::Lead { sent, due: 0 }, Message::More(due))
+                if due <= MAX_BATCH && sent + due <= self.sizes().max_symbols() =>
             {
-                let symbols = encoder.produce(count as usize);
-                (Step::Lead(encoder, sizes), Some(Message::Symbols(symbols)))
+                Step::Lead { sent, due }
             }
-            (Step::Lead(..), Message::WantState) => self.send_state(),
-            (Step::Lead(..), Message::Found { wanted, .. }) if wanted.is_empty() => {
-                (Step::Done, None)
+            (Step::Lead { due: 0, .. }, Message::WantState) => Step::SendState,
+            (Step::Lead { due: 0, .. }, Message::Found { wanted }) if wanted.is_empty() => {
+                Step::Done
             }
-            (Step::Lead(encoder, _), Message::Found { wanted, pieces }) => {
-                // A piece that shares half a hash with a wanted one is sent too, which does no harm.
-                let wanted: HashSet<_> = wanted.iter().copied().collect();
-                let rest =
-                    self.pieces_where(encoder.hashes(), |hash| wanted.contains(&upper_half(hash)));
-                (Step::Done, Some(Message::Rest(rest.delta(pieces))))
-            }
-            (Step::Follow(decoder, sizes, due), Message::Symbols(symbols))
+            (Step::Lead { due: 0, .. }, Message::Found { wanted }) => Step::SendRest {
+                wanted: Some(wanted),
+                theirs: theirs(),
+            },
+            (Step::Follow { decoder, due }, Message::Symbols(symbols))
                 if symbols.len() as u64 == due =>
             {
-                let decoder = decoder
-                    .unwrap_or_else(|| Decoder::new(self.hashes(codec), sizes.leader.pieces));
-                self.follow(decoder, sizes, symbols)
+                Step::Decode { decoder, symbols }
             }
-            (Step::AwaitState, Message::State(theirs)) => {
-                (Step::Done, Some(Message::Rest(self.snapshot.delta(theirs))))
-            }
-            (Step::AwaitRest, Message::Rest(_)) => (Step::Done, None),
+            (Step::AwaitState, Message::State) => Step::SendRest {
+                wanted: None,
+                theirs: theirs(),
+            },
+            (Step::AwaitRest, Message::Rest) => Step::Done,
             (step, _) => {
                 self.step = step;
                 return Err(FrameError::Malformed(
@@ -172,122 +281,163 @@ impl<T: Decompose> CatchUp<T> {
                 ));
             }
         };
+        Ok(())
+    }
+
+    /// The next message, if it is this end's turn and the work for it is done.
+    pub(super) fn poll(&mut self, context: &mut Context<'_>) -> Result<Option<Answer>, CodecError> {
+        let (step, answer) = match mem::replace(&mut self.step, Step::Done) {
+            Step::SendSummary => (Step::AwaitSummary, Some(Message::Summary(self.mine).into())),
+            Step::AnswerSummary => (self.choose(), Some(Message::Summary(self.mine).into())),
+            Step::Open => return self.open(context),
+            Step::Lead {
+                sent,
+                due: due @ 1..,
+            } => self.lead(sent, due, context),
+            Step::Decode { decoder, symbols } => self.decode(decoder, symbols, context)?,
+            Step::SendState => {
+                let state = Some(Arc::clone(&self.sketch.snapshot));
+                let message = Message::State;
+                (Step::AwaitRest, Some(Answer { message, state }))
+            }
+            Step::SendRest { wanted, theirs } => {
+                let state = Some(self.rest(wanted, theirs, context)?);
+                let message = Message::Rest;
+                (Step::Done, Some(Answer { message, state }))
+            }
+            waiting => (waiting, None),
+        };
         self.step = step;
         Ok(answer)
     }
 
-    fn choose(&self, theirs: Summary, codec: &impl Codec<T>) -> (Step, Option<Message<T>>) {
-        let (mine, (my_token, their_token)) = (self.mine, self.keys.tokens);
-        let leads =
-            (mine.bytes, mine.pieces, my_token) < (theirs.bytes, theirs.pieces, their_token);
-        let sizes = if leads {
-            Sizes {
-                leader: mine,
-                follower: theirs,
+    fn open(&mut self, context: &mut Context<'_>) -> Result<Option<Answer>, CodecError> {
+        self.deferred_until = None;
+        if self.may_defer() {
+            let since = *self.deferred_since.get_or_insert(context.now);
+            let intake = &context.shared.intake;
+            if let Some(until) = intake.wait_until(context.peer, since, context.now) {
+                self.deferred_until = Some(until);
+                self.step = Step::Open;
+                context.wait = Wait::Intake;
+                return Ok(None);
             }
-        } else {
-            Sizes {
-                leader: theirs,
-                follower: mine,
+            // What has come meanwhile need not come again.
+            let behind = context.shared.log.bytes_after(self.sketch.position);
+            if behind.is_none_or(|bytes| bytes >= LARGE / 2) && !self.is_renewed {
+                self.sketch = Sketches::current(context)?;
+                self.mine = summary_of(&self.sketch, context);
+                self.is_renewed = true;
+                self.step = Step::AnswerSummary;
+                return self.poll(context);
             }
+            context.shared.intake.advance(context.peer, context.now);
+        }
+        self.step = match self.sizes().opening() {
+            Some(due) => Step::Lead { sent: 0, due },
+            None => Step::SendState,
         };
-        match (mine.pieces, theirs.pieces, sizes.opening()) {
-            (0, 0, _) => (Step::Done, None),
-            (0, _, _) => (Step::AwaitRest, None),
-            (_, 0, _) => (Step::Done, Some(Message::Rest(self.snapshot.clone()))),
-            (.., Some(count)) if leads => {
-                let mut encoder = Encoder::new(self.hashes(codec));
-                let symbols = encoder.produce(count as usize);
-                (Step::Lead(encoder, sizes), Some(Message::Symbols(symbols)))
-            }
-            (.., Some(count)) => (Step::Follow(None, sizes, count), None),
-            (.., None) if leads => self.send_state(),
-            (.., None) => (Step::AwaitState, None),
-        }
+        self.poll(context)
     }
 
-    fn send_state(&self) -> (Step, Option<Message<T>>) {
-        (Step::AwaitRest, Some(Message::State(self.snapshot.clone())))
-    }
-
-    fn follow(
-        &self,
-        mut decoder: Decoder,
-        sizes: Sizes,
-        symbols: &[Symbol],
-    ) -> (Step, Option<Message<T>>) {
-        decoder.receive(symbols);
-        if let Some((only_theirs, only_mine)) = decoder.difference() {
-            let only_mine: HashSet<_> = only_mine.into_iter().collect();
-            let pieces = self.pieces_where(decoder.hashes(), |hash| only_mine.contains(&hash));
-            let wanted: Vec<_> = only_theirs.into_iter().map(upper_half).collect();
-            return (
-                if wanted.is_empty() {
-                    Step::Done
-                } else {
-                    Step::AwaitRest
-                },
-                Some(Message::Found { wanted, pieces }),
-            );
-        }
-        let (received, estimate) = (
-            decoder.received() as u64,
-            decoder.estimate().max(FIRST_BATCH / 2),
-        );
-        // The first estimate is rough, so the second batch stops short of it. Later ones creep up.
-        let target = match received {
-            ..FIRST_BATCH => FIRST_BATCH,
-            FIRST_BATCH => estimate,
-            _ => estimate.saturating_add(estimate / 4),
-        };
-        let more = target
-            .saturating_sub(received)
-            .max(received / 10 + 8)
-            .min(MAX_BATCH);
-        if sizes.is_digest_cheaper(estimate) && received + more <= sizes.max_symbols() {
-            (
-                Step::Follow(Some(decoder), sizes, more),
-                Some(Message::More(more)),
-            )
-        } else {
-            (Step::AwaitState, Some(Message::WantState))
-        }
-    }
-
-    /// The hash of each piece's encoding, in the order of `for_each_piece`.
-    fn hashes(&self, codec: &impl Codec<T>) -> Vec<u64> {
-        let Keys {
-            tokens: (mine, theirs),
+    /// The end with more links chooses the key, so that one digest serves all of them.
+    fn digest(&mut self, context: &Context<'_>) -> Arc<Mutex<Digest>> {
+        let Terms {
+            my_token,
+            their_token,
             number,
-        } = self.keys;
-        let keyed =
-            SipHasher13::new_with_keys(mine.min(theirs), mine.max(theirs).wrapping_add(number));
-        let (mut hashes, mut bytes) = (Vec::with_capacity(self.mine.pieces as usize), Vec::new());
-        self.snapshot.for_each_piece(&mut |piece| {
-            bytes.clear();
-            let mut hasher = keyed;
-            if codec.encode(&piece(), &mut bytes).is_err() {
-                // It must match nothing, so that it is sent and the error shows.
-                hasher.write_u64(mine);
-                hasher.write_usize(hashes.len());
-            }
-            hasher.write(&bytes);
-            hashes.push(hasher.finish());
-        });
-        hashes
+            their_incarnation,
+        } = self.terms;
+        let is_own = their_incarnation.is_some()
+            && (self.mine.links, my_token) > (self.theirs.links, their_token);
+        let key = match their_incarnation {
+            _ if is_own => [context.shared.incarnation, self.mine.position],
+            Some(incarnation) => [incarnation, self.theirs.position],
+            None => [
+                my_token.min(their_token),
+                my_token.max(their_token).wrapping_add(number),
+            ],
+        };
+        Arc::clone((self.digest).get_or_insert_with(|| self.sketch.digest(key, is_own)))
     }
 
-    fn pieces_where(&self, hashes: &[u64], is_wanted: impl Fn(u64) -> bool) -> T {
-        let (mut group, mut hashes) = (T::bottom(), hashes.iter());
-        self.snapshot.for_each_piece(&mut |piece| {
-            if hashes.next().is_some_and(|hash| is_wanted(*hash)) {
-                group.join_assign(&piece());
-            }
-        });
-        group
+    fn lead(&mut self, sent: u64, due: u64, context: &mut Context<'_>) -> (Step, Option<Answer>) {
+        let digest = self.digest(context);
+        let mut digest = lock(&digest);
+        let Some(encoder) = digest.advance(self.snapshot(), self.terms.my_token, context.document)
+        else {
+            context.wait = Wait::Breath;
+            return (Step::Lead { sent, due }, None);
+        };
+        let symbols = encoder.symbols(sent as usize..(sent + due) as usize);
+        let sent = sent + due;
+        let answer = Message::Symbols(symbols.to_vec()).into();
+        (Step::Lead { sent, due: 0 }, Some(answer))
     }
-}
 
-fn upper_half(hash: u64) -> u32 {
-    (hash >> 32) as u32
+    fn decode(
+        &mut self,
+        mut decoder: Decoder,
+        symbols: Vec<Symbol>,
+        context: &mut Context<'_>,
+    ) -> Result<(Step, Option<Answer>), CodecError> {
+        let digest = self.digest(context);
+        let mut digest = lock(&digest);
+        let Some(encoder) = digest.advance(self.snapshot(), self.terms.my_token, context.document)
+        else {
+            context.wait = Wait::Breath;
+            return Ok((Step::Decode { decoder, symbols }, None));
+        };
+        decoder.receive(&symbols, encoder);
+        let Some((only_theirs, only_mine)) = decoder.difference() else {
+            return Ok(
+                match self
+                    .sizes()
+                    .more(decoder.received() as u64, decoder.estimate())
+                {
+                    Some(due) => (
+                        Step::Follow { decoder, due },
+                        Some(Message::More(due).into()),
+                    ),
+                    None => (Step::AwaitState, Some(Message::WantState.into())),
+                },
+            );
+        };
+        let only_mine = BTreeSet::from_iter(only_mine);
+        let is_wanted = |hash| only_mine.contains(&hash);
+        let pieces = digest.select(self.snapshot(), &is_wanted, context.document);
+        let wanted: Vec<_> = only_theirs.into_iter().map(upper_half).collect();
+        let step = match wanted.is_empty() {
+            true => Step::Done,
+            false => Step::AwaitRest,
+        };
+        let answer = Answer {
+            message: Message::Found { wanted },
+            state: Some(Arc::new(Measured::new(pieces, context.document)?)),
+        };
+        Ok((step, Some(answer)))
+    }
+
+    fn rest(
+        &mut self,
+        wanted: Option<Vec<u32>>,
+        theirs: Option<Value>,
+        context: &mut Context<'_>,
+    ) -> Result<Arc<Measured>, CodecError> {
+        let snapshot = Arc::clone(&self.sketch.snapshot);
+        // The parts of the snapshot are shared, which is worth repeating the little that they have.
+        let is_nearly_all = snapshot.bytes >= LARGE && self.theirs.bytes <= self.mine.bytes / 64;
+        let selected = wanted.map(|wanted| {
+            // A piece that shares half a hash with a wanted one is sent too, which does no harm.
+            let wanted = BTreeSet::from_iter(wanted);
+            let is_wanted = |hash| wanted.contains(&upper_half(hash));
+            lock(&self.digest(context)).select(&snapshot, &is_wanted, context.document)
+        });
+        let Some(theirs) = theirs.filter(|_| selected.is_some() || !is_nearly_all) else {
+            return Ok(snapshot);
+        };
+        let mine = selected.as_ref().unwrap_or(&snapshot.value);
+        let rest = context.document.minus(mine, &theirs);
+        Measured::new(rest, context.document).map(Arc::new)
+    }
 }

@@ -4,6 +4,8 @@
 //! `2 / (i + 2)`. Subtracting two sets' sequences leaves their difference, which a prefix about
 //! 1.4 times as long as that difference gives up, one lone hash at a time.
 
+use std::ops::Range;
+
 use crate::wire::Symbol;
 
 /// The finalizer of SplitMix64.
@@ -54,7 +56,8 @@ pub(super) struct Encoder {
     hashes: Vec<u64>,
     /// For each hash, the first symbol not yet produced that holds it.
     next: Vec<u32>,
-    produced: usize,
+    /// Kept, since many neighbours ask for the same first ones.
+    symbols: Vec<Symbol>,
 }
 
 impl Encoder {
@@ -62,7 +65,7 @@ impl Encoder {
         Self {
             next: vec![0; hashes.len()],
             hashes,
-            produced: 0,
+            symbols: Vec::new(),
         }
     }
 
@@ -70,39 +73,41 @@ impl Encoder {
         &self.hashes
     }
 
-    pub(super) fn produced(&self) -> usize {
-        self.produced
+    /// The symbols with these indexes, which are below 2^32.
+    pub(super) fn symbols(&mut self, indexes: Range<usize>) -> &[Symbol] {
+        if indexes.end > self.symbols.len() {
+            self.produce_until(indexes.end);
+        }
+        &self.symbols[indexes]
     }
 
-    /// The next `count` symbols. Fewer than 2^32 may be asked for in all.
-    pub(super) fn produce(&mut self, count: usize) -> Vec<Symbol> {
+    fn produce_until(&mut self, end: usize) {
         /// Hashes advance in rounds within a block, so that the steps of one do not wait for each other.
         const BLOCK: usize = 256;
 
-        let (start, len) = (self.produced, self.hashes.len() as u64);
-        self.produced += count;
+        let len = self.hashes.len() as u64;
         let blank = |index| Symbol {
             count: -expected_count(len, index),
             ..Symbol::default()
         };
-        let mut symbols: Vec<_> = (start..self.produced).map(blank).collect();
+        let symbols = &mut self.symbols;
+        symbols.extend((symbols.len()..end).map(blank));
         for (hashes, next) in self.hashes.chunks(BLOCK).zip(self.next.chunks_mut(BLOCK)) {
             let (mut active, mut len) = ([0_u8; BLOCK], 0);
             for (slot, index) in next.iter().enumerate() {
                 active[len] = slot as u8;
-                len += usize::from((*index as usize) < self.produced);
+                len += usize::from((*index as usize) < end);
             }
             while len > 0 {
                 for position in 0..std::mem::take(&mut len) {
                     let slot = usize::from(active[position]);
-                    symbols[next[slot] as usize - start].add(hashes[slot], 1);
+                    symbols[next[slot] as usize].add(hashes[slot], 1);
                     next[slot] = next_index(hashes[slot], next[slot]);
                     active[len] = slot as u8;
-                    len += usize::from((next[slot] as usize) < self.produced);
+                    len += usize::from((next[slot] as usize) < end);
                 }
             }
         }
-        symbols
     }
 }
 
@@ -115,7 +120,7 @@ struct Peeled {
 }
 
 pub(super) struct Decoder {
-    mine: Encoder,
+    my_len: u64,
     their_len: u64,
     /// Their symbols, less ours and less what has been peeled.
     cells: Vec<Symbol>,
@@ -125,9 +130,9 @@ pub(super) struct Decoder {
 }
 
 impl Decoder {
-    pub(super) fn new(hashes: Vec<u64>, their_len: u64) -> Self {
+    pub(super) fn new(my_len: u64, their_len: u64) -> Self {
         Self {
-            mine: Encoder::new(hashes),
+            my_len,
             their_len,
             cells: Vec::new(),
             peeled: Vec::new(),
@@ -135,19 +140,16 @@ impl Decoder {
         }
     }
 
-    pub(super) fn hashes(&self) -> &[u64] {
-        self.mine.hashes()
-    }
-
     pub(super) fn received(&self) -> usize {
         self.cells.len()
     }
 
-    pub(super) fn receive(&mut self, theirs: &[Symbol]) {
-        let (start, my_len) = (self.cells.len(), self.hashes().len() as u64);
+    pub(super) fn receive(&mut self, theirs: &[Symbol], mine: &mut Encoder) {
+        let start = self.cells.len();
+        let my_len = self.my_len;
         for ((theirs, mine), index) in theirs
             .iter()
-            .zip(self.mine.produce(theirs.len()))
+            .zip(mine.symbols(start..start + theirs.len()))
             .zip(start..)
         {
             let offset =
@@ -190,7 +192,7 @@ impl Decoder {
     /// About how many hashes only one side has; within a quarter or so after 32 symbols.
     pub(super) fn estimate(&self) -> u64 {
         let by_variance = self.estimates / self.cells.len().saturating_sub(1).max(1) as f64;
-        (by_variance as u64).max(self.their_len.abs_diff(self.hashes().len() as u64))
+        (by_variance as u64).max(self.their_len.abs_diff(self.my_len))
     }
 
     /// The hashes that only they have, and those that only we have, once all are known.
@@ -249,9 +251,9 @@ mod tests {
         });
         let mut encoder = Encoder::new(hashes.clone());
         assert!(
-            [1, 31, 68]
+            [0..1, 1..32, 32..100]
                 .into_iter()
-                .flat_map(|count| encoder.produce(count))
+                .flat_map(|indexes| encoder.symbols(indexes).to_vec())
                 .eq(defined)
         );
     }
@@ -264,13 +266,13 @@ mod tests {
             let [shared, only_theirs, only_mine] =
                 [500, rng.usize(0..200), rng.usize(0..200)].map(|count| hashes(&mut rng, count));
             let mut encoder = Encoder::new([&shared[..], &only_theirs].concat());
-            let mut decoder = Decoder::new(
-                [&shared[..], &only_mine].concat(),
-                encoder.hashes().len() as u64,
-            );
+            let mut own = Encoder::new([&shared[..], &only_mine].concat());
+            let mut decoder =
+                Decoder::new(own.hashes().len() as u64, encoder.hashes().len() as u64);
             while decoder.difference().is_none() {
                 assert!(decoder.received() < 1000);
-                decoder.receive(&encoder.produce(4));
+                let next = decoder.received();
+                decoder.receive(encoder.symbols(next..next + 4), &mut own);
             }
             let (mut theirs, mut mine) = decoder.difference().unwrap();
             theirs.sort_unstable();

@@ -1,10 +1,10 @@
 //! The receiving half of a session's stream: whole messages, once and in order.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, mem};
 
 use super::WINDOW;
 use crate::{
-    Config, FrameError,
+    FrameError,
     wire::{Ack, Fragment},
 };
 
@@ -15,99 +15,101 @@ pub(super) struct Receiver {
     waiting: BTreeMap<u64, (Vec<u8>, bool)>,
     /// The fragments before `next` of a message that is not yet whole.
     partial: Vec<u8>,
+    /// Why the message at `next` was not accepted. It holds back all that follow in this session,
+    /// and is not decoded again.
+    refusal: Option<FrameError>,
+}
+
+/// The largest message to accept, given its tag.
+pub(super) trait Limit {
+    fn check(&self, tag: u8, bytes: usize) -> Result<(), FrameError>;
 }
 
 impl Receiver {
     pub(super) fn ack(&self) -> Ack {
-        let waiting = self
-            .waiting
-            .keys()
-            .fold(0, |bits, number| bits | 1 << (number - self.next));
+        let waiting =
+            (self.waiting.keys()).fold(0, |bits, number| bits | 1 << (number - self.next));
         Ack {
             next: self.next,
-            waiting,
+            waiting: waiting | u64::from(self.refusal.is_some()),
         }
     }
 
     pub(super) fn bytes(&self) -> usize {
+        let waiting = self.waiting.values().map(|(bytes, _)| bytes.len());
+        self.partial.len() + waiting.sum::<usize>()
+    }
+
+    pub(super) fn partial_bytes(&self) -> usize {
         self.partial.len()
-            + self
-                .waiting
-                .values()
-                .map(|(bytes, _)| bytes.len())
-                .sum::<usize>()
+    }
+
+    pub(super) fn refusal(&self) -> Option<&FrameError> {
+        self.refusal.as_ref()
     }
 
     /// Returns whether the fragment is new.
     pub(super) fn insert(&mut self, fragment: Fragment<'_>) -> Result<bool, FrameError> {
         match fragment.number.checked_sub(self.next) {
             None => Ok(false),
+            Some(0) if self.refusal.is_some() => Ok(false),
             Some(ahead) if ahead >= WINDOW as u64 => {
                 Err(FrameError::Malformed("its fragment is beyond the window"))
             }
-            Some(_) => Ok(self
-                .waiting
-                .insert(
-                    fragment.number,
-                    (fragment.bytes.into_owned(), fragment.ends_message),
-                )
-                .is_none()),
+            Some(_) => {
+                let kept = (fragment.bytes.into_owned(), fragment.ends_message);
+                Ok(self.waiting.insert(fragment.number, kept).is_none())
+            }
         }
     }
 
-    /// Passes the next whole message to `accept`. Its last fragment is acknowledged only if that
-    /// succeeds, so a message that is refused comes again and holds back all that follow.
-    pub(super) fn next_message<R>(
+    /// The next whole message. Its last fragment is acknowledged only by [`accept`](Self::accept).
+    pub(super) fn next_message(
         &mut self,
-        config: &Config,
-        accept: impl FnOnce(&[u8]) -> Result<R, FrameError>,
-    ) -> Result<Option<R>, FrameError> {
+        limit: &impl Limit,
+    ) -> Result<Option<Vec<u8>>, FrameError> {
         while let Some((bytes, ends_message)) = self.waiting.remove(&self.next) {
-            let earlier = self.partial.len();
-            if earlier + bytes.len() > config.max_group_bytes {
-                return Err(FrameError::GroupTooLarge {
-                    limit: config.max_group_bytes,
-                });
-            }
-            if !ends_message {
-                self.partial.extend(bytes);
-                self.next += 1;
-                continue;
-            }
-            let accepted = if earlier == 0 {
-                accept(&bytes)?
+            if self.partial.is_empty() {
+                self.partial = bytes;
             } else {
                 self.partial.extend(bytes);
-                accept(&self.partial).inspect_err(|_| self.partial.truncate(earlier))?
-            };
-            self.partial = Vec::new();
+            }
+            if let Some(tag) = self.partial.first() {
+                limit.check(*tag, self.partial.len())?;
+            }
+            if ends_message {
+                return Ok(Some(mem::take(&mut self.partial)));
+            }
             self.next += 1;
-            return Ok(Some(accepted));
-        }
-        #[cfg(test)]
-        if let Some(accepted) = self.break_rule(config) {
-            return accept(&accepted).map(Some);
         }
         Ok(None)
     }
 
-    /// Mishandles a δ-group that has overtaken another.
-    #[cfg(test)]
-    fn break_rule(&mut self, config: &Config) -> Option<Vec<u8>> {
-        use crate::{engine::Rule, wire::Message};
+    pub(super) fn accept(&mut self) {
+        self.next += 1;
+    }
 
-        let (&number, (bytes, _)) = self
-            .waiting
-            .iter_mut()
-            .find(|(_, (bytes, _))| bytes[0] == 0)?;
-        match config.broken? {
-            Rule::Order => {
-                let codec = crate::codec::MessagePack::default();
-                Some(std::mem::replace(
-                    bytes,
-                    Message::<()>::Heartbeat.encode(&codec).ok()?.0,
-                ))
-            }
+    pub(super) fn refuse(&mut self, error: FrameError) {
+        self.partial = Vec::new();
+        self.refusal = Some(error);
+    }
+
+    /// Mishandles a δ-group that has overtaken another. Returns it, if it is to be applied now.
+    #[cfg(test)]
+    pub(super) fn break_rule(&mut self, rule: crate::engine::Rule) -> Option<Vec<u8>> {
+        use crate::{
+            engine::Rule,
+            wire::{Format, Message},
+        };
+
+        let (&number, (bytes, _)) = self.waiting.iter_mut().find(|(_, (bytes, _))| {
+            matches!(
+                Message::decode(bytes, Format::Two),
+                Ok((Message::Delta { .. }, _))
+            )
+        })?;
+        match rule {
+            Rule::Order => Some(mem::replace(bytes, Message::Heartbeat.encode(Format::Two))),
             Rule::Ack => {
                 self.next = number + 1;
                 self.waiting = self.waiting.split_off(&self.next);

@@ -1,45 +1,101 @@
-//! The sending half of a session's stream: fragments, a window, and retransmission.
+//! The sending half of a session's stream: fragments, a window, and recovery from loss.
+//!
+//! A late ack may mean a loss or a long queue. So a timeout sends a small *probe*, which travels
+//! behind the data, and only what the probe's answer shows to be missing is sent again.
 
-use std::{borrow::Cow, collections::VecDeque, time::Duration};
+use std::{borrow::Cow, collections::VecDeque, mem, ops::Range, sync::Arc, time::Duration};
 
-use super::WINDOW;
+use super::{WINDOW, pace::Pace};
 use crate::{
     Config, FrameError,
     wire::{Ack, Fragment},
 };
 
-#[derive(Default)]
-pub(super) struct Sender {
-    /// The message that is being split.
-    current: Option<Outgoing>,
-    in_flight: VecDeque<InFlight>,
-    /// The number of the first fragment in flight.
-    first: u64,
-    /// When the oldest fragment in flight was last sent, or an ack last made progress.
-    timer_from: Duration,
-    /// As `timer_from`, but not moved by retransmissions.
-    progress_at: Duration,
-    round_trip: Duration,
-    back_off: u32,
-    /// Timeouts since the last progress.
-    silences: u32,
+/// A fragment of up to this size costs about what a probe does, so it is its own probe.
+const SMALL: usize = 1200;
+/// A message is not split finer than this, unless the frames are smaller.
+const LEAST_FRAGMENT: usize = 8 << 10;
+
+/// A message as bytes. Its state is shared with the log and with other links.
+pub(super) struct Encoded {
+    pub(super) fields: Vec<u8>,
+    pub(super) state: Arc<[u8]>,
+    /// The position of the log that the neighbour holds once it has this message.
+    pub(super) position: Option<u64>,
 }
 
-struct Outgoing {
-    bytes: Vec<u8>,
-    sent: usize,
-    version: Option<u64>,
+impl Encoded {
+    fn len(&self) -> usize {
+        self.fields.len() + self.state.len()
+    }
+
+    fn slice(&self, range: Range<usize>) -> Cow<'_, [u8]> {
+        let split = self.fields.len();
+        let fields = &self.fields[range.start.min(split)..range.end.min(split)];
+        let state = &self.state[range.start.saturating_sub(split)..range.end.saturating_sub(split)];
+        match (fields, state) {
+            (only, []) | ([], only) => Cow::Borrowed(only),
+            _ => Cow::Owned([fields, state].concat()),
+        }
+    }
 }
 
 struct InFlight {
-    bytes: Vec<u8>,
-    ends_message: bool,
-    /// The version of the state that the neighbour holds once it has this fragment.
-    version: Option<u64>,
+    message: Arc<Encoded>,
+    range: Range<usize>,
+    /// Where its latest transmission comes among all of this sender's.
+    turn: u64,
     /// `None` once it has been sent twice, when its ack no longer times a round trip.
     sent_at: Option<Duration>,
     is_due: bool,
     has_arrived: bool,
+}
+
+impl InFlight {
+    fn ends_message(&self) -> bool {
+        self.range.end == self.message.len()
+    }
+}
+
+/// What the way to the neighbour is like.
+#[derive(Clone, Copy)]
+pub(super) struct Way {
+    pub(super) max_fragment: usize,
+    /// Frames arrive once and in order, for as long as the connection lives.
+    pub(super) is_reliable: bool,
+    /// The neighbour echoes probes, as it does from format 2 on.
+    pub(super) has_echo: bool,
+}
+
+/// What the sender puts in one frame.
+#[derive(Default)]
+pub(super) struct Transmission<'a> {
+    pub(super) fragment: Option<Fragment<'a>>,
+    pub(super) probe: Option<u64>,
+    pub(super) is_repeat: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Sender {
+    /// The message that is being split, and how much of it has been.
+    current: Option<(Arc<Encoded>, usize)>,
+    in_flight: VecDeque<InFlight>,
+    /// The number of the first fragment in flight.
+    first: u64,
+    turns: u64,
+    /// The latest turn that is known to have arrived.
+    arrived_turn: u64,
+    is_probe_due: bool,
+    /// The turn and the time of the latest probe.
+    probe: Option<(u64, Duration)>,
+    /// Without echoes: what was sent before this turn, and is missing from the next ack, is lost.
+    doubted_before: Option<u64>,
+    /// When the wait for an ack began.
+    timer_from: Duration,
+    /// As `timer_from`, but not moved by timeouts.
+    progress_at: Duration,
+    back_off: u32,
+    pace: Pace,
 }
 
 impl Sender {
@@ -51,87 +107,129 @@ impl Sender {
         self.current.is_none() && self.in_flight.is_empty()
     }
 
-    pub(super) fn has_room(&self) -> bool {
-        self.current.is_none() && self.in_flight.len() < WINDOW
+    /// A way of single frames is trusted with one of its largest, whatever the acks say.
+    fn window(&self, way: Way) -> usize {
+        let least = if way.is_reliable { 0 } else { way.max_fragment };
+        self.pace.window().max(least)
     }
 
-    /// Whether a δ-group is on its way.
-    pub(super) fn carries_state(&self) -> bool {
-        self.current.iter().any(|message| message.version.is_some())
-            || self
-                .in_flight
-                .iter()
-                .any(|fragment| fragment.version.is_some())
+    /// Small while the link is slow, so that acks keep coming and a cut connection loses little.
+    fn fragment_size(&self, way: Way) -> usize {
+        (self.window(way) / 8)
+            .max(LEAST_FRAGMENT)
+            .min(way.max_fragment)
+    }
+
+    fn bytes_on_the_way(&self) -> usize {
+        let missing = self
+            .in_flight
+            .iter()
+            .filter(|sent| !sent.has_arrived && !sent.is_due);
+        missing.map(|sent| sent.range.len()).sum()
+    }
+
+    fn has_window(&self, way: Way) -> bool {
+        self.bytes_on_the_way() < self.window(way)
+    }
+
+    /// Whether a new message would start to leave at once.
+    pub(super) fn has_room(&self, way: Way) -> bool {
+        self.current.is_none() && self.in_flight.len() < WINDOW && self.has_window(way)
+    }
+
+    /// The messages that are not yet acknowledged, the oldest first, and some more than once.
+    fn messages(&self) -> impl Iterator<Item = &Arc<Encoded>> {
+        let current = self.current.iter().map(|(message, _)| message);
+        self.in_flight
+            .iter()
+            .map(|sent| &sent.message)
+            .chain(current)
+    }
+
+    /// The position of the oldest δ-group that is on its way.
+    pub(super) fn oldest_position(&self) -> Option<u64> {
+        self.messages().find_map(|message| message.position)
+    }
+
+    /// Whether a message of at least `bytes` is on its way.
+    pub(super) fn keeps(&self, bytes: usize) -> bool {
+        self.messages().any(|message| message.len() >= bytes)
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let unsent = self
-            .current
-            .iter()
-            .map(|message| message.bytes.len() - message.sent);
-        unsent
-            .chain(self.in_flight.iter().map(|fragment| fragment.bytes.len()))
-            .sum()
+        let unsent = (self.current.as_ref()).map_or(0, |(message, sent)| message.len() - sent);
+        unsent + (self.in_flight.iter().map(|sent| sent.range.len())).sum::<usize>()
     }
 
     pub(super) fn progress_at(&self) -> Duration {
         self.progress_at
     }
 
-    pub(super) fn push(&mut self, bytes: Vec<u8>, version: Option<u64>) {
-        self.current = Some(Outgoing {
-            bytes,
-            sent: 0,
-            version,
-        });
+    pub(super) fn round_trip(&self) -> Duration {
+        self.pace.least_round_trip()
     }
 
-    /// The next fragment to send, of at most `size` bytes, and whether it has been sent before.
-    pub(super) fn next(&mut self, now: Duration, size: usize) -> Option<(Fragment<'_>, bool)> {
-        let due = self.in_flight.iter().position(|fragment| fragment.is_due);
-        let index = due.or_else(|| self.split_off(now, size))?;
-        let fragment = &mut self.in_flight[index];
-        if due.is_some() {
-            (fragment.is_due, fragment.sent_at) = (false, None);
-        }
-        if index == 0 {
-            self.timer_from = now;
-        }
-        let bytes = Cow::Borrowed(&*fragment.bytes);
-        Some((
-            Fragment {
-                number: self.first + index as u64,
-                ends_message: fragment.ends_message,
-                bytes,
-            },
-            due.is_some(),
-        ))
+    pub(super) fn push(&mut self, message: Encoded) {
+        self.current = Some((Arc::new(message), 0));
     }
 
-    fn split_off(&mut self, now: Duration, size: usize) -> Option<usize> {
-        let message = self
-            .current
-            .as_mut()
-            .filter(|_| self.in_flight.len() < WINDOW)?;
-        let end = message.bytes.len().min(message.sent + size);
-        let ends_message = end == message.bytes.len();
-        let bytes = if ends_message && message.sent == 0 {
-            std::mem::take(&mut message.bytes)
-        } else {
-            message.bytes[message.sent..end].to_vec()
+    pub(super) fn next(&mut self, now: Duration, way: Way) -> Transmission<'_> {
+        // What is sent again keeps to the window too, or it would overflow the same queue again.
+        let has_window = self.has_window(way);
+        let index = match self.in_flight.iter().position(|sent| sent.is_due) {
+            Some(due) if has_window || due == 0 => Some(due),
+            None if has_window => self.split_off(now, way),
+            _ => None,
         };
-        message.sent = end;
-        let version = self
-            .current
-            .take_if(|_| ends_message)
-            .and_then(|message| message.version);
+        // A probe goes behind all that is sent again, so that its answer covers that too.
+        let due = self.in_flight.iter().filter(|sent| sent.is_due).count();
+        let is_probe = (due <= 1 || !has_window) && mem::take(&mut self.is_probe_due);
+        self.turns += u64::from(is_probe || index.is_some());
+        let mut transmission = Transmission::default();
+        if is_probe && way.has_echo {
+            self.probe = Some((self.turns, now));
+            transmission.probe = Some(self.turns);
+        } else if is_probe {
+            // Format 1 has no probe, but answers a repeat of a fragment that it has, even empty.
+            transmission.fragment = self.first.checked_sub(1).map(|number| Fragment {
+                number,
+                ends_message: false,
+                bytes: Cow::default(),
+            });
+        }
+        if let Some(index) = index {
+            let sent = &mut self.in_flight[index];
+            sent.turn = self.turns;
+            transmission.is_repeat = mem::take(&mut sent.is_due);
+            sent.sent_at = sent.sent_at.filter(|_| !transmission.is_repeat);
+            transmission.fragment = Some(Fragment {
+                number: self.first + index as u64,
+                ends_message: sent.ends_message(),
+                bytes: sent.message.slice(sent.range.clone()),
+            });
+        }
+        transmission
+    }
+
+    fn split_off(&mut self, now: Duration, way: Way) -> Option<usize> {
+        if self.in_flight.len() == WINDOW {
+            return None;
+        }
+        let (message, start) = self.current.take()?;
+        let end = message
+            .len()
+            .min(start.saturating_add(self.fragment_size(way)));
+        if end < message.len() {
+            self.current = Some((Arc::clone(&message), end));
+        }
         if self.in_flight.is_empty() {
+            self.timer_from = now;
             self.progress_at = now;
         }
         self.in_flight.push_back(InFlight {
-            bytes,
-            ends_message,
-            version,
+            message,
+            range: start..end,
+            turn: 0,
             sent_at: Some(now),
             is_due: false,
             has_arrived: false,
@@ -139,92 +237,114 @@ impl Sender {
         Some(self.in_flight.len() - 1)
     }
 
-    /// Returns the version that the neighbour is now known to hold, if the ack shows a later one.
+    /// Returns the position that the neighbour is now known to hold, if the ack shows a later one.
     pub(super) fn handle_ack(
         &mut self,
         now: Duration,
         ack: Ack,
+        echo: Option<u64>,
     ) -> Result<Option<u64>, FrameError> {
         let Some(taken) = ack.next.checked_sub(self.first) else {
             return Ok(None);
         };
         let taken = usize::try_from(taken)
             .ok()
-            .filter(|taken| *taken <= self.in_flight.len());
-        let taken = taken.ok_or(FrameError::Malformed("it acknowledges what was never sent"))?;
-        let (mut version, mut sent_at) = (None, Some(now));
-        for fragment in self.in_flight.drain(..taken) {
-            version = fragment.version.or(version);
-            sent_at = sent_at.and(fragment.sent_at);
-        }
+            .filter(|taken| *taken <= self.in_flight.len())
+            .ok_or(FrameError::Malformed("it acknowledges what was never sent"))?;
+        self.note_arrivals(now, |index| {
+            index < taken || ack.waiting >> (index - taken) & 1 == 1
+        });
+        let position = (self.in_flight.drain(..taken))
+            .filter(InFlight::ends_message)
+            .filter_map(|sent| sent.message.position)
+            .max();
         self.first = ack.next;
-        for (index, fragment) in self.in_flight.iter_mut().enumerate() {
-            fragment.has_arrived |= ack.waiting >> index & 1 == 1;
-        }
         if taken > 0 {
-            self.note_progress(now, sent_at);
+            self.timer_from = now;
+            self.progress_at = now;
         }
-        Ok(version)
+        if let Some((_, sent_at)) = self.probe.take_if(|(turn, _)| echo == Some(*turn)) {
+            self.pace.measure(now.saturating_sub(sent_at));
+        }
+        if let Some(turn) = echo.or(self.doubted_before.take())
+            && self.resend_before(turn)
+        {
+            self.timer_from = now;
+            self.back_off = 0;
+        }
+        Ok(position)
     }
 
-    fn note_progress(&mut self, now: Duration, sent_at: Option<Duration>) {
-        // Without a clean sample, the round trip may be longer than the wait. So back off slowly.
-        self.back_off = if sent_at.is_some() {
-            0
-        } else {
-            self.back_off.saturating_sub(1) / 2
-        };
-        if let Some(sample) = sent_at.map(|sent_at| now.saturating_sub(sent_at)) {
-            self.round_trip = if self.round_trip.is_zero() {
-                sample
-            } else {
-                self.round_trip - self.round_trip / 4 + sample / 4
-            };
+    fn note_arrivals(&mut self, now: Duration, has_arrived: impl Fn(usize) -> bool) {
+        let on_the_way = self.bytes_on_the_way();
+        let mut bytes = 0;
+        let mut sent_at = None;
+        for (index, sent) in self.in_flight.iter_mut().enumerate() {
+            if !sent.has_arrived && has_arrived(index) {
+                sent.has_arrived = true;
+                sent.is_due = false;
+                bytes += sent.range.len();
+                if sent.sent_at.is_some() {
+                    sent_at = sent.sent_at;
+                    self.arrived_turn = self.arrived_turn.max(sent.turn);
+                }
+            }
         }
-        if self.silences > 1 {
-            self.resend_all();
+        if let Some(sent_at) = sent_at {
+            self.pace.measure(now.saturating_sub(sent_at));
+            self.back_off = 0;
+        } else if bytes > 0 {
+            // Without a clean sample, the round trip may be longer than the wait. Back off slowly.
+            self.back_off = self.back_off.saturating_sub(1) / 2;
         }
-        (self.timer_from, self.progress_at, self.silences) = (now, now, 0);
+        self.pace.arrived(bytes, on_the_way);
+    }
+
+    /// Takes what was sent before `turn`, and has not arrived, for lost. Returns whether any is.
+    fn resend_before(&mut self, turn: u64) -> bool {
+        let mut bytes = 0;
+        for sent in &mut self.in_flight {
+            if sent.turn < turn && !sent.has_arrived && !mem::replace(&mut sent.is_due, true) {
+                bytes += sent.range.len();
+            }
+        }
+        if bytes > 0 {
+            self.pace.lost(bytes);
+        }
+        bytes > 0
     }
 
     pub(super) fn deadline(&self, config: &Config) -> Option<Duration> {
-        let wait = self
-            .round_trip
-            .saturating_mul(3)
-            .max(config.min_retransmit)
-            .saturating_mul(1 << self.back_off);
-        (!self.in_flight.is_empty()).then(|| {
-            self.timer_from
-                .saturating_add(wait.min(config.max_retransmit))
-        })
+        let wait = || self.pace.timeout(self.back_off, config);
+        (!self.in_flight.is_empty()).then(|| self.timer_from.saturating_add(wait()))
     }
 
-    pub(super) fn handle_timeout(&mut self, now: Duration, config: &Config) {
+    pub(super) fn handle_timeout(&mut self, now: Duration, way: Way, config: &Config) {
         if self.deadline(config).is_none_or(|deadline| now < deadline) {
             return;
         }
-        // A neighbour that stays silent is probed with one fragment, not flooded with the window.
-        if self.silences == 0 {
-            self.resend_all();
+        // Even a reliable way is probed, since the acks may return by another.
+        self.is_probe_due = true;
+        if !way.is_reliable {
+            self.resend_before(self.arrived_turn);
+            let oldest = &mut self.in_flight[0];
+            oldest.is_due |= !way.has_echo || oldest.range.len() <= SMALL;
+            if !way.has_echo && self.back_off > 1 {
+                self.doubted_before = Some(self.turns + 1);
+            }
         }
-        // Even if it has arrived: the neighbour drops a fragment that it refuses.
-        self.in_flight[0].is_due = true;
-        (self.timer_from, self.back_off, self.silences) = (
-            now,
-            (self.back_off + 1).min(16),
-            self.silences.saturating_add(1),
-        );
+        self.timer_from = now;
+        self.back_off = (self.back_off + 1).min(16);
     }
 
-    fn resend_all(&mut self) {
-        for fragment in &mut self.in_flight {
-            fragment.is_due = !fragment.has_arrived;
+    /// The way is open again, and any part of what was in flight may be lost.
+    pub(super) fn resume(&mut self, has_echo: bool) {
+        self.back_off = 0;
+        if self.bytes_on_the_way() <= 4 * SMALL {
+            self.resend_before(u64::MAX);
+        } else if !has_echo {
+            self.doubted_before = Some(self.turns + 1);
         }
-    }
-
-    /// The way is open again, and what was in flight is probably lost.
-    pub(super) fn resume(&mut self) {
-        self.resend_all();
-        (self.back_off, self.silences) = (0, 0);
+        self.is_probe_due = !self.in_flight.is_empty();
     }
 }

@@ -159,7 +159,7 @@ impl Connection {
     ) -> io::Result<()> {
         let (reader, writer) = tokio::io::split(self.stream);
         let (mut reader, mut writer) = (BufReader::new(reader), BufWriter::new(writer));
-        let mut outbox = port.connect(self.peer, address, u32::MAX as usize);
+        let mut outbox = port.connect_reliable(self.peer, address, u32::MAX as usize);
         let receive = async {
             loop {
                 let frame = read_frame(&mut reader, port.max_frame_bytes(), patience).await?;

@@ -1,16 +1,21 @@
-//! Committed frames of format 1. They must be understood for good, so never regenerate them.
+//! Committed frames of formats 1 and 2. They must be understood for good, so never regenerate them.
 
 use std::{collections::BTreeMap, time::Duration};
 
 use lattice_core::prelude::*;
-use lattice_sync::{Config, Strategy};
+use lattice_sync::{Config, Cursors, Strategy};
 use serde::{Deserialize, Serialize};
 
-use crate::pair::{PEER, Pair, frames, replica};
+use crate::pair::{PEER, Pair, frames, replica, restarted};
 
 #[path = "../fixtures/everything.rs"]
 mod everything;
 use everything::Everything;
+
+const FORMAT_1: &str = include_str!("../fixtures/frames-1.txt");
+const FORMAT_2: &str = include_str!("../fixtures/frames-2.txt");
+/// As a store holds them.
+const CURSORS: &str = include_str!("../fixtures/cursors-1.txt");
 
 #[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]
 struct Newer {
@@ -22,6 +27,11 @@ fn start(name: &str) -> (Everything, Everything, Config) {
     let (full, other) = (Everything::sample(1, 400), Everything::sample(2, 1));
     match name {
         "empty" => (full, Everything::bottom(), config),
+        "parts" => (
+            other.join(&Everything::sample(1, 40)),
+            Everything::bottom(),
+            config.max_group_bytes(600),
+        ),
         "state" => (full, other, config),
         "digest" => (
             full.join(&Everything::sample(3, 1)),
@@ -37,7 +47,8 @@ fn start(name: &str) -> (Everything, Everything, Config) {
     }
 }
 
-/// A catch-up, a δ, a heartbeat if the strategy has them, and a restart.
+/// A catch-up, a δ, a heartbeat if the strategy has them, a lost δ, a restart with cursors, and a
+/// restart as another type.
 fn scenario(name: &str) -> Vec<(bool, Vec<u8>)> {
     let (a, b, config) = start(name);
     let mut pair = Pair::new(a, b, &config, 0);
@@ -47,6 +58,12 @@ fn scenario(name: &str) -> Vec<(bool, Vec<u8>)> {
         .unwrap();
     all.extend(pair.transcript());
     pair.now = Duration::from_secs(2);
+    all.extend(pair.transcript());
+    all.extend(lose_a_write(&mut pair));
+    pair.b = restarted(&mut pair.b, 8, config.clone());
+    pair.a
+        .mutate(|state, me| state.or_set.insert(me, 9))
+        .unwrap();
     all.extend(pair.transcript());
     assert_eq!(pair.a.state(), pair.b.state());
     let mut pair = Pair {
@@ -59,27 +76,40 @@ fn scenario(name: &str) -> Vec<(bool, Vec<u8>)> {
     all
 }
 
-fn committed() -> BTreeMap<&'static str, Vec<(bool, Vec<u8>)>> {
+fn lose_a_write(pair: &mut Pair<Everything>) -> Vec<(bool, Vec<u8>)> {
+    pair.a
+        .mutate(|state, me| state.or_set.insert(me, 8))
+        .unwrap();
+    frames(&mut pair.a, pair.now);
+    pair.now += Duration::from_millis(500);
+    pair.transcript()
+}
+
+fn from_hex(hex: &str) -> Vec<u8> {
+    let digits = (0..hex.len()).step_by(2).map(|at| &hex[at..at + 2]);
+    digits
+        .map(|digits| u8::from_str_radix(digits, 16).unwrap())
+        .collect()
+}
+
+fn committed(fixture: &'static str) -> BTreeMap<&'static str, Vec<(bool, Vec<u8>)>> {
     let mut scenarios = BTreeMap::<_, Vec<_>>::new();
-    for line in include_str!("../fixtures/frames-1.txt").lines() {
+    for line in fixture.lines() {
         let [name, sender, hex] = line.split(' ').collect::<Vec<_>>()[..] else {
             panic!("{line}")
         };
-        let bytes = (0..hex.len())
-            .step_by(2)
-            .map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap());
         scenarios
             .entry(name)
             .or_default()
-            .push((sender == "a", bytes.collect()));
+            .push((sender == "a", from_hex(hex)));
     }
     scenarios
 }
 
 #[test]
-fn the_same_frames_are_written() {
-    let committed = committed();
-    assert_eq!(committed.len(), 5);
+fn the_same_frames_of_format_2_are_written() {
+    let committed = committed(FORMAT_2);
+    assert_eq!(committed.len(), 6);
     for (name, frames) in committed {
         assert!(scenario(name) == frames, "{name}");
     }
@@ -87,7 +117,7 @@ fn the_same_frames_are_written() {
 
 #[test]
 fn the_committed_frames_are_understood() {
-    for (name, transcript) in committed() {
+    for (name, transcript) in [FORMAT_1, FORMAT_2].into_iter().flat_map(committed) {
         let (a, b, config) = start(name);
         let mut listener = replica(1, b.clone(), config);
         for (_, frame) in transcript.iter().filter(|(is_from_a, _)| *is_from_a) {
@@ -103,5 +133,20 @@ fn the_committed_frames_are_understood() {
             a.join(&b).leq(listener.state()) && listener.state().or_set.contains(&7),
             "{name}"
         );
+    }
+}
+
+#[test]
+fn the_committed_cursors_are_written_and_read() {
+    let mut pair = Pair::<GSet<u8>>::connected(&Config::default());
+    pair.b.insert(1);
+    pair.exchange();
+    pair.a.insert(2);
+    let committed = from_hex(CURSORS.trim());
+    let cursors = pair.a.engine_mut().cursors();
+    assert_eq!(cursors.to_bytes(), committed);
+    assert_eq!(Cursors::from_bytes(&committed), Some(cursors));
+    for len in 0..committed.len() {
+        assert_eq!(Cursors::from_bytes(&committed[..len]), None);
     }
 }

@@ -8,11 +8,19 @@ use std::{
 };
 
 use lattice_core::ReplicaId;
+use tokio::sync::oneshot;
 
-use super::{StoreError, StoreErrorKind, file::File, record::encode};
+use super::{
+    NodeError, Replicated, StartError,
+    front::{Front, Unsaved},
+    loaded::Loaded,
+};
 use crate::{
-    engine::{Home, count_pieces},
-    node::{Front, NodeError, Replicated, Unsaved},
+    Config,
+    engine::count_pieces,
+    store::{
+        Extent, Identity, SavedCursors, Storage, Store, StoreError, StoreErrorKind, record::encode,
+    },
 };
 
 /// How long a commit waits for more writes to join it, unless a `flush` is waiting.
@@ -24,8 +32,80 @@ const RETRY: Duration = Duration::from_millis(250);
 /// A log shorter than this is not worth a snapshot.
 const MIN_LOG_BYTES: u64 = 128 << 10;
 
-pub(super) struct Writer<T> {
-    file: Arc<Mutex<File>>,
+/// Opens the store on a thread of its own, which then saves the document until that stops.
+pub(super) async fn start<T: Replicated>(
+    store: Store<T>,
+    config: &Config,
+    identity: Identity,
+) -> Result<Loaded<T>, StartError> {
+    if store.has_migration_from(config.type_version) {
+        return Err(StartError::Settings {
+            reason: "a migration starts from the node's own version: raise `type_version`".into(),
+        });
+    }
+    let (reply, opened) = oneshot::channel();
+    let path = store.path().to_owned();
+    let config = config.clone();
+    let run = move || match store.open(&config, identity) {
+        Err(kind) => drop(reply.send(Err(kind))),
+        Ok(opened) => {
+            let front = Arc::new(Front::new(opened.state, true));
+            front.note_saved(0, total(opened.storage.extent()));
+            drop(reply.send(Ok(Unclaimed(Some(Loaded {
+                front: Arc::clone(&front),
+                id: opened.id,
+                cursors: opened.cursors,
+            })))));
+            let resting_id = matches!(identity, Identity::Reused).then_some(opened.id);
+            Saver::new(opened.storage, front, resting_id).run();
+        }
+    };
+    thread::Builder::new()
+        .name("lattice-store".into())
+        .spawn(run)
+        .map_err(StartError::Thread)?;
+    let opened = opened.await.unwrap_or(Err(StoreErrorKind::Panicked));
+    let loaded = opened.and_then(|mut opened| opened.0.take().ok_or(StoreErrorKind::Panicked));
+    Ok(loaded.map_err(|kind| StoreError::new(&path, kind))?)
+}
+
+/// Closes the store unless emptied: if the start is cancelled, no node will be there to stop it.
+struct Unclaimed<T>(Option<Loaded<T>>);
+
+impl<T> Drop for Unclaimed<T> {
+    fn drop(&mut self) {
+        if let Some(loaded) = &self.0 {
+            loaded.front.stop();
+        }
+    }
+}
+
+fn total(extent: Extent) -> u64 {
+    extent.snapshot_bytes + extent.log_bytes
+}
+
+/// A storage, and what says whether its cursors may stay.
+///
+/// After a restart, neighbours get what the cursors' state lacks from the records that follow them.
+/// A snapshot of a later state hides that, and so does a later δ in a record before them.
+struct Ledger {
+    storage: Box<dyn Storage>,
+    /// The state's growth at the saved cursors, if they are of this run.
+    cursors_growth: Option<u64>,
+    /// The latest growth that any record holds.
+    stored_growth: u64,
+}
+
+impl Ledger {
+    /// Notes a snapshot that is about to be stored, and returns whether the cursors may stay.
+    fn admit_snapshot(&mut self, growth: u64) -> bool {
+        self.stored_growth = self.stored_growth.max(growth);
+        self.cursors_growth >= Some(growth)
+    }
+}
+
+struct Saver<T> {
+    file: Arc<Mutex<Ledger>>,
     closing: Closing<T>,
     /// Returns the number of pieces in its snapshot, if that was saved.
     compaction: Option<JoinHandle<Option<usize>>>,
@@ -46,16 +126,20 @@ struct Attempt {
 /// Tells those who wait that the file is closed, so it is dropped after the file.
 struct Closing<T>(Arc<Front<T>>, std::path::PathBuf);
 
-fn lock(file: &Mutex<File>) -> MutexGuard<'_, File> {
+fn lock(file: &Mutex<Ledger>) -> MutexGuard<'_, Ledger> {
     file.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-impl<T: Replicated> Writer<T> {
-    pub(super) fn new(file: File, front: Arc<Front<T>>, resting_id: Option<ReplicaId>) -> Self {
-        let snapshot_pieces = count_pieces(&(&*front).snapshot());
-        let closing = Closing(front, file.path().into());
+impl<T: Replicated> Saver<T> {
+    fn new(storage: Box<dyn Storage>, front: Arc<Front<T>>, resting_id: Option<ReplicaId>) -> Self {
+        let snapshot_pieces = count_pieces(&front.snapshot_to_save().0);
+        let closing = Closing(front, storage.path().into());
         Self {
-            file: Arc::new(Mutex::new(file)),
+            file: Arc::new(Mutex::new(Ledger {
+                storage,
+                cursors_growth: None,
+                stored_growth: 0,
+            })),
             closing,
             compaction: None,
             snapshot_pieces,
@@ -65,7 +149,7 @@ impl<T: Replicated> Writer<T> {
         }
     }
 
-    pub(super) fn run(mut self) {
+    fn run(mut self) {
         let front = Arc::clone(&self.closing.0);
         loop {
             let task = front.next_unsaved(WATCH, LINGER);
@@ -76,9 +160,7 @@ impl<T: Replicated> Writer<T> {
                 outcome = outcome.and_then(|()| self.leave_tidy());
             }
             if let Err(kind) = outcome {
-                task.delta
-                    .iter()
-                    .for_each(|delta| front.put_back_unsaved(delta));
+                front.put_back(task.delta, task.cursors);
                 let error = self.closing.report(kind, task.changes);
                 for reply in task.compactions {
                     let _ = reply.send(Err(error.clone().into()));
@@ -88,10 +170,8 @@ impl<T: Replicated> Writer<T> {
                     thread::sleep(RETRY.max(started.elapsed()));
                 }
             } else {
-                front.durable.send_modify(|durable| {
-                    durable.changes = task.changes;
-                    durable.failure = None;
-                });
+                let bytes = total(lock(&self.file).storage.extent());
+                front.note_saved(task.changes, bytes);
                 if !task.compactions.is_empty() {
                     let outcome = self.rewrite().map_err(|kind| self.closing.error(kind));
                     for reply in task.compactions {
@@ -108,13 +188,10 @@ impl<T: Replicated> Writer<T> {
     }
 
     fn save(&mut self, task: &Unsaved<T>) -> Result<(), StoreErrorKind> {
-        let outcome = match &task.delta {
-            Some(delta) => self.append(delta),
-            None => lock(&self.file).verify(),
-        };
+        let outcome = self.append(task);
         // Whoever drops a node and then deletes its file wants it gone.
         let is_dropped = task.is_last && !task.is_shutting_down;
-        if outcome.is_err() && !is_dropped && lock(&self.file).is_vacant() {
+        if outcome.is_err() && !is_dropped && lock(&self.file).storage.is_vacant() {
             let path = self.closing.1.display();
             tracing::warn!(%path, "the store was deleted or moved, and is written again");
             return self.rewrite();
@@ -126,9 +203,11 @@ impl<T: Replicated> Writer<T> {
     fn rewrite(&mut self) -> Result<(), StoreErrorKind> {
         // Its snapshot is older, and would replace this one.
         self.finish_compaction();
-        let state = (&*self.closing.0).snapshot();
+        let (state, growth) = self.closing.0.snapshot_to_save();
         let bytes = encode(&state)?;
-        lock(&self.file).rewrite(&bytes)?;
+        let mut file = lock(&self.file);
+        let keeps_cursors = file.admit_snapshot(growth);
+        file.storage.rewrite(&bytes, keeps_cursors)?;
         self.snapshot_pieces = count_pieces(&state);
         self.logged_entries = 0;
         self.last_attempt = None;
@@ -138,7 +217,7 @@ impl<T: Replicated> Writer<T> {
     /// Ends a clean stop. Everything is saved by now, so this fails only if that ceases to be true.
     fn leave_tidy(&mut self) -> Result<(), StoreErrorKind> {
         self.finish_compaction();
-        let is_tidy = lock(&self.file).is_tidy()?;
+        let is_tidy = lock(&self.file).storage.is_tidy()?;
         if !is_tidy && let Err(kind) = self.rewrite() {
             let error = &self.closing.error(kind) as &dyn Error;
             tracing::warn!(
@@ -146,7 +225,7 @@ impl<T: Replicated> Writer<T> {
                 "the store was not compacted, so removed values may be left in it"
             );
         }
-        let mut file = lock(&self.file);
+        let file = &mut lock(&self.file).storage;
         if let Some(Err(kind)) = self.resting_id.map(|id| file.leave_resting_id(id)) {
             let error = &self.closing.error(kind) as &dyn Error;
             tracing::warn!(error, "the next start may take a fresh id");
@@ -154,12 +233,22 @@ impl<T: Replicated> Writer<T> {
         file.verify()
     }
 
-    fn append(&mut self, delta: &T) -> Result<(), StoreErrorKind> {
-        let bytes = encode(delta)?;
-        lock(&self.file).append(&bytes)?;
-        self.logged_entries = self
-            .logged_entries
-            .saturating_add(delta.irreducible_count());
+    fn append(&mut self, task: &Unsaved<T>) -> Result<(), StoreErrorKind> {
+        let bytes = task.delta.as_ref().map(encode).transpose()?;
+        let mut file = lock(&self.file);
+        let cursors = (task.cursors.as_ref()).filter(|(_, growth)| *growth >= file.stored_growth);
+        if bytes.is_none() && cursors.is_none() {
+            return file.storage.verify();
+        }
+        let saved = cursors.map(|(bytes, growth)| SavedCursors {
+            bytes,
+            cover_delta: *growth == task.growth,
+        });
+        file.storage.append(bytes.as_deref(), saved)?;
+        file.cursors_growth = cursors.map(|(_, growth)| *growth).or(file.cursors_growth);
+        file.stored_growth = file.stored_growth.max(task.growth);
+        let entries = task.delta.as_ref().map_or(0, T::irreducible_count);
+        self.logged_entries = self.logged_entries.saturating_add(entries);
         Ok(())
     }
 
@@ -187,9 +276,11 @@ impl<T: Replicated> Writer<T> {
             return;
         }
         self.finish_compaction();
-        let file = lock(&self.file);
-        let ((snapshot, log), covered) = (file.sizes(), file.last_record());
-        drop(file);
+        let Extent {
+            last_record: covered,
+            snapshot_bytes: snapshot,
+            log_bytes: log,
+        } = lock(&self.file).storage.extent();
         // Trying again after each commit would make a write cost as much as the state.
         let is_futile = self.last_attempt.as_ref().is_some_and(|last| {
             (!last.has_succeeded || last.covered == covered)
@@ -201,15 +292,20 @@ impl<T: Replicated> Writer<T> {
         {
             return;
         }
-        let (file, state) = (Arc::clone(&self.file), (&*self.closing.0).snapshot());
+        let file = Arc::clone(&self.file);
+        let (state, growth) = self.closing.0.snapshot_to_save();
         let compact = move || {
             let warn = |kind| {
-                let error = StoreError::new(lock(&file).path(), kind);
+                let error = StoreError::new(lock(&file).storage.path(), kind);
                 tracing::warn!(error = &error as &dyn Error, "the store was not compacted");
             };
-            let saved = encode(&state).and_then(|bytes| lock(&file).replace(covered, &bytes, None));
+            let saved = encode(&state).and_then(|bytes| {
+                let mut file = lock(&file);
+                let keeps_cursors = file.admit_snapshot(growth);
+                file.storage.replace(covered, &bytes, keeps_cursors)
+            });
             saved.map_err(warn).ok()?;
-            let shrunk = lock(&file).shrink();
+            let shrunk = lock(&file).storage.shrink();
             shrunk.unwrap_or_else(warn);
             Some(count_pieces(&state))
         };

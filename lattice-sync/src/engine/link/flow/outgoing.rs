@@ -1,0 +1,280 @@
+//! Which message a session sends next.
+
+use super::{Flow, Outgoing, Stage};
+use crate::{
+    codec::CodecError,
+    engine::{
+        catch_up::{Answer, CatchUp, Sketches, Terms},
+        context::Context,
+        link::{
+            backlog::Next,
+            sender::{Encoded, Sender},
+        },
+        parts::{Part, Transfer},
+        schedule::Wait,
+        status::count,
+    },
+    wire::{Format, Hello, Message},
+};
+
+/// A small δ-group starts only while fewer fragments than this are in flight. What comes meanwhile
+/// is joined together, so a slow or absent neighbour costs a few frames and not one for each write.
+const GROUPS_IN_FLIGHT: usize = 4;
+/// A backlog of this size is worth its frames, and goes as soon as the window has room.
+const FULL_GROUP: usize = 64 << 10;
+/// The neighbour at a spare link gets the δs another way. If more than this has passed when the link
+/// joins the tree, a catch-up is cheaper than sending it all again.
+const SPARE_BACKLOG: usize = 16 << 10;
+
+impl Flow {
+    /// Starts the exchange, now that the neighbour has shown which format it speaks.
+    pub(in crate::engine::link) fn begin(&mut self, format: Format, context: &mut Context<'_>) {
+        self.format = Some(format);
+        if format == Format::One {
+            self.stage = Stage::Settled;
+            return;
+        }
+        let shared = &context.shared;
+        let hello = Hello {
+            incarnation: shared.incarnation,
+            previous: shared.previous.map(|previous| previous.incarnation),
+            writer: shared.id,
+            position: shared.log.head(),
+            max_frame: shared.config.max_frame_bytes,
+            max_group: shared.config.max_group_bytes,
+            is_stranger: !shared.has_met,
+        };
+        self.met_at = Some(hello.position);
+        self.stage = match hello.is_stranger {
+            true => Stage::Settled,
+            false => Stage::AwaitHello,
+        };
+        self.outbox.push_back(Message::Hello(hello).into());
+    }
+
+    /// A position to mention in a packet: the neighbour holds it, and does not know yet. That
+    /// happens when its own δs have moved this end's log on.
+    pub(in crate::engine::link) fn untold_position(&mut self, sender: &Sender) -> Option<u64> {
+        let confirmed = self.confirmed(sender);
+        // The position at which the two met is told in a message, which cannot be lost.
+        if self.their_hello.is_none() || self.told < self.met_at || confirmed <= self.told {
+            return None;
+        }
+        self.told = confirmed;
+        confirmed
+    }
+
+    /// The next message, for a sender that has room. `is_retry` says that the neighbour has refused
+    /// the start of the backlog before.
+    pub(in crate::engine::link) fn next_message(
+        &mut self,
+        sender: &Sender,
+        is_retry: bool,
+        context: &mut Context<'_>,
+    ) -> Result<Option<Encoded>, CodecError> {
+        if let Some(place) = self
+            .my_place
+            .filter(|place| self.told_place != Some(*place))
+        {
+            self.told_place = Some(place);
+            self.placed_at = context.now;
+            let message = Message::Place {
+                claim: place.claim,
+                you_are_parent: place.you_are_parent,
+            };
+            self.outbox.push_front(message.into());
+        }
+        if self.outbox.is_empty() && self.stage == Stage::Settled {
+            if !self.is_catching_up() {
+                self.queue_delta(sender, is_retry, context)?;
+            }
+            self.start_catch_up_if_due(sender, is_retry, context)?;
+            self.queue_catch_up_step(context)?;
+        }
+        self.take_from_outbox(context)
+    }
+
+    /// A state in parts stays at the front of the outbox until its last part has gone.
+    fn take_from_outbox(
+        &mut self,
+        context: &mut Context<'_>,
+    ) -> Result<Option<Encoded>, CodecError> {
+        let format = self.format.unwrap_or(Format::One);
+        let Some(mut next) = self.outbox.pop_front() else {
+            return Ok(None);
+        };
+        let (part, is_last) = match &mut next.state {
+            Some(transfer) => transfer.next(context.document)?,
+            None => (Part::bottom(), true),
+        };
+        count(&mut context.traffic.entries_sent, part.entries);
+        count(&mut context.traffic.payload_bytes_sent, part.bytes.len());
+        if !is_last {
+            self.outbox.push_front(next);
+            next = Message::Part.into();
+        }
+        context.traffic.groups_sent += u64::from(next.state.is_some());
+        Ok(Some(Encoded {
+            fields: next.message.encode(format),
+            state: part.bytes,
+            position: next.position,
+        }))
+    }
+
+    /// The largest part that the neighbour accepts, or `None` if it knows no parts.
+    fn part_limit(&self) -> Option<usize> {
+        self.their_hello.map(|hello| hello.max_group)
+    }
+
+    fn queue_delta(
+        &mut self,
+        sender: &Sender,
+        is_retry: bool,
+        context: &mut Context<'_>,
+    ) -> Result<(), CodecError> {
+        let log = &context.shared.log;
+        self.backlog.skip_own(log);
+        let Some(cursor) = self.backlog.cursor else {
+            return Ok(());
+        };
+        if self.is_spare() {
+            self.was_spare = true;
+            self.backlog.forget_heard();
+            return Ok(());
+        }
+        if std::mem::take(&mut self.was_spare) {
+            context.seal();
+            let missed = context.shared.log.bytes_after(cursor);
+            if missed.is_none_or(|bytes| bytes > SPARE_BACKLOG) {
+                self.lose_cursor(sender);
+                return Ok(());
+            }
+        }
+        let log = &context.shared.log;
+        let mut state = None;
+        if self.backlog.has_news(log) {
+            if sender.in_flight() >= GROUPS_IN_FLIGHT && self.backlog.bytes(log) < FULL_GROUP {
+                return Ok(());
+            }
+            self.acked = self.confirmed(sender);
+            match self
+                .backlog
+                .next(cursor, self.part_limit(), is_retry, context)?
+            {
+                Next::Group(Transfer::Whole(part)) if part.bytes.is_empty() => {}
+                Next::Group(transfer) => state = Some(transfer),
+                Next::Overflow => {
+                    context.traffic.overflows += 1;
+                    self.lose_cursor(sender);
+                    return Ok(());
+                }
+            }
+        }
+        // Even an empty group tells the neighbour that it has all that this end had when they met.
+        if state.is_some() || self.told < self.met_at {
+            let position = self.backlog.cursor;
+            self.told = position;
+            self.outbox.push_back(Outgoing {
+                message: Message::Delta { position },
+                position: position.filter(|_| state.is_some()),
+                state,
+            });
+        } else if self.backlog.has_news(&context.shared.log) {
+            context.wait = Wait::Breath;
+        } else {
+            context.wait = Wait::News;
+        }
+        Ok(())
+    }
+
+    fn lose_cursor(&mut self, sender: &Sender) {
+        self.acked = self.confirmed(sender);
+        self.backlog.cursor = None;
+        self.backlog.forget_heard();
+    }
+
+    /// The snapshot covers all that was owed, and the log has what follows it.
+    fn start_catch_up_if_due(
+        &mut self,
+        sender: &Sender,
+        is_retry: bool,
+        context: &mut Context<'_>,
+    ) -> Result<(), CodecError> {
+        // Waiting for the acks means that no snapshot is taken for a neighbour that is away.
+        let is_present = self.oldest_offer(sender).is_none();
+        let is_needed = self.backlog.cursor.is_none() && is_present && !self.is_spare();
+        if self.catch_up.is_some() || !(is_needed || self.their_summary.is_some()) {
+            return Ok(());
+        }
+        if self.their_summary.is_none() && self.awaits_tree(sender, context)? {
+            return Ok(());
+        }
+        self.settled_at = None;
+        self.lose_cursor(sender);
+        let terms = Terms {
+            my_token: self.my_token,
+            their_token: self.their_token,
+            number: self.catch_ups,
+            their_incarnation: self.their_hello.map(|hello| hello.incarnation),
+        };
+        // An older sketch may still hold what the neighbour has refused.
+        let sketch = match is_retry {
+            true => Sketches::current(context)?,
+            false => Sketches::recent(context)?,
+        };
+        self.catch_up = Some(CatchUp::start(
+            sketch,
+            terms,
+            self.their_summary.take(),
+            context,
+        ));
+        self.catch_ups += 1;
+        self.was_spare = false;
+        context.traffic.catch_ups += 1;
+        Ok(())
+    }
+
+    /// During an election a link can be in the tree for a moment only. A state that is not small
+    /// waits until both ends have kept their places for a few round trips.
+    fn awaits_tree(
+        &mut self,
+        sender: &Sender,
+        context: &mut Context<'_>,
+    ) -> Result<bool, CodecError> {
+        if self.their_place.is_none() || self.my_place.is_none() {
+            return Ok(false);
+        }
+        let heartbeat = context.shared.config.heartbeat;
+        let calm = sender
+            .round_trip()
+            .saturating_mul(4)
+            .clamp(heartbeat / 10, heartbeat);
+        let settled_at = self.placed_at.saturating_add(calm);
+        let waits = context.now < settled_at
+            && (self.settled_at.is_some()
+                || Sketches::recent(context)?.snapshot.bytes > SPARE_BACKLOG);
+        self.settled_at = waits.then_some(settled_at);
+        Ok(waits)
+    }
+
+    fn queue_catch_up_step(&mut self, context: &mut Context<'_>) -> Result<(), CodecError> {
+        let limit = self.part_limit();
+        let Some(catch_up) = &mut self.catch_up else {
+            return Ok(());
+        };
+        let Some(Answer { message, state }) = catch_up.poll(context)? else {
+            return Ok(());
+        };
+        if matches!(message, Message::Summary(_)) {
+            self.backlog.cursor = Some(catch_up.position());
+        }
+        let transfer = state.map(|state| Transfer::new(&state, limit, context.document));
+        self.outbox.push_back(Outgoing {
+            position: transfer.is_some().then(|| catch_up.position()),
+            state: transfer.transpose()?,
+            message,
+        });
+        self.end_catch_up_if_done(context.shared, context.peer);
+        Ok(())
+    }
+}

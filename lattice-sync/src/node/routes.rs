@@ -1,0 +1,123 @@
+//! Which peers the transports reach, and which addresses fail.
+
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+    time::Duration,
+};
+
+use tokio::sync::mpsc;
+
+use crate::PeerId;
+
+/// How long an address's problem is listed, unless it is reported again.
+const PROBLEM_MEMORY: Duration = Duration::from_secs(60);
+/// Strangers can fail from any number of addresses.
+const MAX_PROBLEMS: usize = 32;
+/// With this many frames in an outbox, no more are made for it until half have been taken.
+pub(super) const FULL_OUTBOX: usize = 64;
+
+/// One way to a peer.
+pub(super) struct Route {
+    pub(super) number: u64,
+    pub(super) address: String,
+    pub(super) max_frame_bytes: usize,
+    pub(super) is_reliable: bool,
+    pub(super) frames: mpsc::UnboundedSender<Vec<u8>>,
+    /// The number of frames in the outbox.
+    pub(super) queued: Arc<AtomicUsize>,
+}
+
+impl Route {
+    /// Returns whether there is room for more. If not, the outbox says when there is.
+    pub(super) fn send(&self, frame: Vec<u8>) -> bool {
+        let queued = self.queued.fetch_add(1, Ordering::AcqRel) + 1;
+        // If the outbox has just been dropped, the next connection recovers what is lost here.
+        let _ = self.frames.send(frame);
+        queued < FULL_OUTBOX
+    }
+}
+
+pub(super) struct Report {
+    pub(super) address: String,
+    pub(super) reason: String,
+    forget_at: Duration,
+}
+
+#[derive(Default)]
+pub(super) struct Routes {
+    /// A peer's last route is used.
+    by_peer: BTreeMap<PeerId, Vec<Route>>,
+    /// One for each address, the oldest first.
+    problems: VecDeque<Report>,
+}
+
+impl Routes {
+    pub(super) fn get(&self, peer: PeerId) -> Option<&Route> {
+        self.by_peer.get(&peer)?.last()
+    }
+
+    pub(super) fn add(&mut self, peer: PeerId, route: Route) {
+        tracing::info!(address = route.address, "connected");
+        self.resolve(&route.address);
+        self.by_peer.entry(peer).or_default().push(route);
+    }
+
+    pub(super) fn remove(&mut self, peer: PeerId, number: u64) {
+        let routes = self.by_peer.entry(peer).or_default();
+        let removed = routes.extract_if(.., |route| route.number == number).last();
+        if routes.is_empty() {
+            self.by_peer.remove(&peer);
+            if let Some(last) = removed {
+                tracing::info!(address = last.address, "disconnected");
+            }
+        }
+    }
+
+    /// Returns whether the problem is news. Retries bring the same one again, and it is logged once.
+    pub(super) fn report(&mut self, address: &str, reason: &str, now: Duration) -> bool {
+        let is_known = |known: &Report| known.address == address && known.reason == reason;
+        let is_news = !self.problems(now).any(is_known);
+        if is_news {
+            tracing::warn!(address, "{reason}");
+        }
+        self.resolve(address);
+        if self.problems.len() == MAX_PROBLEMS {
+            self.problems.pop_front();
+        }
+        self.problems.push_back(Report {
+            address: address.into(),
+            reason: reason.into(),
+            forget_at: now + PROBLEM_MEMORY,
+        });
+        is_news
+    }
+
+    pub(super) fn resolve(&mut self, address: &str) {
+        self.problems.retain(|known| known.address != address);
+    }
+
+    pub(super) fn problems(&self, now: Duration) -> impl Iterator<Item = &Report> {
+        self.problems
+            .iter()
+            .filter(move |report| now < report.forget_at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_problem_that_does_not_come_again_is_forgotten() {
+        let mut routes = Routes::default();
+        for (address, at) in [("once", 0), ("twice", 0), ("twice", 30)] {
+            routes.report(address, "refused", Duration::from_secs(at));
+        }
+        let listed = |at| routes.problems(Duration::from_secs(at)).count();
+        assert_eq!([59, 60, 90].map(listed), [2, 1, 0]);
+    }
+}

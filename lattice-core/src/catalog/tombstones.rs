@@ -114,15 +114,17 @@ impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
         other: &Self,
         mut check: impl FnMut(&K, &A, Option<&A>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let sides = [
-            (&self.present, &other.present, &other.removed),
-            (&self.removed, &other.removed, &other.present),
-        ];
-        sides.into_iter().try_for_each(|(mine, alike, unlike)| {
-            mine.try_against(alike, |key, value, theirs| {
-                check(key, value, theirs.or_else(|| unlike.get(key)))
+        self.present
+            .try_against(&other.present, |key, value, theirs| {
+                check(key, value, theirs.or_else(|| other.removed.get(key)))
+            })?;
+        if self.removed.is_empty() {
+            return Ok(());
+        }
+        self.removed
+            .try_against(&other.removed, |key, value, theirs| {
+                check(key, value, theirs.or_else(|| other.present.get(key)))
             })
-        })
     }
 
     /// What `keep` makes of the entries that `other` may not share.

@@ -6,6 +6,7 @@ mod engine;
 pub mod node;
 #[cfg(feature = "node")]
 mod replicated;
+mod ruling;
 pub mod sim;
 #[cfg(feature = "store")]
 pub mod store;

@@ -63,6 +63,25 @@ impl<V: Clone> DotFun<V> {
         held.map(|(dot, value)| visit(*dot, value)).count() as u64
     }
 
+    /// `DotStore::__unmatched`, where `is_same` says whether two values are one write.
+    #[inline]
+    pub(crate) fn unmatched_by(
+        &self,
+        other: &Self,
+        is_same: fn(&V, &V) -> bool,
+        visit: &mut dyn FnMut(Run),
+    ) {
+        // No edit changes the payload of a dot.
+        if self.0.is_origin_of(&other.0) {
+            return;
+        }
+        self.0.for_each_against(&other.0, |dot, mine, theirs| {
+            if !theirs.is_some_and(|theirs| is_same(mine, theirs)) {
+                visit((*dot).into());
+            }
+        });
+    }
+
     /// Writes `value` over everything that is here.
     #[inline]
     pub(crate) fn replace(&mut self, ledger: &dyn Ledger, me: ReplicaId, value: V) {
@@ -115,15 +134,7 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
 
     #[inline]
     fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
-        // No edit changes the payload of a dot.
-        if self.0.is_origin_of(&other.0) {
-            return;
-        }
-        self.0.for_each_against(&other.0, |dot, mine, theirs| {
-            if theirs != Some(mine) {
-                visit((*dot).into());
-            }
-        });
+        self.unmatched_by(other, V::eq, visit);
     }
 
     fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {

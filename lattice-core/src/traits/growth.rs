@@ -88,9 +88,9 @@ impl fmt::Display for NotInflation {
             Cause::Refused(reason) => f.write_str(reason),
             Cause::Lowered => write!(
                 f,
-                "the mutation lowered {place}, but a replicated state may only grow: to delete, use \
-                 `ORSet`, `ORMap` or `EpochMap`; to start again, raise the leading field of a \
-                 lexicographic product"
+                "the mutation lowered {place}, but a replicated state may only grow: to delete, call \
+                 `remove` or `clear` on an `ORSet`, an `ORMap` or an `EpochMap`, and do not assign to it \
+                 or its entries; to start again, raise the leading field of a lexicographic product"
             ),
             Cause::NameReused => write!(
                 f,

@@ -23,19 +23,23 @@ use crate::ReplicaId;
 /// ```
 ///
 /// A value without names, such as a `Max` or a `PNCounter`, is copied as it is. So is a lattice that is
-/// written by hand.
+/// written by hand. Such a copy is *joined* with what its new place holds or later hears of: two
+/// counters give the greater count of each writer, and not their sum. To add them, call `inc_by`.
 pub trait Rewrite: Lattice {
     /// The same value as new writes of `me`, for a place that starts empty: a new variant, or the
     /// field under a version that has just been raised. A register keeps its time.
     ///
-    /// For any other place, use [`join_rewritten`](Self::join_rewritten).
+    /// Do not join the result into a place that `me` may have written to, which would drop some of it.
+    /// There, use [`join_rewritten`](Self::join_rewritten).
     #[must_use]
     fn rewrite(&self, me: ReplicaId) -> Self {
         self.__rewrite(me, None)
     }
 
-    /// Adds what `source` holds, as new writes of `me`. A last-writer-wins register takes the value of
-    /// `source`, if it has one.
+    /// Joins in what `source` holds, as new writes of `me`.
+    ///
+    /// A last-writer-wins register takes the value of `source`, if it has one. The removals of an
+    /// `RWSet` or a `TwoPSet` come along, and remove here too.
     fn join_rewritten(&mut self, me: ReplicaId, source: &Self) {
         let writes = source.__rewrite(me, Some(self));
         self.join_assign(&writes);

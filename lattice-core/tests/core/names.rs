@@ -362,3 +362,39 @@ fn unequal_states_print_differently_in_full() {
     });
     check(|me| EpochMap::from_iter([(me, Max(1_u8))]).remove_delta(&me));
 }
+
+#[test]
+fn the_kit_fails_a_carry_even_if_the_two_writes_look_alike() {
+    type Tally = Lex<Max<u8>, ORMap<(), nested::Counter>>;
+    let count = |Lex(round, steps): &mut Tally, me, &raises: &bool| match raises {
+        true => round.0 += 1,
+        false => steps.update((), |steps| steps.inc(me)),
+    };
+    assert_disputes("`1`", |seed| {
+        Histories::new(proptest::bool::ANY, count)
+            .seed(seed)
+            .check()
+    });
+
+    type Reading = Lex<Max<u8>, LWWRegister<(f64, u8)>>;
+    let measure = |Lex(round, last): &mut Reading, me, &value: &u8| match value {
+        0 => round.0 += 1,
+        _ => last.set(me, (f64::NAN, value)),
+    };
+    assert_disputes("`1`", |seed| {
+        Histories::new(0..3_u8, measure).seed(seed).check()
+    });
+}
+
+#[test]
+fn a_nan_does_not_hide_a_reused_name() {
+    let last = |value: u8| LWWRegister::new().set_delta(A, (f64::NAN, value));
+    refusal(&(last(1), last(2)), |(a, b)| mem::swap(a, b));
+    let all = |value: u8| MVRegister::new().set_delta(A, (f64::NAN, value));
+    refusal(&(all(1), all(2)), |(a, b)| mem::swap(a, b));
+
+    let alone = || LWWRegister::new().set_delta(A, f64::NAN);
+    Plain(&mut alone())
+        .mutate(|state, _| *state = alone())
+        .unwrap();
+}

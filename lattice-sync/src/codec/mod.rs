@@ -2,6 +2,7 @@
 
 mod audit;
 mod de;
+mod digest;
 mod ser;
 mod tokens;
 
@@ -35,6 +36,12 @@ pub trait Codec<T> {
     fn __identify(&self, value: &T, _are_equal: fn(&T, &T) -> bool) -> Option<Vec<u8>> {
         let mut bytes = Vec::new();
         (self.is_hashable() && self.encode(value, &mut bytes).is_ok()).then_some(bytes)
+    }
+
+    /// A hash of an encoding that is the same in whatever order its collections came out.
+    #[doc(hidden)]
+    fn __unordered_digest(&self, _bytes: &[u8]) -> Option<u64> {
+        None
     }
 }
 
@@ -101,6 +108,10 @@ impl<T: Serialize + DeserializeOwned> Codec<T> for MessagePack {
     #[inline]
     fn encode(&self, value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
         self.encode_with_shape(value, out).map(drop)
+    }
+
+    fn __unordered_digest(&self, bytes: &[u8]) -> Option<u64> {
+        digest::unordered_digest(&mut tokens::Tokens { rest: bytes })
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<T, CodecError> {

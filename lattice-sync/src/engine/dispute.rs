@@ -6,12 +6,11 @@
 use std::{collections::BTreeMap, fmt};
 
 use lattice_core::{
-    __private::{Question, Ruling, disputed_field},
+    __private::{Question, disputed_field},
     Decompose, ReplicaId,
 };
-use siphasher::sip::SipHasher13;
 
-use crate::codec::Codec;
+use crate::{codec::Codec, ruling};
 
 /// Two replicas gave one name to different writes, and this one has settled it.
 ///
@@ -103,13 +102,8 @@ pub(crate) fn settle<T: Decompose>(
         let Some(mine) = state.__dispute(&theirs, Question::Mine) else {
             return;
         };
-        let [my_bytes, their_bytes] =
-            [&mine, &theirs].map(|side| judge.codec.__identify(side, T::eq));
-        let ruling = match my_bytes.zip(their_bytes) {
-            // They differ only in what serde skips.
-            Some((my_bytes, their_bytes)) if my_bytes == their_bytes => return,
-            Some((my_bytes, their_bytes)) => by_encoding(&my_bytes, &their_bytes),
-            None => by_host(judge.me),
+        let Some(ruling) = ruling::rule(&mine, &theirs, judge.me, judge.codec) else {
+            return;
         };
         if let Some(answer) = state.__dispute(&theirs, Question::Settle(ruling)) {
             delta.join_assign(&answer);
@@ -124,26 +118,4 @@ pub(crate) fn settle<T: Decompose>(
         delta,
         disputes: disputes.collect(),
     })
-}
-
-/// Each encoding is that of one irreducible of the whole state, so it covers the name and the place too.
-fn by_encoding(mine: &[u8], theirs: &[u8]) -> Ruling {
-    Ruling {
-        my_digest: SipHasher13::new().hash(mine),
-        their_digest: SipHasher13::new().hash(theirs),
-        mine_wins: mine > theirs,
-        raise: 1,
-    }
-}
-
-/// Without encodings, two hosts cannot rule alike. So each takes names that no other does, and a write
-/// that two of them settle at once comes back twice.
-fn by_host(me: ReplicaId) -> Ruling {
-    let digest = |side: u8| SipHasher13::new_with_keys(me.get(), 0).hash(&[side]);
-    Ruling {
-        my_digest: digest(0),
-        their_digest: digest(1),
-        mine_wins: true,
-        raise: 1 + (digest(2) >> 32),
-    }
 }

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     Config, Event, FrameError, LinkState, Replica, Strategy, codec::Codec, engine::WINDOW,
+    ruling::are_one_write,
 };
 
 /// An hour of virtual time, after which nodes that still differ count as diverged.
@@ -156,9 +157,7 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
     fn differing_pair(&self) -> Option<(usize, usize)> {
         let first = self.running().next()?;
         // What serde skips cannot be expected to arrive.
-        let identify = |piece: &T| self.codec.__identify(piece, T::eq);
-        let are_twins =
-            |a: &T, b: &T| a == b || identify(a).is_some_and(|a| Some(a) == identify(b));
+        let are_twins = |a: &T, b: &T| a == b || are_one_write(a, b, &self.codec);
         let differs = |node: &usize| !reads_alike(self.state(first), self.state(*node), &are_twins);
         Some((first, self.running().skip(1).find(differs)?))
     }

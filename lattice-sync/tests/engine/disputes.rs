@@ -232,3 +232,54 @@ fn the_simulator_compares_what_a_reader_would_see() {
     sim.settle().unwrap();
     assert_ne!(sim.state(0), sim.state(1));
 }
+
+/// Has all that makes a payload hard to compare.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Awkward {
+    reading: f64,
+    hashed: HashMap<u8, std::collections::HashSet<u8>>,
+    #[serde(skip)]
+    cache: u8,
+}
+
+#[test]
+fn awkward_payloads_are_in_dispute_exactly_when_they_travel_differently() {
+    type Both = (
+        MVRegister<Awkward>,
+        LWWRegister<Awkward>,
+        ORMap<(), nested::LWWRegister<Awkward>>,
+    );
+
+    for (reading, sizes) in [
+        (1.0, [6, 6]),
+        (f64::NAN, [6, 6]),
+        (1.0, [6, 7]),
+        (f64::NAN, [6, 7]),
+    ] {
+        let mut sim = Simulator::<Both>::new(&Topology::full(4), Config::default(), 0);
+        for (node, size) in sizes.into_iter().enumerate() {
+            let hashed = (0..size).map(|key| (key, (0..6).collect())).collect();
+            let payload = Awkward {
+                reading,
+                hashed,
+                cache: 7,
+            };
+            let write = |(all, last, map): &mut Both, _| {
+                all.set(WRITER, payload.clone());
+                last.set(WRITER, payload.clone());
+                map.update((), |last| last.set(WRITER, payload.clone()));
+            };
+            sim.at(node).mutate(write).unwrap();
+        }
+        sim.check_silence().unwrap();
+        let is_dispute = sizes[0] != sizes[1];
+        assert_eq!(sim.state(3).0.len(), 1 + usize::from(is_dispute));
+        // Each node settles each field once at most.
+        assert!(
+            (usize::from(is_dispute)..=12 * usize::from(is_dispute))
+                .contains(&sim.disputes().len())
+        );
+        let size = |node| sim.state(node).1.get().unwrap().hashed.len();
+        assert!(sim.running().all(|node| size(node) == size(0)));
+    }
+}

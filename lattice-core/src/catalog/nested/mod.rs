@@ -70,6 +70,11 @@ use handle;
 /// Makes a dot store of a wrapper around another one.
 macro_rules! forward_dot_store {
     ($handle:ident for $name:ident $(<$param:ident: $($bound:ident),+>)?) => {
+        $crate::catalog::nested::forward_dot_store!(
+            $handle for $name $(<$param: $($bound),+>)?, unmatched: $crate::DotStore::__unmatched
+        );
+    };
+    ($handle:ident for $name:ident $(<$param:ident: $($bound:ident),+>)?, unmatched: $unmatched:expr) => {
         $crate::catalog::nested::handle!($handle for $name $(<$param>)?);
 
         impl $(<$param: $($bound +)+>)? $crate::DotStore for $name $(<$param>)? {
@@ -80,7 +85,7 @@ macro_rules! forward_dot_store {
                 $handle { store: self, ledger }
             }
 
-            $crate::catalog::nested::forward_dots!();
+            $crate::catalog::nested::forward_dots!($unmatched);
         }
     };
 }
@@ -89,6 +94,9 @@ use forward_dot_store;
 /// The methods of `DotStore` that a wrapper passes on to its field.
 macro_rules! forward_dots {
     () => {
+        $crate::catalog::nested::forward_dots!($crate::DotStore::__unmatched);
+    };
+    ($unmatched:expr) => {
         #[inline]
         fn blank() -> Self {
             Self::new()
@@ -125,7 +133,7 @@ macro_rules! forward_dots {
 
         #[inline]
         fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut($crate::causal::Run)) {
-            $crate::DotStore::__unmatched(&self.0, &other.0, visit);
+            $unmatched(&self.0, &other.0, visit);
         }
 
         fn __revive(

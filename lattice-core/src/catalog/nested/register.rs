@@ -7,7 +7,7 @@ use crate::{
         registers::{Moment, Payload},
         wrapper,
     },
-    causal::DotFun,
+    causal::{DotFun, Run},
 };
 
 /// An [`MVRegister`](crate::MVRegister) inside a map.
@@ -20,7 +20,15 @@ use crate::{
 pub struct MVRegister<T>(DotFun<Payload<T>>);
 
 wrapper!(MVRegister<T>, "A register without a value.");
-forward_dot_store!(MVRegisterEdit for MVRegister<T: Clone, PartialEq>);
+forward_dot_store!(MVRegisterEdit for MVRegister<T: Clone, PartialEq>, unmatched: unmatched_values);
+
+fn unmatched_values<T: PartialEq>(
+    mine: &DotFun<Payload<T>>,
+    theirs: &DotFun<Payload<T>>,
+    visit: &mut dyn FnMut(Run),
+) {
+    mine.unmatched_by(theirs, Payload::is_surely, visit);
+}
 
 impl<T> MVRegister<T> {
     /// The writes that nothing has overwritten, in the same order on every replica.
@@ -101,7 +109,18 @@ pub struct LWWRegister<T>(DotFun<Write<T>>);
 type Write<T> = (u64, u64, Payload<T>);
 
 wrapper!(LWWRegister<T>, "A register without a value.");
-forward_dot_store!(LWWRegisterEdit for LWWRegister<T: Clone, PartialEq>);
+forward_dot_store!(LWWRegisterEdit for LWWRegister<T: Clone, PartialEq>, unmatched: unmatched_writes);
+
+fn unmatched_writes<T: PartialEq>(
+    mine: &DotFun<Write<T>>,
+    theirs: &DotFun<Write<T>>,
+    visit: &mut dyn FnMut(Run),
+) {
+    let is_same = |(time, tick, value): &Write<T>, (other_time, other_tick, other): &Write<T>| {
+        (time, tick) == (other_time, other_tick) && value.is_surely(other)
+    };
+    mine.unmatched_by(theirs, is_same, visit);
+}
 
 impl<T> LWWRegister<T> {
     /// The value of the latest write.

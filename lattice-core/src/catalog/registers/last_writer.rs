@@ -178,7 +178,7 @@ impl<T: Clone + PartialEq> Lattice for LWWRegister<T> {
 
     #[inline]
     fn __check_growth(&self, after: &Self) -> Growth {
-        if self.stamp() == after.stamp() && self != after {
+        if self.__dispute(after, Question::Mine).is_some() {
             return Err(NotInflation::name_reused());
         }
         growth::by_order(self.leq(after))
@@ -188,7 +188,7 @@ impl<T: Clone + PartialEq> Lattice for LWWRegister<T> {
     fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
         let mine = self.latest.as_ref()?;
         let theirs = other.latest.as_ref()?;
-        if mine.stamp != theirs.stamp || mine.value == theirs.value {
+        if mine.stamp != theirs.stamp || mine.value.is_surely(&theirs.value) {
             return None;
         }
         Some(match question {

@@ -11,6 +11,15 @@ impl<T> Payload<T> {
     }
 }
 
+impl<T: PartialEq> Payload<T> {
+    /// Whether both can pass for one write. Unlike `==`, it does not let a NaN hide what lies beside it.
+    #[inline]
+    pub(crate) fn is_surely(&self, other: &Self) -> bool {
+        let is_lone_float = size_of::<T>() <= size_of::<f64>() && !core::mem::needs_drop::<T>();
+        Arc::ptr_eq(&self.0, &other.0) || **self == **other || (is_lone_float && self == other)
+    }
+}
+
 impl<T> Deref for Payload<T> {
     type Target = T;
 

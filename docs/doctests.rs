@@ -24,6 +24,7 @@ pages! {
     attributes "docs/attributes.md",
     choosing_a_type "docs/choosing-a-type.md",
     compositions "docs/compositions.md",
+    jetstream "docs/jetstream.md",
     mutators "docs/mutators.md",
     nodes "docs/nodes.md",
     paper "docs/paper.md",

@@ -2,6 +2,8 @@
 
 pub mod codec;
 mod engine;
+#[cfg(feature = "jetstream")]
+pub mod jetstream;
 #[cfg(feature = "node")]
 pub mod node;
 #[cfg(feature = "node")]

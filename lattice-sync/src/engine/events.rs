@@ -50,7 +50,8 @@ pub enum Origin {
     Local,
     /// This neighbour, which may have passed it on from another.
     Peer(PeerId),
-    /// Several of those: changes that were not read in time are joined together.
+    /// Several of those: changes that were not read in time are joined together. Also whatever
+    /// other nodes have saved to a shared store.
     Several,
 }
 

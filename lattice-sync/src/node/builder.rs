@@ -14,6 +14,8 @@ use super::{
     driver::{Command, Driver},
     loaded::Loaded,
 };
+#[cfg(feature = "jetstream")]
+use crate::store::SharedStore;
 #[cfg(feature = "store")]
 use crate::store::{Identity, Store};
 use crate::{Config, PeerId, engine::MAX_DOCUMENT_BYTES};
@@ -32,6 +34,8 @@ pub struct Builder<T> {
     store: Option<Store<T>>,
     #[cfg(feature = "store")]
     reuses_id: bool,
+    #[cfg(feature = "jetstream")]
+    shared_store: Option<Box<dyn SharedStore>>,
     state: std::marker::PhantomData<fn() -> T>,
 }
 
@@ -47,6 +51,8 @@ impl<T: Replicated> Builder<T> {
             store: None,
             #[cfg(feature = "store")]
             reuses_id: false,
+            #[cfg(feature = "jetstream")]
+            shared_store: None,
             state: std::marker::PhantomData,
         }
     }
@@ -77,6 +83,14 @@ impl<T: Replicated> Builder<T> {
     pub fn store(self, store: impl Into<Store<T>>) -> Self {
         Self {
             store: Some(store.into()),
+            ..self
+        }
+    }
+
+    #[cfg(feature = "jetstream")]
+    pub(crate) fn shared_store(self, store: Box<dyn SharedStore>) -> Self {
+        Self {
+            shared_store: Some(store),
             ..self
         }
     }
@@ -116,12 +130,7 @@ impl<T: Replicated> Builder<T> {
     /// # Errors
     ///
     /// If the store cannot be opened, or a transport cannot start.
-    pub async fn start(self) -> Result<Node<T>, StartError> {
-        let refuse = |reason: &str| {
-            Err(StartError::Settings {
-                reason: reason.into(),
-            })
-        };
+    pub async fn start(mut self) -> Result<Node<T>, StartError> {
         let type_version = self.type_version.unwrap_or(self.config.type_version);
         if self.document.len() > MAX_DOCUMENT_BYTES {
             return refuse("a document's name has at most 128 bytes");
@@ -136,30 +145,12 @@ impl<T: Replicated> Builder<T> {
         }
         let config = Config {
             seed: None,
-            ..self.config
+            ..self.config.clone()
         }
-        .document(self.document)
+        .document(self.document.clone())
         .type_version(type_version)
         .events(false);
-        #[cfg(feature = "store")]
-        let identity = match (self.fixed_id, self.reuses_id) {
-            (Some(_), true) => return refuse("choose one of `fixed_id` and `reuse_id`"),
-            (Some(id), false) => Identity::Fixed(id),
-            (None, true) => Identity::Reused,
-            (None, false) => Identity::Fresh,
-        };
-        #[cfg(feature = "store")]
-        let loaded = match (self.store, identity) {
-            (Some(store), _) => super::saver::start(store, &config, identity).await?,
-            (None, Identity::Fresh) => Loaded::in_memory(),
-            (None, _) => {
-                return refuse(
-                    "a fixed or reused id needs a store, or a restart would make its writes again",
-                );
-            }
-        };
-        #[cfg(not(feature = "store"))]
-        let loaded = Loaded::in_memory();
+        let loaded = self.load(&config).await?;
 
         let (port, inbox) = Port::new(PeerId::new(ReplicaId::random().get()), &config);
         let front = Arc::clone(&loaded.front);
@@ -195,6 +186,44 @@ impl<T: Replicated> Builder<T> {
         }
         Ok(node)
     }
+
+    #[cfg(feature = "store")]
+    async fn load(&mut self, config: &Config) -> Result<Loaded<T>, StartError> {
+        let identity = match (self.fixed_id, self.reuses_id) {
+            (Some(_), true) => return refuse("choose one of `fixed_id` and `reuse_id`"),
+            (Some(id), false) => Identity::Fixed(id),
+            (None, true) => Identity::Reused,
+            (None, false) => Identity::Fresh,
+        };
+        #[cfg(feature = "jetstream")]
+        if let Some(store) = self.shared_store.take() {
+            let (None, Identity::Fresh) = (&self.store, identity) else {
+                return refuse("`jetstream` goes with none of `store`, `fixed_id` and `reuse_id`");
+            };
+            let (loaded, follower) = super::follower::load(store, config).await?;
+            self.transports
+                .push(Box::new(|port| Box::pin(follower.start(port))));
+            return Ok(loaded);
+        }
+        match (self.store.take(), identity) {
+            (Some(store), _) => super::saver::start(store, config, identity).await,
+            (None, Identity::Fresh) => Ok(Loaded::in_memory()),
+            (None, _) => refuse(
+                "a fixed or reused id needs a store, or a restart would make its writes again",
+            ),
+        }
+    }
+
+    #[cfg(not(feature = "store"))]
+    async fn load(&mut self, _: &Config) -> Result<Loaded<T>, StartError> {
+        Ok(Loaded::in_memory())
+    }
+}
+
+fn refuse<R>(reason: &str) -> Result<R, StartError> {
+    Err(StartError::Settings {
+        reason: reason.into(),
+    })
 }
 
 fn run_engine(run: impl FnOnce(), port: &Port) {

@@ -185,15 +185,38 @@ impl<T: Decompose> Front<T> {
             }
             self.publish(&mut inner, &delta, Origin::Local, false);
             inner.last_local_change = inner.changes;
-            if let Some(unsent) = &mut inner.unsent {
-                unsent.join_assign(&delta);
-            } else {
-                inner.unsent = Some(delta);
-                drop(inner);
-                self.wake_driver();
-            }
+            self.send(inner, delta);
         }
         (output, Ok(()))
+    }
+
+    fn send(&self, mut inner: MutexGuard<'_, Inner<T>>, delta: T) {
+        if let Some(unsent) = &mut inner.unsent {
+            unsent.join_assign(&delta);
+        } else {
+            inner.unsent = Some(delta);
+            drop(inner);
+            self.wake_driver();
+        }
+    }
+
+    /// Lets `join` add what the store has already. It returns what was new to the state, and the part
+    /// of the state that it made itself, which the store lacks. Neighbours get both as local writes.
+    #[cfg(feature = "jetstream")]
+    pub(super) fn add_saved(&self, join: impl FnOnce(&mut T) -> (T, T)) {
+        let mut inner = self.lock();
+        let (new, made) = join(&mut inner.state);
+        if !made.is_bottom() {
+            inner.unsaved.add(&made, false);
+            self.to_save.notify_one();
+        }
+        if !new.is_bottom() {
+            inner.growth += 1;
+            for subscriber in inner.subscribers.values_mut() {
+                subscriber.push(&new, Origin::Several, false);
+            }
+            self.send(inner, new);
+        }
     }
 
     pub(super) fn publish(&self, inner: &mut Inner<T>, new: &T, origin: Origin, is_large: bool) {

@@ -18,7 +18,7 @@ use crate::{
 };
 
 /// A group with more irreducibles is joined outside the lock.
-const LARGE_GROUP: usize = 4096;
+pub(super) const LARGE_GROUP: usize = 4096;
 /// How often the writes made during such a join are caught up with, before the lock is kept.
 const CATCH_UP_ROUNDS: usize = 8;
 

@@ -9,6 +9,8 @@ mod document;
 mod driver;
 mod engine_handle;
 mod error;
+#[cfg(feature = "jetstream")]
+mod follower;
 mod front;
 mod hosted;
 mod loaded;

@@ -19,7 +19,8 @@ use crate::{
     Config,
     engine::count_pieces,
     store::{
-        Extent, Identity, SavedCursors, Storage, Store, StoreError, StoreErrorKind, record::encode,
+        Extent, Identity, Opened, SavedCursors, Storage, Store, StoreError, StoreErrorKind,
+        record::encode,
     },
 };
 
@@ -43,10 +44,19 @@ pub(super) async fn start<T: Replicated>(
             reason: "a migration starts from the node's own version: raise `type_version`".into(),
         });
     }
-    let (reply, opened) = oneshot::channel();
     let path = store.path().to_owned();
     let config = config.clone();
-    let run = move || match store.open(&config, identity) {
+    start_with(path, move || store.open(&config, identity), identity).await
+}
+
+/// As [`start`], for any storage. `path` names it in errors.
+pub(super) async fn start_with<T: Replicated>(
+    path: std::path::PathBuf,
+    open: impl FnOnce() -> Result<Opened<T>, StoreErrorKind> + Send + 'static,
+    identity: Identity,
+) -> Result<Loaded<T>, StartError> {
+    let (reply, opened) = oneshot::channel();
+    let run = move || match open() {
         Err(kind) => drop(reply.send(Err(kind))),
         Ok(opened) => {
             let front = Arc::new(Front::new(opened.state, true));
@@ -203,6 +213,7 @@ impl<T: Replicated> Saver<T> {
     fn rewrite(&mut self) -> Result<(), StoreErrorKind> {
         // Its snapshot is older, and would replace this one.
         self.finish_compaction();
+        lock(&self.file).storage.prepare_rewrite()?;
         let (state, growth) = self.closing.0.snapshot_to_save();
         let bytes = encode(&state)?;
         let mut file = lock(&self.file);

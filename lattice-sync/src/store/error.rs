@@ -18,7 +18,7 @@ impl StoreError {
         Self(Arc::new((path.into(), kind)))
     }
 
-    /// The store's file.
+    /// The store's file, or the name of a store that has none.
     #[must_use]
     pub fn path(&self) -> &Path {
         &self.0.0
@@ -87,6 +87,7 @@ impl fmt::Display for StoreError {
             }
             StoreErrorKind::Encode(error) => write!(f, "cannot take this state: {error}"),
             StoreErrorKind::Io(_) => write!(f, "cannot be read or written"),
+            StoreErrorKind::Broker { reason } => write!(f, "cannot be used: {reason}"),
             StoreErrorKind::Panicked => write!(f, "was left as it is after a panic"),
         }
     }
@@ -171,6 +172,12 @@ pub enum StoreErrorKind {
     Missing,
     /// Another file has taken its place under the running node, or another program has written to it.
     Replaced,
+    /// The brokers that keep it cannot be reached, or refuse.
+    #[non_exhaustive]
+    Broker {
+        /// Why.
+        reason: String,
+    },
 }
 
 /// Tells a disk that refuses from a file that is damaged.

@@ -7,6 +7,8 @@ mod file;
 mod label;
 mod place;
 pub(crate) mod record;
+#[cfg(feature = "jetstream")]
+mod shared;
 mod storage;
 
 use std::{
@@ -19,6 +21,8 @@ pub use error::{StoreError, StoreErrorKind};
 use file::File;
 use label::Label;
 use lattice_core::ReplicaId;
+#[cfg(feature = "jetstream")]
+pub(crate) use shared::{Feed, SharedStore, Sides, Take};
 pub(crate) use storage::{Extent, SavedCursors, Storage};
 
 use crate::{Config, engine::Resumption, replicated::Replicated};

@@ -24,6 +24,12 @@ pub(crate) trait Storage: Send {
     /// Replaces the records up to `covered` with one snapshot.
     fn replace(&mut self, covered: u64, snapshot: &[u8], keeps_cursors: bool) -> Result<(), Kind>;
 
+    /// Comes before the snapshot for a `rewrite` is taken, for a store that must first learn what
+    /// others have added.
+    fn prepare_rewrite(&mut self) -> Result<(), Kind> {
+        Ok(())
+    }
+
     /// Replaces every record, and erases all trace of them. No `replace` with an older snapshot may
     /// follow.
     fn rewrite(&mut self, snapshot: &[u8], keeps_cursors: bool) -> Result<(), Kind>;

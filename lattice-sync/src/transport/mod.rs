@@ -6,7 +6,7 @@
 #[cfg(any(feature = "nats", feature = "tcp"))]
 mod backoff;
 #[cfg(feature = "nats")]
-mod nats;
+pub(crate) mod nats;
 #[cfg(any(feature = "nats", feature = "tls", feature = "websocket"))]
 mod secrets;
 #[cfg(feature = "tcp")]

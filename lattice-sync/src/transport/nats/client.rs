@@ -24,16 +24,39 @@ const PING_INTERVAL: Duration = Duration::from_secs(4);
 pub(super) const BROKER: &str = "NATS";
 const FILES: &str = "NATS files";
 
+/// Whoever a client works for.
+pub(crate) trait Observer: Clone + Send + Sync + 'static {
+    fn report(&self, address: &'static str, problem: String);
+
+    fn is_stopped(&self) -> bool;
+}
+
+impl Observer for Port {
+    fn report(&self, address: &'static str, problem: String) {
+        Port::report(self, address, problem);
+    }
+
+    fn is_stopped(&self) -> bool {
+        Port::is_stopped(self)
+    }
+}
+
+/// Any name, as one token of a subject.
+pub(crate) fn subject_token(document: &str) -> String {
+    let digits: String = document.bytes().map(|byte| format!("{byte:02x}")).collect();
+    format!("x{digits}")
+}
+
 /// Returns at once, whether or not the broker is there. Each new connection is an item of the channel.
-pub(super) async fn connect(
+pub(crate) async fn connect(
     mut nats: Nats,
-    port: &Port,
+    observer: &impl Observer,
 ) -> Result<(Client, mpsc::Receiver<()>), Box<dyn Error + Send + Sync>> {
     let servers = nats.login.take_from_urls(&nats.urls)?;
     let login = nats.login.checked()?;
     let reporter = |address| {
-        let port = port.clone();
-        move |problem: String| port.report(address, problem)
+        let observer = observer.clone();
+        move |problem: String| observer.report(address, problem)
     };
     let report = reporter(FILES);
     let options =
@@ -49,7 +72,7 @@ pub(super) async fn connect(
     let (on_connect, connections) = mpsc::channel(1);
     let report = reporter(BROKER);
     let failures = Failures::default();
-    let pace = Pace::new(port.clone());
+    let pace = Pace::new(observer.clone());
     let client = with_tls(options, nats.tls, reporter(FILES))?
         .retry_on_initial_connect()
         .max_reconnects(None)
@@ -124,16 +147,16 @@ impl Failures {
 }
 
 /// async-nats forgets its failures at each handshake, however soon the broker then hangs up.
-struct Pace {
-    port: Port,
+struct Pace<O> {
+    observer: O,
     /// With the start of the latest attempt.
     backoff: Mutex<(Backoff, Instant)>,
 }
 
-impl Pace {
-    fn new(port: Port) -> Self {
+impl<O: Observer> Pace<O> {
+    fn new(observer: O) -> Self {
         Self {
-            port,
+            observer,
             backoff: Mutex::new((Backoff::for_reconnecting(), Instant::now())),
         }
     }
@@ -141,7 +164,7 @@ impl Pace {
     /// `attempt` counts from 1 after each connection.
     fn delay(&self, attempt: usize) -> Duration {
         // A client that is cut off does not notice that it was dropped, and would dial for ever.
-        if self.port.is_stopped() {
+        if self.observer.is_stopped() {
             return Duration::MAX;
         }
         let (backoff, started) = &mut *self.backoff.lock().unwrap_or_else(PoisonError::into_inner);

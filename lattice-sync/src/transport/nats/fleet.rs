@@ -14,7 +14,7 @@ use tokio::{
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::{
-    client::BROKER,
+    client::{BROKER, subject_token},
     hearing::{Hearing, Remedy},
     members::Members,
 };
@@ -84,14 +84,9 @@ pub(super) struct Fleet {
 
 impl Fleet {
     pub(super) async fn join(client: Client, port: Port) -> Result<Self, SubscribeError> {
-        let document: String = port
-            .document()
-            .bytes()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
         let broker = Broker {
             client,
-            prefix: format!("lattice.1.x{document}"),
+            prefix: format!("lattice.1.{}", subject_token(port.document())),
             port,
         };
         Ok(Self {
@@ -173,7 +168,9 @@ impl Fleet {
     }
 
     async fn handle(&mut self, message: &Message) {
-        self.hearing.hear(!message.subject.ends_with(".all"));
+        if self.hearing.hear(!message.subject.ends_with(".all")) {
+            self.broker.port.resolve(BROKER);
+        }
         let Some((&[kind, name @ ..], frame)) = message.payload.split_first_chunk::<HEADER>()
         else {
             return;

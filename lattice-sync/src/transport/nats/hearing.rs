@@ -22,24 +22,30 @@ pub(super) enum Remedy {
 pub(super) struct Hearing {
     unanswered_direct: u32,
     unanswered_broadcast: u32,
+    /// From each new connection or remedy, until messages come back.
+    is_in_doubt: bool,
     pub(super) probe_at: Instant,
 }
 
 impl Hearing {
     pub(super) fn new() -> Self {
         Self {
-            unanswered_direct: 0,
-            unanswered_broadcast: 0,
+            unanswered_direct: 1,
+            unanswered_broadcast: 1,
+            is_in_doubt: true,
             probe_at: Instant::now() + PROBE_INTERVAL,
         }
     }
 
-    /// Neighbours write to a node only while they hear it, so any direct message is an answer.
-    pub(super) fn hear(&mut self, is_direct: bool) {
+    /// Neighbours write to a node only while they hear it, so any direct message is an answer. Returns
+    /// whether this one ends the doubt.
+    pub(super) fn hear(&mut self, is_direct: bool) -> bool {
         match is_direct {
             true => self.unanswered_direct = 0,
             false => self.unanswered_broadcast = 0,
         }
+        let hears_both = self.unanswered_direct.max(self.unanswered_broadcast) == 0;
+        hears_both && std::mem::take(&mut self.is_in_doubt)
     }
 
     /// Call this as each probe is sent.
@@ -48,6 +54,7 @@ impl Hearing {
         let unanswered = self.unanswered_direct.max(self.unanswered_broadcast);
         self.unanswered_direct += 1;
         self.unanswered_broadcast += 1;
+        self.is_in_doubt |= unanswered >= RESUBSCRIBE_AFTER;
         match unanswered {
             0 => None,
             count if count.is_multiple_of(RECONNECT_AFTER) => Some(Remedy::Reconnect),

@@ -19,11 +19,8 @@ pub(crate) struct Renewable<T, const N: usize> {
 
 type Parse<T, const N: usize> = fn(&[Pem; N]) -> Result<T, TlsError>;
 
-struct Latest<T, const N: usize> {
-    good: Option<([Pem; N], Arc<T>)>,
-    /// What is wrong with the files, once that has been reported.
-    complaint: Option<String>,
-}
+/// The last good contents, and their value.
+type Latest<T, const N: usize> = Option<([Pem; N], Arc<T>)>;
 
 fn read<const N: usize>(paths: &[PathBuf; N]) -> Result<[Pem; N], TlsError> {
     let mut pems = paths.each_ref().map(|_| Pem::new(&[], ""));
@@ -45,10 +42,7 @@ impl<T, const N: usize> Renewable<T, N> {
         Self {
             paths: Some(paths.map(absolute)),
             parse,
-            latest: Mutex::new(Latest {
-                good: None,
-                complaint: None,
-            }),
+            latest: Mutex::new(None),
         }
     }
 
@@ -58,10 +52,7 @@ impl<T, const N: usize> Renewable<T, N> {
         Ok(Self {
             paths: None,
             parse,
-            latest: Mutex::new(Latest {
-                good: Some((pems, value)),
-                complaint: None,
-            }),
+            latest: Mutex::new(Some((pems, value))),
         })
     }
 
@@ -79,20 +70,21 @@ impl<T, const N: usize> Renewable<T, N> {
         let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
         let renewal = self.paths.as_ref().map_or(Ok(()), |paths| {
             let pems = read(paths)?;
-            if latest.good.as_ref().is_none_or(|(known, _)| *known != pems) {
+            if latest.as_ref().is_none_or(|(known, _)| *known != pems) {
                 let value = Arc::new((self.parse)(&pems)?);
-                latest.good = Some((pems, value));
+                *latest = Some((pems, value));
             }
             Ok(())
         });
-        let Some(value) = latest.good.as_ref().map(|(_, value)| Arc::clone(value)) else {
+        let Some(value) = latest.as_ref().map(|(_, value)| Arc::clone(value)) else {
             return Err(renewal.expect_err("a renewal that succeeds leaves a value"));
         };
-        let complaint = renewal.err().map(|error| with_causes(&error));
-        if let Some(news) = complaint.as_ref().filter(|_| complaint != latest.complaint) {
-            report(format!("{news}; what was read before stays in use"));
+        if let Err(error) = renewal {
+            report(format!(
+                "{}; what was read before stays in use",
+                with_causes(&error)
+            ));
         }
-        latest.complaint = complaint;
         Ok(value)
     }
 }

@@ -1,6 +1,6 @@
 //! Most of these start their own `nats-server`: `cargo test -p lattice-sync --test node -- --ignored`.
 
-mod broker;
+pub mod broker;
 mod logins;
 mod outages;
 

@@ -27,6 +27,14 @@ async fn a_subscription_that_is_allowed_later_recovers() {
     until_problem(&a, "Permissions Violation for Subscription").await;
     broker.reload(&open);
     meet(&a, &b).await;
+    until(async || {
+        a.engine()
+            .peers()
+            .await
+            .iter()
+            .all(|peer| peer.problem.is_none())
+    })
+    .await;
 
     broker.reload(&settings(r#"subscribe: { deny: "lattice.1.*.all" }"#));
     until_problem(&a, ".all").await;

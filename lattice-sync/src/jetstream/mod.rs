@@ -1,0 +1,103 @@
+//! A store in NATS JetStream, which any number of nodes share. Needs the feature `jetstream`.
+//!
+//! A document is a subject of records, whose join is its state. Joins commute, so every node appends
+//! to it and follows it, with no lock and no leader. `docs/jetstream.md` gives the format.
+
+mod broker;
+mod entry;
+mod progress;
+mod reader;
+mod writer;
+
+use std::sync::Arc;
+
+use broker::Broker;
+use lattice_core::ReplicaId;
+use reader::Reader;
+use writer::Writer;
+
+use crate::{
+    Config,
+    node::{Builder, Replicated},
+    store::{SharedStore, Sides, StoreErrorKind},
+    transport::Nats,
+};
+
+/// Keeps a document in a JetStream stream, instead of a file.
+///
+/// Nodes with the same stream and document need no transport between them: each sees what the others
+/// have saved. They hold nothing else that matters, so a client may use any of them.
+///
+/// ```no_run
+/// use lattice_core::prelude::*;
+/// use lattice_sync::{Node, jetstream::JetStream, transport::Nats};
+///
+/// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let brokers = Nats::new("tls://one.example,tls://two.example,tls://three.example");
+/// let node = Node::<GCounter>::builder("visits").jetstream(JetStream::new(brokers)).start().await?;
+/// node.inc();
+/// node.flush().await?;
+/// # Ok(()) }
+/// ```
+#[derive(Debug)]
+#[must_use]
+pub struct JetStream {
+    nats: Nats,
+    stream: String,
+    replicas: Option<usize>,
+}
+
+impl JetStream {
+    /// The stream `LATTICE` on these brokers, which is made if it is not there.
+    pub fn new(nats: Nats) -> Self {
+        Self {
+            nats,
+            stream: "LATTICE".into(),
+            replicas: None,
+        }
+    }
+
+    /// The stream's name, of letters, digits, `-` and `_`. One stream holds any number of documents.
+    pub fn stream(self, name: impl Into<String>) -> Self {
+        Self {
+            stream: name.into(),
+            ..self
+        }
+    }
+
+    /// The number of brokers that keep a stream which this node makes: by default three in a cluster,
+    /// and otherwise one.
+    pub fn replicas(self, replicas: usize) -> Self {
+        Self {
+            replicas: Some(replicas),
+            ..self
+        }
+    }
+}
+
+impl SharedStore for JetStream {
+    fn name(&self, document: &str) -> String {
+        format!("`{document}` in the stream {}", self.stream)
+    }
+
+    fn open(self: Box<Self>, config: &Config) -> Result<Sides, StoreErrorKind> {
+        let name = self.name(&config.document);
+        let author = entry::Author {
+            type_version: config.type_version,
+            run: ReplicaId::random().get(),
+        };
+        let broker = Arc::new(Broker::connect(*self, &config.document)?);
+        let progress = Arc::default();
+        let reader = Reader::new(Arc::clone(&broker), Arc::clone(&progress), author)?;
+        let writer = Writer::new(broker, progress, author, name.into());
+        Ok((Box::new(writer), Box::new(reader)))
+    }
+}
+
+impl<T: Replicated> Builder<T> {
+    /// Keeps the state in a [`JetStream`], instead of a file. The node then starts only once it has
+    /// read the document from the brokers. Needs the feature `jetstream`.
+    pub fn jetstream(self, jetstream: JetStream) -> Self {
+        self.shared_store(Box::new(jetstream))
+    }
+}

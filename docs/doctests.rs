@@ -30,6 +30,8 @@ pages! {
     paper "docs/paper.md",
     performance "docs/performance.md",
     presence "docs/presence.md",
+    sequence_format "docs/sequence-format.md",
+    sequences "docs/sequences.md",
     storage "docs/storage.md",
     store_format "docs/store-format.md",
     sync "docs/sync.md",

@@ -4,6 +4,9 @@ mod cases;
 mod data;
 mod documents;
 mod race;
+mod texts;
+
+use std::{path::PathBuf, process};
 
 use clap::Parser;
 
@@ -21,14 +24,22 @@ struct Options {
     /// Run only this library, as for a profile
     #[arg(long)]
     library: Option<String>,
+    /// Also race on the editing traces `automerge-paper` and `seph-blog1` in this folder
+    #[arg(long, value_name = "FOLDER")]
+    traces: Option<PathBuf>,
 }
 
 fn main() {
     let options = Options::parse();
+    let text_cases = options.traces.as_deref().map(texts::cases).transpose();
+    let text_cases = text_cases.unwrap_or_else(|error| {
+        eprintln!("error: {error}");
+        process::exit(1);
+    });
     if options.csv {
         println!("case,library,value,unit");
     }
-    for mut case in cases::all() {
+    for mut case in cases::all().chain(text_cases.into_iter().flatten()) {
         case.entrants
             .retain(|(library, _)| options.library.as_ref().is_none_or(|only| only == library));
         if !options.filters.is_empty()

@@ -15,6 +15,7 @@ mod encoding;
 pub mod laws;
 mod mutation;
 mod replica_id;
+mod sequence;
 mod store;
 mod traits;
 pub mod view;
@@ -39,6 +40,11 @@ pub use lattice_derive::replicated;
 pub use lattice_derive::{Chain, Decompose, DotStore, Lattice, View, mutator, mutators};
 pub use mutation::{Host, MutateError};
 pub use replica_id::ReplicaId;
+pub use sequence::{
+    Cursor,
+    list::{List, ListMutators},
+    text::{Text, TextMutators},
+};
 pub use traits::{Chain, Decompose, Lattice, NotInflation, Piece, Rewrite};
 use traits::{MapLattice, SetLattice};
 pub use view::{ReconcileError, View};
@@ -52,6 +58,7 @@ pub mod iter {
             sets::TwoPSetIter,
         },
         compose::iter::{MapIntoIter, MapIter, MapRange, SetIntoIter, SetIter, SetRange},
+        sequence::list::iter::{ListIter, NestedListIter},
     };
 }
 

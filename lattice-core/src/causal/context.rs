@@ -1,6 +1,6 @@
 use core::{cell::RefCell, num::NonZeroU64};
 
-use super::{Ledger, Run, dot_set::DotSet};
+use super::{Dot, Ledger, Run, dot_set::DotSet};
 use crate::ReplicaId;
 
 /// Where each dot stands in the chain *unseen < live < removed*.
@@ -32,5 +32,9 @@ impl Ledger for RefCell<&mut Context> {
     #[inline]
     fn retire_run(&self, run: Run) {
         self.borrow_mut().removed.insert(run, |_| {});
+    }
+
+    fn has_seen(&self, dot: Dot) -> bool {
+        self.borrow().seen.covers(dot.into())
     }
 }

@@ -99,6 +99,9 @@ pub trait Ledger {
 
     /// Records that the live writes of `run` are gone.
     fn retire_run(&self, run: Run);
+
+    /// Whether the write `dot` has arrived. It may have been removed since.
+    fn has_seen(&self, dot: Dot) -> bool;
 }
 
 impl dyn Ledger + '_ {

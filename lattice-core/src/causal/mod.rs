@@ -15,5 +15,7 @@ mod state;
 pub use dot::{Dot, Run};
 pub(crate) use dot_fun::DotFun;
 pub(crate) use dot_index::DotIndex;
+#[cfg(feature = "serde")]
+pub(crate) use dot_set::{DotSet, RunBuilder};
 pub use dot_store::{DotStore, Ledger, ReadStep, WriteStep, is_whole};
 pub(crate) use state::{Causal, misconverted};

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use core::{cell::RefCell, fmt};
 
 use super::{
-    DotStore,
+    DotStore, Ledger,
     context::Context,
     dot::Run,
     dot_set::{DotSet, RunBuilder},
@@ -35,7 +35,7 @@ impl<S: DotStore> Open<'_, S> {
     }
 
     /// The store, and the ledger that its edits must report to.
-    pub(crate) fn parts(&mut self) -> (&mut S, &dyn super::Ledger) {
+    pub(crate) fn parts(&mut self) -> (&mut S, &dyn Ledger) {
         (self.store, &self.ledger)
     }
 }
@@ -48,6 +48,26 @@ impl<S> Causal<S> {
     }
 }
 
+/// The dots of `store`, provided that it holds each once.
+#[inline]
+fn live_dots<S: DotStore>(store: &S) -> Result<DotSet, &'static str> {
+    // The last run waits outside the vector, so that the usual δ needs none.
+    let mut runs = Vec::new();
+    let mut last = None;
+    store.__for_each_run(&mut |run| runs.extend(last.replace(run)));
+    if runs.is_empty() {
+        return Ok(last.map_or_else(DotSet::default, DotSet::One));
+    }
+    runs.extend(last);
+    runs.sort_unstable_by_key(|run| run.first);
+    if !runs.is_sorted_by(|a, b| a.last_dot() < b.first) {
+        return Err("one dot is in two places");
+    }
+    let mut fused = RunBuilder::new();
+    runs.into_iter().for_each(|run| fused.push(run));
+    Ok(fused.finish())
+}
+
 #[cold]
 pub(crate) fn misconverted(fault: &str) -> ! {
     panic!("{fault}: `convert` may keep or drop each write, but not copy one or bring in another")
@@ -55,16 +75,8 @@ pub(crate) fn misconverted(fault: &str) -> ! {
 
 impl<S: DotStore> Causal<S> {
     /// The state that has seen `seen`, and removed what `store` lacks of it.
-    pub(super) fn from_parts(store: S, seen: DotSet) -> Result<Self, &'static str> {
-        let mut live = Vec::new();
-        store.__for_each_run(&mut |run| live.push(run));
-        live.sort_unstable_by_key(|run| run.first);
-        if !live.is_sorted_by(|a, b| a.last_dot() < b.first) {
-            return Err("one dot is in two places");
-        }
-        let mut fused = RunBuilder::new();
-        live.into_iter().for_each(|run| fused.push(run));
-        let live = fused.finish();
+    pub(crate) fn from_parts(store: S, seen: DotSet) -> Result<Self, &'static str> {
+        let live = live_dots(&store)?;
         if !live.is_subset(&seen) {
             return Err("a live dot is outside its causal context");
         }
@@ -73,6 +85,29 @@ impl<S: DotStore> Causal<S> {
             context: Context { seen, removed },
             store,
         })
+    }
+
+    /// The state that has seen the dots of `store`, and removed none.
+    #[cfg(feature = "serde")]
+    #[inline]
+    pub(crate) fn from_store(store: S) -> Result<Self, &'static str> {
+        let context = Context {
+            seen: live_dots(&store)?,
+            removed: DotSet::default(),
+        };
+        Ok(Self { context, store })
+    }
+
+    #[cfg(feature = "serde")]
+    #[inline]
+    pub(crate) fn seen(&self) -> &DotSet {
+        &self.context.seen
+    }
+
+    #[cfg(feature = "serde")]
+    #[inline]
+    pub(crate) fn has_removed(&self) -> bool {
+        !self.context.removed.is_empty()
     }
 
     #[inline]

@@ -15,3 +15,5 @@ pub use diffs::{Diff, MapDiff, OptionDiff, SetDiff, ValueDiff};
 pub use error::ReconcileError;
 pub use traits::View;
 pub use writer::Writer;
+
+pub use crate::sequence::view::{ListChange, ListDiff, TextDiff, TextSplice};

@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, mem};
 
 use fastrand::Rng;
-use lattice_core::{Rewrite, Root, prelude::*};
+use lattice_core::{List, Rewrite, Root, Text, prelude::*};
 use lattice_sync::sim::{At, Chaos, Faults, InMemory, Simulator, Topology};
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,7 @@ struct Card {
     votes: nested::Counter,
     tags: nested::RWSet<u8>,
     parts: nested::ORMap<u8, nested::ORSet<u8>>,
+    lines: nested::List<nested::Text>,
 }
 
 #[derive(Clone, Debug, PartialEq, DotStore, Serialize, Deserialize)]
@@ -32,6 +33,8 @@ struct Goods {
     cards: ORMap<u8, Card>,
     labelled: Lex<LWWRegister<u8>, ORSet<u8>>,
     offer: Root<nested::OneOf<Offer>>,
+    text: Text,
+    list: List<u8>,
 }
 
 #[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]
@@ -57,7 +60,7 @@ struct World {
 impl Goods {
     fn write(&mut self, me: ReplicaId, rng: &mut Rng) {
         let (key, value) = (rng.u8(..2), rng.u8(..));
-        match rng.u8(..16) {
+        match rng.u8(..20) {
             0 | 1 => self.set.insert(me, value),
             2 => self.set.clear(),
             3 => self.last.set(me, value),
@@ -81,18 +84,37 @@ impl Goods {
             14 => self.offer.edit(|offer| {
                 offer.set_lowest(me, |bid| bid.update(me, |bid| bid.lower(me, value)))
             }),
+            15 => {
+                let at = rng.usize(..=self.text.len());
+                let removed = usize::from(key).min(self.text.len() - at);
+                self.text.splice(me, at, removed, &value.to_string());
+            }
+            16 => self.list.insert(me, rng.usize(..=self.list.len()), value),
+            17 => match (value % 3, self.list.len()) {
+                (_, 0) => {}
+                (0, len) => self.list.move_to(me, rng.usize(..len), 0),
+                (1, len) => self.list.set(me, rng.usize(..len), value),
+                (_, len) => self.list.remove(rng.usize(..len)),
+            },
+            18 => self.cards.update(key, |card| {
+                let at = rng.usize(..=card.lines.len());
+                card.lines
+                    .insert(me, at, |line| line.push_str(me, &value.to_string()));
+            }),
             _ => self.labelled.1.insert(me, value),
         }
     }
 
     /// Takes one field of `other`, or all of them.
     fn assign(&mut self, other: Self, rng: &mut Rng) {
-        match rng.u8(..7) {
+        match rng.u8(..9) {
             0 => self.set = other.set,
             1 => self.last = other.last,
             2 => self.cards = other.cards,
             3 => self.prices = other.prices,
             4 => self.offer = other.offer,
+            5 => self.text = other.text,
+            6 => self.list = other.list,
             _ => *self = other,
         }
     }

@@ -46,6 +46,11 @@ pub use or_set::{ORSet, ORSetEdit};
 pub use register::{LWWRegister, LWWRegisterEdit, MVRegister, MVRegisterEdit};
 pub use rw_set::{RWSet, RWSetEdit};
 
+pub use crate::sequence::{
+    list::nested::{List, ListEdit},
+    text::nested::{Text, TextEdit},
+};
+
 /// Declares the handle of a store: the store, and the ledger that its edits report to.
 macro_rules! handle {
     ($handle:ident for $name:ident $(<$($param:ident),+>)?) => {
@@ -65,7 +70,7 @@ macro_rules! handle {
         }
     };
 }
-use handle;
+pub(crate) use handle;
 
 /// Makes a dot store of a wrapper around another one.
 macro_rules! forward_dot_store {
@@ -89,7 +94,7 @@ macro_rules! forward_dot_store {
         }
     };
 }
-use forward_dot_store;
+pub(crate) use forward_dot_store;
 
 /// The methods of `DotStore` that a wrapper passes on to its field.
 macro_rules! forward_dots {
@@ -154,10 +159,10 @@ macro_rules! forward_dots {
         }
     };
 }
-use forward_dots;
+pub(crate) use forward_dots;
 
 /// Walks the type of a wrapper's field, which a macro cannot name.
-fn check_field<W, S: crate::DotStore>(
+pub(crate) fn check_field<W, S: crate::DotStore>(
     _: fn(&W) -> &S,
     defaults: &mut crate::traits::Defaults,
 ) -> bool {

@@ -72,7 +72,7 @@ impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
     /// Indexes `run` under `key`, and lets `write` put it in that key's value. Returns `false`, and
     /// does neither, if the map holds some of the run already.
     #[inline]
-    fn add(&mut self, key: &Arc<K>, run: Run, write: impl FnOnce(&mut S)) -> bool {
+    pub(crate) fn add(&mut self, key: &Arc<K>, run: Run, write: impl FnOnce(&mut S)) -> bool {
         let mut slot = Slot::open(&mut self.entries, key);
         let value = slot.value();
         let key = indexed_key(&self.index, value).unwrap_or_else(|| Arc::clone(key));
@@ -85,7 +85,7 @@ impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
 
     /// Visits the stretches of `run` that are here, each with its key and that key's value.
     #[inline]
-    fn within(&self, run: Run, mut visit: impl FnMut(Run, &Arc<K>, &S)) {
+    pub(crate) fn within(&self, run: Run, mut visit: impl FnMut(Run, &Arc<K>, &S)) {
         self.index.within(run, |part, key| {
             if let Some(value) = self.entries.get::<K>(key) {
                 visit(part, key, value);
@@ -209,6 +209,10 @@ impl<K: Clone> Ledger for UnderKey<'_, K> {
     fn retire_run(&self, run: Run) {
         self.index.borrow_mut().remove(run, |_, _| {});
         self.above.retire_run(run);
+    }
+
+    fn has_seen(&self, dot: Dot) -> bool {
+        self.above.has_seen(dot)
     }
 }
 
@@ -405,22 +409,27 @@ where
     S: crate::encoding::AnyDotStore + serde::Deserialize<'de>,
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        use serde::de::Error;
+        let entries = crate::encoding::sequence(deserializer)?;
+        Self::from_entries(entries).map_err(serde::de::Error::custom)
+    }
+}
 
-        let mut entries = crate::encoding::sequence::<_, (K, S)>(deserializer)?;
+#[cfg(feature = "serde")]
+impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
+    /// Checks decoded entries, which come in any order, and indexes them.
+    pub(crate) fn from_entries(mut entries: alloc::vec::Vec<(K, S)>) -> Result<Self, &'static str> {
         entries.retain(|(_, value)| !value.is_blank());
         let keys = entries.len();
         let entries = Store::from_unsorted(entries, |_, _| {});
         if entries.len() < keys {
-            return Err(D::Error::custom("a map lists a key twice"));
+            return Err("a map lists a key twice");
         }
         let mut runs = alloc::vec::Vec::new();
         for (key, value) in entries.iter() {
             let key = Arc::new(key.clone());
             value.__for_each_run(&mut |run| runs.push((run, Arc::clone(&key))));
         }
-        let index = DotIndex::from_runs(runs)
-            .ok_or_else(|| D::Error::custom("one dot is in two places"))?;
+        let index = DotIndex::from_runs(runs).ok_or("one dot is in two places")?;
         Ok(Self { entries, index })
     }
 }

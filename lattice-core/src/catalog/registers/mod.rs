@@ -15,5 +15,5 @@ mod stamp;
 pub use flag::{DWFlag, DWFlagMutators, EWFlag, EWFlagMutators};
 pub use last_writer::{LWWRegister, LWWRegisterMutators};
 pub use multi_value::{MVRegister, MVRegisterMutators};
-pub(super) use payload::Payload;
+pub(crate) use payload::Payload;
 pub(super) use stamp::Moment;

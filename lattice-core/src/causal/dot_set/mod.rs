@@ -14,7 +14,7 @@ use crate::{
 
 /// Runs that neither overlap nor touch.
 #[derive(Clone)]
-pub(super) enum DotSet {
+pub(crate) enum DotSet {
     /// What the δ of one operation holds, without an allocation.
     One(Run),
     Stored(Runs),
@@ -53,7 +53,7 @@ impl DotSet {
     }
 
     #[inline]
-    pub(super) fn runs(&self) -> impl Iterator<Item = Run> + Clone {
+    pub(crate) fn runs(&self) -> impl Iterator<Item = Run> + Clone {
         let (only, stored) = match self {
             Self::One(only) => (Some(*only), Iter::empty()),
             Self::Stored(runs) => (None, runs.iter()),
@@ -288,14 +288,14 @@ fn split_among(whole: Run, held: impl IntoIterator<Item = Run>, visit: &mut impl
 }
 
 /// Collects runs whose first dots ascend, and fuses those that overlap or touch.
-pub(super) struct RunBuilder {
+pub(crate) struct RunBuilder {
     earlier: Vec<(Dot, NonZeroU64)>,
     last: Option<Run>,
 }
 
 impl RunBuilder {
     #[inline]
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             earlier: Vec::new(),
             last: None,
@@ -303,7 +303,7 @@ impl RunBuilder {
     }
 
     #[inline]
-    pub(super) fn push(&mut self, run: Run) {
+    pub(crate) fn push(&mut self, run: Run) {
         match &mut self.last {
             Some(last) if last.reaches(run) => _ = last.extend(run),
             last => self
@@ -313,7 +313,7 @@ impl RunBuilder {
     }
 
     #[inline]
-    pub(super) fn finish(mut self) -> DotSet {
+    pub(crate) fn finish(mut self) -> DotSet {
         match self.last {
             None => DotSet::default(),
             Some(only) if self.earlier.is_empty() => DotSet::One(only),

@@ -1,6 +1,8 @@
 //! `#[replicated]` writes what a user would.
 
-use lattice_core::{Root, prelude::*, replicated};
+use std::sync::Arc;
+
+use lattice_core::{Poset, Root, prelude::*, replicated};
 use serde::{Deserialize, Serialize};
 use serde_json::{from_value, to_value};
 
@@ -71,4 +73,31 @@ fn a_field_that_was_left_out_is_bottom_whatever_its_default() {
     let encoded = to_value(Holder::bottom()).unwrap();
     assert_eq!(encoded, serde_json::json!({}));
     assert!(from_value::<Holder>(encoded).unwrap().is_bottom());
+}
+
+#[replicated(view)]
+#[derive(Default)]
+struct Shared {
+    latest: Max<Option<Arc<str>>>,
+    greatest: Max<Arc<str>>,
+}
+
+#[test]
+fn shared_text_needs_no_feature_and_no_bound_of_the_user() {
+    let mut shared = Shared::default();
+    shared.latest.raise(Some("b".into()));
+    shared.greatest.raise("a".into());
+    assert_eq!(
+        from_value::<Shared>(to_value(&shared).unwrap()).unwrap(),
+        shared
+    );
+}
+
+#[test]
+fn an_antichain_is_read_with_its_partial_order_alone() {
+    fn is_stale<P: Poset>(frontier: &Antichain<P>, value: &P) -> bool {
+        frontier.covers(value)
+    }
+    let frontier = Antichain::from_iter([Max(2_u8)]);
+    assert!(is_stale(&frontier, &Max(1)) && !is_stale(&frontier, &Max(3)));
 }

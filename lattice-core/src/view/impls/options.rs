@@ -9,9 +9,10 @@ use crate::{
     view::{Diff, OptionDiff, Writer, is_same, traits::VariantView},
 };
 
-/// The reading half of the `View` of an optional `$value`, which `$get` borrows.
+/// The reading half of the `View` of an optional `$value`, which `$get` borrows. `$eq` skips a
+/// value that both sides share.
 macro_rules! optional_reads {
-    ($value:ident, $get:ident) => {
+    ($value:ident, $get:ident $(, $eq:ident)?) => {
         type View = Option<$value::View>;
         type Diff = OptionDiff<$value::View, $value::Diff>;
 
@@ -24,6 +25,9 @@ macro_rules! optional_reads {
         }
 
         fn diff(old: &Self, new: &Self) -> Self::Diff {
+            $(if old.$eq(new) {
+                return OptionDiff::Unchanged;
+            })?
             diff_options(old.$get(), new.$get())
         }
 
@@ -67,7 +71,7 @@ impl<A: View> View for Option<A> {
 }
 
 impl<S: DotStore + View> View for Optional<S> {
-    optional_reads!(S, get);
+    optional_reads!(S, get, eq);
 
     fn write(
         mut writer: Writer<'_, Self>,
@@ -108,7 +112,7 @@ impl<S: DotStore + View> View for Optional<S> {
 }
 
 impl<E: DotEnum + VariantView> View for OneOf<E> {
-    optional_reads!(E, get);
+    optional_reads!(E, get, eq);
 
     /// The enum's own `write` is given two views of the variant that it holds.
     fn write(

@@ -259,7 +259,10 @@ impl<K: Ord + Clone + Debug, S: DotStore + View> View for nested::ORMap<K, S> {
     fn diff(old: &Self, new: &Self) -> Self::Diff {
         let mut diff = MapDiff::default();
         for_each_unshared(&old.entries, &new.entries, |key, old, new| {
-            diff.record(key, old, new)
+            // Most entries of an unshared leaf are equal, and `==` is cheaper than an empty diff.
+            if old != new {
+                diff.record(key, old, new);
+            }
         });
         diff
     }

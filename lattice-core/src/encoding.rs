@@ -60,35 +60,36 @@ macro_rules! decoding_bound {
 decoding_bound! {
     OrdAndClone: Ord + Clone,
     #[diagnostic::on_unimplemented(
-        message = "decoding this field needs `{Self}: Ord + Clone`, which serde does not infer",
-        label = "lacks a serde bound",
-        note = "put `#[serde(bound(deserialize = \"{Self}: Ord + Clone + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+        message = "decoding this field needs `{Self}: Ord + Clone`",
+        label = "cannot be decoded",
+        note = "if `{Self}` is a type parameter, serde does not infer this: put `#[serde(bound(deserialize = \"{Self}: Ord + Clone + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
     )]
 }
 
 decoding_bound! {
     CloneAndPartialEq: Clone + PartialEq,
     #[diagnostic::on_unimplemented(
-        message = "decoding this field needs `{Self}: Clone + PartialEq`, which serde does not infer",
-        label = "lacks a serde bound",
-        note = "put `#[serde(bound(deserialize = \"{Self}: Clone + PartialEq + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+        message = "decoding this field needs `{Self}: Clone + PartialEq`",
+        label = "cannot be decoded",
+        note = "if `{Self}` is a type parameter, serde does not infer this: put `#[serde(bound(deserialize = \"{Self}: Clone + PartialEq + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
     )]
 }
 
 decoding_bound! {
     AnyLattice: Lattice,
     #[diagnostic::on_unimplemented(
-        message = "decoding this field needs `{Self}: Lattice`, which serde does not infer",
-        label = "lacks a serde bound",
-        note = "put `#[serde(bound(deserialize = \"{Self}: Lattice + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+        message = "decoding this field needs `{Self}: Lattice`",
+        label = "cannot be decoded",
+        note = "if `{Self}` is a dot store, write `Root<{Self}>`",
+        note = "if `{Self}` is a type parameter, serde does not infer this: put `#[serde(bound(deserialize = \"{Self}: Lattice + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
     )]
 }
 
 decoding_bound! {
     AnyDotStore: DotStore,
     #[diagnostic::on_unimplemented(
-        message = "decoding this field needs `{Self}: DotStore`, which serde does not infer",
-        label = "lacks a serde bound",
-        note = "put `#[serde(bound(deserialize = \"{Self}: DotStore + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
+        message = "decoding this field needs `{Self}: DotStore`",
+        label = "cannot be decoded",
+        note = "if `{Self}` is a type parameter, serde does not infer this: put `#[serde(bound(deserialize = \"{Self}: DotStore + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
     )]
 }

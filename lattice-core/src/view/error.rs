@@ -16,8 +16,6 @@ struct Details {
     field: String,
     /// The same, with the keys between them.
     path: String,
-    /// Whether the value would have to start again from ⊥, which an `EpochMap` can do for it.
-    is_lowering: bool,
 }
 
 impl ReconcileError {
@@ -28,7 +26,6 @@ impl ReconcileError {
             reason: reason.to_string(),
             field: String::new(),
             path: String::new(),
-            is_lowering: false,
         }))
     }
 
@@ -63,16 +60,6 @@ impl ReconcileError {
     #[must_use]
     pub fn reason(&self) -> &str {
         &self.0.reason
-    }
-
-    pub(crate) fn lowering(reason: &str) -> Self {
-        let mut error = Self::new(reason);
-        error.0.is_lowering = true;
-        error
-    }
-
-    pub(crate) fn is_lowering(&self) -> bool {
-        self.0.is_lowering
     }
 }
 

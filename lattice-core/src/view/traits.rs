@@ -35,7 +35,8 @@ use crate::{Lattice, ReplicaId};
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no view: nothing says how it reads as plain data",
     label = "needs `View`",
-    note = "give a struct or an enum of your own `#[derive(View)]`, or implement `View` by hand",
+    note = "give a struct or an enum of your own `#[derive(View)]` or `#[replicated(view)]`, or implement `View` by hand",
+    note = "if this is a view already: `diff` takes two states, not their views",
     note = "a built-in type has a view if its keys and values have `Clone`, `Debug` and `PartialEq`, and its keys `Ord`"
 )]
 pub trait View: Sized {

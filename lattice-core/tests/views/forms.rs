@@ -116,18 +116,14 @@ fn an_epoch_map_lets_a_removal_beat_an_edit_whichever_is_late() {
 }
 
 #[test]
-fn an_epoch_map_lowers_a_value_only_if_no_one_has_changed_it() {
-    let mut best = holding::<EpochMap<u8, Max<u8>>>(|best| _ = best.insert(1, 5));
+fn an_epoch_map_does_not_remove_an_entry_to_lower_it() {
+    // That removal would take the concurrent edits of the other field with it.
+    let entries =
+        holding::<EpochMap<u8, (Max<u8>, PNCounter)>>(|entries| _ = entries.insert(1, (5, 10)));
     assert_eq!(
-        save_late(best.clone(), |_| {}, |form| _ = form.insert(1, 3))[&1],
-        3
+        refusal(&entries, |form| _ = form.insert(1, (3, 10))).path(),
+        "[1].0"
     );
-
-    best.update(1, |best| best.raise(9));
-    let error = best
-        .reconcile_entry(ANN, 1, Some(&5), Some(&3))
-        .unwrap_err();
-    assert_eq!((error.path(), best[&1]), ("[1]", Max(9)));
 }
 
 #[test]
@@ -274,9 +270,14 @@ fn each_type_refuses_what_it_cannot_do() {
 }
 
 #[test]
-fn an_emptied_entry_that_cannot_stay_leaves_as_after_a_direct_edit() {
+fn an_emptied_entry_stays_or_the_save_is_refused() {
+    let empty = |form: &mut BTreeMap<u8, BTreeSet<u8>>| _ = form.insert(1, [].into());
     let tags = holding::<ORMap<u8, nested::ORSet<u8>>>(|tags| _ = tags.insert(1, [2].into()));
-    assert!(save_late(tags, |_| {}, |form| _ = form.insert(1, [].into())).is_empty());
+    assert!(refusal(&tags, empty).reason().contains("is empty"));
+
+    let tags =
+        holding::<EpochMap<u8, Root<nested::ORSet<u8>>>>(|tags| _ = tags.insert(1, [2].into()));
+    assert_eq!(save_late(tags, |_| {}, empty), [(1, [].into())].into());
 }
 
 #[test]

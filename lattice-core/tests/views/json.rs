@@ -4,7 +4,7 @@ use lattice_core::{Root, View, prelude::*};
 use serde::{Deserialize, Serialize};
 use serde_json::{from_value, json, to_value};
 
-use crate::subjects::{ANN, Order, OrderDiff, Page, Shop, ShopDiff, Tree};
+use crate::subjects::{ANN, CardView, Order, OrderDiff, Page, Shop, ShopDiff, Tree};
 
 #[test]
 fn a_view_is_plain_json() {
@@ -24,6 +24,13 @@ fn a_view_is_plain_json() {
     let view = from_value(plain.clone()).unwrap();
     page.reconcile(ANN, &page.view(), &view).unwrap();
     assert_eq!(to_value(page.view()).unwrap(), plain);
+}
+
+#[test]
+fn a_missing_register_is_an_error_and_not_an_erasure() {
+    let error =
+        from_value::<CardView>(json!({ "titel": "Paint", "tags": [], "votes": 0 })).unwrap_err();
+    assert_eq!(error.to_string(), "missing field `title`");
 }
 
 #[test]
@@ -95,4 +102,17 @@ fn names_and_serde_options_are_the_users_to_choose() {
         to_value(patch).unwrap(),
         json!({ "fullName": { "old": null, "new": "Ann" } })
     );
+}
+
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
+#[view(derive(Deserialize), serde(tag = "type", content = "value"))]
+enum Payment {
+    Due,
+    Paid { cents: PNCounter },
+}
+
+#[test]
+fn a_tag_beside_its_content_can_hold_a_counter() {
+    let view = serde_json::from_str(r#"{ "type": "Paid", "value": { "cents": 5 } }"#);
+    assert_eq!(view.ok(), Some(PaymentView::Paid { cents: 5 }));
 }

@@ -33,11 +33,7 @@ fn history<T: Subject + Decompose>(rng: &mut Rng) -> Vec<T> {
 
 /// A draft of `state` after a few direct edits.
 fn edited<T: Subject + Decompose>(state: &T, me: ReplicaId, rng: Rng, may_discard: bool) -> T {
-    let mut dice = Dice {
-        me,
-        rng,
-        may_discard,
-    };
+    let mut dice = Dice::new(me, rng, may_discard);
     let mut draft = state.draft();
     for _ in 0..dice.rng.usize(1..=4) {
         draft.step(&mut dice);
@@ -177,11 +173,7 @@ fn the_new_dot_stores_pass_the_law_kit() {
     fn kit<T: Subject + Decompose + Debug>() {
         let edit = |state: &mut T, me, &seed: &u64| {
             let rng = Rng::with_seed(seed);
-            state.step(&mut Dice {
-                me,
-                rng,
-                may_discard: true,
-            });
+            state.step(&mut Dice::new(me, rng, true));
         };
         Histories::new(0..1000_u64, edit).cases(48).check().unwrap();
     }

@@ -18,9 +18,21 @@ pub struct Dice {
     /// Whether an edit may throw away a whole value, and so make what `reconcile` does in place
     /// with a smaller δ.
     pub may_discard: bool,
+    /// Whether this edit has removed a key of an `EpochMap`. It then adds none, since a new value under
+    /// that key could be lower, which `reconcile` refuses.
+    pub has_ended_an_epoch: bool,
 }
 
 impl Dice {
+    pub fn new(me: ReplicaId, rng: Rng, may_discard: bool) -> Self {
+        Self {
+            me,
+            rng,
+            may_discard,
+            has_ended_an_epoch: false,
+        }
+    }
+
     fn pick(&mut self, choices: u8) -> u8 {
         self.rng.u8(..choices)
     }
@@ -86,9 +98,9 @@ subjects! {
     [A: Subject + Lattice] impl BTreeMap<u8, A>: |it, d| [it.entry(d.small()).or_insert_with(A::bottom).step(d)];
     [A: Subject + Lattice] impl HashMap<u8, A>: |it, d| [it.entry(d.small()).or_insert_with(A::bottom).step(d)];
     [A: Subject + Lattice] impl EpochMap<u8, A>: |it, d| [
-        it.update(d.small(), |value| value.step(d)),
+        (!d.has_ended_an_epoch).then(|| it.update(d.small(), |value| value.step(d))),
         it.update_existing(&d.small(), |value| value.step(d)),
-        d.may_discard.then(|| it.remove(&d.small())),
+        (it.remove(&d.small()), d.has_ended_an_epoch = true),
     ];
     [A: Subject + Lattice] impl Option<A>: |it, d| [it.get_or_insert_with(A::bottom).step(d), it.get_or_insert_with(A::bottom)];
     [A: Subject] impl Box<A>: |it, d| [A::step(it, d)];

@@ -125,7 +125,7 @@ fn fields(viewed: &Viewed<'_>, variant: &Variant<'_>, role: Role) -> TokenStream
         match &field.member {
             Member::Named(name) => {
                 let name = generated(name);
-                let omission = omission(viewed, role);
+                let omission = omission(viewed, field, role);
                 quote!(#[doc = #doc] #serde #omission #vis #name: #ty)
             }
             Member::Unnamed(_) => quote!(#[doc = #doc] #serde #vis #ty),
@@ -150,12 +150,32 @@ fn field_type(viewed: &Viewed<'_>, field: &Field<'_>, role: Role) -> TokenStream
     }
 }
 
-/// An encoded diff has only the fields that changed.
-fn omission(viewed: &Viewed<'_>, role: Role) -> Option<TokenStream> {
+/// Whether a named field may be missing from the encoding: in a diff if it is empty, and in a view
+/// only if the user says so.
+fn omission(viewed: &Viewed<'_>, field: &Field<'_>, role: Role) -> Option<TokenStream> {
+    const OWN_DECODING: [&str; 7] = [
+        "with",
+        "deserialize_with",
+        "flatten",
+        "transparent",
+        "skip",
+        "skip_deserializing",
+        "skip_serializing_if",
+    ];
     let krate = &viewed.item.krate;
-    let is_empty = quote!(#krate::view::Diff::is_empty).to_string();
-    (role == Role::Diff && has_serde(viewed, role))
-        .then(|| quote!(#[serde(default, skip_serializing_if = #is_empty)]))
+    if !has_serde(viewed, role) {
+        return None;
+    }
+    if role == Role::Diff {
+        let is_empty = quote!(#krate::view::Diff::is_empty).to_string();
+        return Some(quote!(#[serde(default, skip_serializing_if = #is_empty)]));
+    }
+    // serde reads a missing `Option` as `None`, which would erase a register. Not so through a function.
+    let decode = quote!(#krate::__private::serde::Deserialize::deserialize).to_string();
+    let of_field = Viewed::serde_of(field.attrs);
+    let is_own = |option: &Meta| OWN_DECODING.iter().any(|word| option.path().is_ident(word));
+    let has_own = of_field.iter().chain(&viewed.options.serde).any(is_own);
+    (!has_own).then(|| quote!(#[serde(deserialize_with = #decode)]))
 }
 
 /// The view gets all of the user's serde options, and the diff those that choose names.

@@ -27,7 +27,7 @@ impl View for GCounter {
 
     fn write(writer: Writer<'_, Self>, before: &u128, after: &u128) -> Result<(), ReconcileError> {
         let distance = after.checked_sub(*before).ok_or_else(|| {
-            ReconcileError::lowering("a `GCounter` only goes up; a `PNCounter` also goes down")
+            ReconcileError::new("a `GCounter` only goes up; a `PNCounter` also goes down")
         })?;
         steps(distance)?.for_each(|amount| writer.value.inc_by(writer.author.me, amount));
         Ok(())

@@ -108,7 +108,7 @@ pub(super) fn occupy<A: View>(mut writer: Writer<'_, A>) -> Result<(), Reconcile
         return Ok(());
     }
     Err(ReconcileError::new(
-        "a map keeps a key only while its value holds a write, and this one is empty; fill it in, or leave the key out",
+        "a map keeps a key only while its value holds a write, and this one is empty; fill it in, leave the key out, or hold such values in an `EpochMap<_, Root<_>>`, which can keep an empty one",
     ))
 }
 

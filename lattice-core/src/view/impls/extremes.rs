@@ -16,7 +16,7 @@ macro_rules! extreme {
 
             fn write(writer: Writer<'_, Self>, before: &T, after: &T) -> Result<(), ReconcileError> {
                 if before $beats after {
-                    return Err(ReconcileError::lowering($refusal));
+                    return Err(ReconcileError::new($refusal));
                 }
                 if after $beats before {
                     writer.value.$advance(after.clone());
@@ -86,7 +86,7 @@ impl<P: Poset + Ord + Clone + Debug> View for Antichain<P> {
         }
         let merged: Self = before.union(after).cloned().collect();
         if !merged.iter().eq(after) {
-            return Err(ReconcileError::lowering(
+            return Err(ReconcileError::new(
                 "an `Antichain` loses an element only to one that supersedes it, and holds none that is superseded",
             ));
         }

@@ -16,7 +16,7 @@ use crate::{
     DotStore, EpochMap, GMap, LWWMap, Lattice, Map, ORMap, ReconcileError, ReplicaId, View,
     catalog::maps::{Epoch, inserted},
     nested,
-    view::{MapDiff, ValueDiff, Writer, is_same, writer::Author},
+    view::{MapDiff, ValueDiff, Writer, is_same},
 };
 
 /// The types and the simplest methods of the `View` of a map to `$value`.
@@ -49,7 +49,7 @@ fn write_lattice<A: Lattice + View>(
 }
 
 fn key_stays() -> ReconcileError {
-    ReconcileError::lowering(
+    ReconcileError::new(
         "this map only grows; an `EpochMap`, an `ORMap` or an `LWWMap` can remove a key",
     )
 }
@@ -193,7 +193,15 @@ impl<K: Ord + Clone + Debug, A: Lattice + View> View for EpochMap<K, A> {
         after: &Self::View,
     ) -> Result<(), ReconcileError> {
         write_entries(before, after, |key, before, after| {
-            map.write_entry(author, key, before, after)
+            match after {
+                None => map.remove(key),
+                // Someone has removed it meanwhile, and here a removal beats an edit.
+                Some(_) if before.is_some() && map.0.removed.get(key).is_some() => {}
+                Some(after) => map.update(key.clone(), |value| {
+                    write_lattice(author.writer(value), before, after)
+                })?,
+            }
+            Ok(())
         })
     }
 }
@@ -212,40 +220,6 @@ impl<K: Ord + Clone + Debug, A: Lattice + View> EpochMap<K, A> {
         after: Option<&A::View>,
     ) -> Result<(), ReconcileError> {
         self.reconcile(me, &one_entry(&key, before), &one_entry(&key, after))
-    }
-
-    fn write_entry(
-        &mut self,
-        author: Author<'_>,
-        key: &K,
-        before: Option<&A::View>,
-        after: Option<&A::View>,
-    ) -> Result<(), ReconcileError> {
-        let Some(after) = after else {
-            self.remove(key);
-            return Ok(());
-        };
-        let held = self.get(key).cloned();
-        if before.is_some() && self.0.removed.get(key).is_some() {
-            // Someone has removed it meanwhile, and here a removal beats an edit.
-            return Ok(());
-        }
-        let write = |map: &mut Self, before| {
-            map.update(key.clone(), |value| {
-                write_lattice(author.writer(value), before, after)
-            })
-        };
-        match (write(self, before), held.zip(before)) {
-            // What the value cannot do in place, it can in a new epoch. That would undo a change
-            // made since `before`, so it is only for an entry that has none.
-            (Err(error), Some((held, before)))
-                if error.is_lowering() && is_same(&held.view(), before) =>
-            {
-                self.remove(key);
-                write(self, None)
-            }
-            (outcome, _) => outcome,
-        }
     }
 }
 
@@ -307,11 +281,10 @@ fn write_store<S: DotStore + View>(
     after: &S::View,
 ) -> Result<(), ReconcileError> {
     write_value(writer.reborrow(), before, after)?;
-    if writer.value.is_blank() && before.is_none() {
+    // An entry that is blank because of what others removed meanwhile is not brought back.
+    let is_wanted_empty = || before.is_none() || (was_held && is_same(after, &S::initial().view()));
+    if writer.value.is_blank() && is_wanted_empty() {
         occupy(writer)?;
-    } else if writer.value.is_blank() && was_held && is_same(after, &S::initial().view()) {
-        // If it cannot be kept, an entry that was emptied leaves the map, as after a direct edit.
-        let _ = occupy(writer);
     }
     Ok(())
 }

@@ -60,7 +60,7 @@ impl<A: View> View for Option<A> {
             return Ok(());
         }
         let after = after.as_ref().ok_or_else(|| {
-            ReconcileError::lowering("an `Option` of a lattice cannot go back to `None`; a `Root<nested::Optional<_>>` can")
+            ReconcileError::new("an `Option` of a lattice cannot go back to `None`; a `Root<nested::Optional<_>>` can")
         })?;
         write_value(
             author.writer(value.get_or_insert_with(A::initial)),

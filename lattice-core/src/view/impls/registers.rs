@@ -21,8 +21,8 @@ impl<T: Clone + Debug + PartialEq> View for LWWRegister<T> {
             return Ok(());
         }
         let value = after.clone().ok_or_else(|| {
-            ReconcileError::lowering(
-                "an `LWWRegister` cannot lose its value; an `LWWRegister<Option<_>>` can hold none",
+            ReconcileError::new(
+                "an `LWWRegister` cannot lose its value; a `Root<nested::LWWRegister<_>>` can",
             )
         })?;
         (writer.value).set_at(writer.author.me, writer.author.time, value);

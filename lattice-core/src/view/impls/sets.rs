@@ -66,7 +66,7 @@ fn write_growing<T: Ord + Clone + Debug>(
 ) -> Result<(), ReconcileError> {
     if let Some(removed) = before.difference(after).next() {
         let reason = "this set only grows; an `ORSet` can remove an element";
-        return Err(ReconcileError::lowering(reason).at_key(removed));
+        return Err(ReconcileError::new(reason).at_key(removed));
     }
     set.extend(after.difference(before).cloned());
     Ok(())
@@ -143,7 +143,7 @@ impl<T: Ord + Clone + Debug> View for TwoPSet<T> {
             writer.value.insert(added.clone());
             if !writer.value.contains(added) {
                 let reason = "a `TwoPSet` has removed this element for ever";
-                return Err(ReconcileError::lowering(reason).at_key(added));
+                return Err(ReconcileError::new(reason).at_key(added));
             }
         }
         Ok(())

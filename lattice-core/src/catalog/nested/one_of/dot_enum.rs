@@ -16,7 +16,8 @@ use crate::{
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an enum with `#[derive(DotStore)]`, so `nested::OneOf` cannot hold it",
     label = "not an enum of dot stores",
-    note = "for an enum of plain values write `nested::LWWRegister<_>`, and for a struct that can be absent, `nested::Optional<_>`"
+    note = "for an enum of plain values write `nested::LWWRegister<_>`, and for a struct that can be absent, `nested::Optional<_>`",
+    note = "in an enum that holds itself, the box goes outside: `Box<nested::OneOf<_>>`"
 )]
 pub trait DotEnum: Clone + PartialEq {
     /// The handle, which has a method `set_..` for each variant.

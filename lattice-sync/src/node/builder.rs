@@ -22,6 +22,8 @@ use crate::{Config, PeerId, engine::MAX_DOCUMENT_BYTES};
 
 type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
 
+type Launching<T> = Pin<Box<dyn Future<Output = Result<Node<T>, StartError>> + Send>>;
+
 /// Describes a [`Node`]. Without a store it lives in memory, and without a transport, alone.
 #[must_use = "nothing runs until `start` is called"]
 pub struct Builder<T> {
@@ -36,7 +38,8 @@ pub struct Builder<T> {
     reuses_id: bool,
     #[cfg(feature = "jetstream")]
     shared_store: Option<Box<dyn SharedStore>>,
-    state: std::marker::PhantomData<fn() -> T>,
+    /// Holds all that needs `T: Replicated`, so that a wrong `T` is reported once, by `Node::builder`.
+    launch: fn(Self) -> Launching<T>,
 }
 
 impl<T: Replicated> Builder<T> {
@@ -53,10 +56,12 @@ impl<T: Replicated> Builder<T> {
             reuses_id: false,
             #[cfg(feature = "jetstream")]
             shared_store: None,
-            state: std::marker::PhantomData,
+            launch: |builder| Box::pin(builder.launch()),
         }
     }
+}
 
+impl<T> Builder<T> {
     /// The engine's settings. The node sets the events and the seed itself.
     pub fn config(self, config: Config) -> Self {
         Self { config, ..self }
@@ -130,7 +135,13 @@ impl<T: Replicated> Builder<T> {
     /// # Errors
     ///
     /// If the store cannot be opened, or a transport cannot start.
-    pub async fn start(mut self) -> Result<Node<T>, StartError> {
+    pub async fn start(self) -> Result<Node<T>, StartError> {
+        (self.launch)(self).await
+    }
+}
+
+impl<T: Replicated> Builder<T> {
+    async fn launch(mut self) -> Result<Node<T>, StartError> {
         let type_version = self.type_version.unwrap_or(self.config.type_version);
         if self.document.len() > MAX_DOCUMENT_BYTES {
             return refuse("a document's name has at most 128 bytes");

@@ -7,5 +7,5 @@ struct Card {
 }
 
 fn main() {
-    let _ = lattice_sync::Node::<Card>::builder("card");
+    let _ = lattice_sync::Node::<Card>::builder("card").start();
 }

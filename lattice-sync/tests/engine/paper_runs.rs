@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use lattice_core::prelude::*;
-use lattice_sync::{Config, PeerId, Replica, Strategy};
+use lattice_sync::{
+    Config, PeerId, Replica, Strategy,
+    sim::{Simulator, Topology},
+};
 
 const A: usize = 0;
 const B: usize = 1;
@@ -100,5 +103,30 @@ fn rr_forwards_only_what_was_new() {
         ];
         assert_eq!(sizes, [2, 1, 2, last], "{strategy}");
         assert_eq!(run.0[D].state(), &GSet::from_iter(['a', 'b']));
+    }
+}
+
+/// The paper's mesh, with 100 updates by each node. For `spanning` the first election is included.
+#[test]
+fn the_mesh_costs_what_the_manual_says() {
+    for (strategy, entries) in [(Strategy::NoEcho, 54_000), (Strategy::Spanning, 21_000)] {
+        for seed in 0..3 {
+            let config = Config::default().strategy(strategy);
+            let mut sim =
+                Simulator::<GSet<usize>>::new(&Topology::mesh(15), config, seed).unchecked();
+            if strategy != Strategy::Spanning {
+                sim.settle().unwrap();
+            }
+            for update in 0..100 {
+                (0..15).for_each(|node| sim.at(node).insert(15 * update + node));
+                sim.run(1).unwrap();
+            }
+            sim.settle().unwrap();
+            assert_eq!(
+                sim.traffic().entries_sent,
+                entries,
+                "{strategy}, seed {seed}"
+            );
+        }
     }
 }

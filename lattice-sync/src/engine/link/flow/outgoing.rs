@@ -234,8 +234,9 @@ impl Flow {
         Ok(())
     }
 
-    /// During an election a link can be in the tree for a moment only. A state that is not small
-    /// waits until both ends have kept their places for a few round trips.
+    /// During an election a link can be in the tree for a moment only. So a catch-up waits until
+    /// this end's place has been acknowledged, and for a state that is not small, until both ends
+    /// have kept their places for a few round trips.
     fn awaits_tree(
         &mut self,
         sender: &Sender,
@@ -243,6 +244,9 @@ impl Flow {
     ) -> Result<bool, CodecError> {
         if self.their_place.is_none() || self.my_place.is_none() {
             return Ok(false);
+        }
+        if !sender.is_idle() {
+            return Ok(true);
         }
         let heartbeat = context.shared.config.heartbeat;
         let calm = sender

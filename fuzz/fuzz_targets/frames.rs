@@ -1,7 +1,8 @@
 //! Two replicas talk, and the input edits their frames behind a correct checksum.
 //!
 //! Random bytes alone would never pass a handshake. Edits of real frames reach every message, each
-//! step of a catch-up, and the decoder of every type.
+//! step of a catch-up, states in parts, probes, a return with cursors, and the decoder of every type.
+//! An edit of the first frames also takes a session back to format 1.
 #![no_main]
 
 #[path = "../../lattice-sync/tests/fixtures/everything.rs"]
@@ -12,7 +13,7 @@ use std::{sync::LazyLock, time::Duration};
 use everything::Everything;
 use lattice_core::prelude::*;
 use lattice_sync::{
-    Config, PeerId, Replica, Strategy,
+    Config, Cursors, PeerId, Replica, Strategy,
     codec::{Codec, MessagePack},
 };
 
@@ -49,6 +50,17 @@ fn tamper(frame: &mut Vec<u8>, input: &mut &[u8]) {
     frame.extend(crc32fast::hash(frame).to_le_bytes());
 }
 
+/// Starts `replica` again from its state and its cursors, which the input edits too.
+fn restart(replica: &mut Replica<Everything>, config: Config, input: &mut &[u8]) {
+    let mut saved = replica.engine_mut().cursors().to_bytes();
+    tamper(&mut saved, input);
+    *replica = Replica::with_config(ReplicaId::new(12), replica.state().clone(), config.seed(2));
+    if let Some(cursors) = Cursors::from_bytes(&saved) {
+        replica.engine_mut().restore_cursors(&cursors);
+    }
+    replica.engine_mut().connect(PEER);
+}
+
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&[start, settings], mut input)) = input.split_first_chunk() else {
         return;
@@ -57,7 +69,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         .strategy(Strategy::ALL[usize::from(settings) % Strategy::ALL.len()])
         .compress(settings & 0x80 != 0)
         .max_frame_bytes(if settings & 0x40 == 0 { 4096 } else { 256 })
-        .max_group_bytes(1 << 16);
+        .max_group_bytes(if start & 0x80 == 0 { 1 << 16 } else { 600 })
+        .max_log_bytes(if start & 0x40 == 0 { 1 << 16 } else { 400 });
     let mut replicas = [0, 1].map(|side| {
         let state = STARTS[usize::from(start) % STARTS.len()][side].clone();
         Replica::with_config(
@@ -69,8 +82,11 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     replicas
         .iter_mut()
         .for_each(|replica| replica.engine_mut().connect(PEER));
-    for round in 0..16 {
-        let (now, [sender, receiver]) = (Duration::from_millis(50 * round), &mut replicas);
+    for round in 0..30 {
+        let (now, [sender, receiver]) = (Duration::from_millis(150 * round), &mut replicas);
+        if round == 18 {
+            restart(sender, config.clone(), &mut input);
+        }
         sender.handle_timeout(now);
         if round > 9 {
             sender
@@ -78,6 +94,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
                 .unwrap();
         }
         while let Some(mut frame) = sender.poll_frame(now).map(|frame| frame.bytes) {
+            // A loss brings probes.
+            if round == 12 {
+                continue;
+            }
             tamper(&mut frame, &mut input);
             let before = receiver.state().clone();
             let _ = receiver.handle_frame(now, PEER, &frame);

@@ -22,6 +22,7 @@ const HELLO: u8 = 10;
 const RESUME: u8 = 11;
 const DELTA_AT: u8 = 12;
 const PART: u8 = 13;
+const ASK: u8 = 14;
 
 const IS_STRANGER: u64 = 1;
 const HAS_PREVIOUS: u64 = 2;
@@ -43,7 +44,9 @@ pub(crate) enum Message {
     /// Carries the pieces that only the follower has, and names the upper halves of the hashes that
     /// it lacks.
     Found { wanted: Vec<u32> },
-    /// Carries the answer to `State` or `Found`, which ends the catch-up.
+    /// As `Found`, but the follower keeps its pieces back, and answers the leader's `Rest` with its own.
+    Ask { wanted: Vec<u32> },
+    /// Carries what the receiver lacks of the sender's snapshot.
     Rest,
     /// The sender's place in the spanning tree.
     Place { claim: Claim, you_are_parent: bool },
@@ -124,7 +127,7 @@ impl Message {
 
     /// Whether a message that starts with `tag` may have long fields beside any state.
     pub(crate) fn is_digest(tag: u8) -> bool {
-        matches!(tag, SYMBOLS | FOUND)
+        matches!(tag, SYMBOLS | FOUND | ASK)
     }
 
     /// All of the message but its state.
@@ -147,10 +150,8 @@ impl Message {
             Self::More(count) => put_tagged(&mut out, MORE, &[*count]),
             Self::WantState => out.push(WANT_STATE),
             Self::State => out.push(STATE),
-            Self::Found { wanted } => {
-                put_tagged(&mut out, FOUND, &[wanted.len() as u64]);
-                out.extend(wanted.iter().flat_map(|half| half.to_le_bytes()));
-            }
+            Self::Found { wanted } => put_halves(&mut out, FOUND, wanted),
+            Self::Ask { wanted } => put_halves(&mut out, ASK, wanted),
             Self::Rest => out.push(REST),
             Self::Place {
                 claim,
@@ -187,13 +188,12 @@ impl Message {
             MORE => Self::More(input.number()?),
             WANT_STATE => Self::WantState,
             STATE => Self::State,
-            FOUND => {
-                let count = input.number()?;
-                let (halves, _) = input.take(count.saturating_mul(4))?.as_chunks();
-                Self::Found {
-                    wanted: halves.iter().copied().map(u32::from_le_bytes).collect(),
-                }
-            }
+            FOUND => Self::Found {
+                wanted: decode_halves(&mut input)?,
+            },
+            ASK => Self::Ask {
+                wanted: decode_halves(&mut input)?,
+            },
             REST => Self::Rest,
             PLACE => Self::Place {
                 claim: Claim {
@@ -230,6 +230,17 @@ fn put_tagged(out: &mut Vec<u8>, tag: u8, numbers: &[u64]) {
     for number in numbers {
         put_number(out, *number);
     }
+}
+
+fn put_halves(out: &mut Vec<u8>, tag: u8, halves: &[u32]) {
+    put_tagged(out, tag, &[halves.len() as u64]);
+    out.extend(halves.iter().flat_map(|half| half.to_le_bytes()));
+}
+
+fn decode_halves(input: &mut Input<'_>) -> Result<Vec<u32>, FrameError> {
+    let count = input.number()?;
+    let (halves, _) = input.take(count.saturating_mul(4))?.as_chunks();
+    Ok(halves.iter().copied().map(u32::from_le_bytes).collect())
 }
 
 fn decode_symbols(input: &mut Input<'_>) -> Result<Vec<Symbol>, FrameError> {

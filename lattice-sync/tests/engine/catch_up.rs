@@ -152,3 +152,20 @@ fn a_huge_run_of_removed_dots_is_one_piece() {
     let shared = random_set(1, 2000);
     assert!(cost(&shared.join(&removed), &shared, 0) < 1000);
 }
+
+#[test]
+fn what_one_side_has_removed_is_not_sent_back_to_it() {
+    let me = ReplicaId::new(1);
+    let element = |number: u64| Vec::from_iter(random_set(number, 50));
+    let mut stale = ORSet::new();
+    (0..1000).for_each(|number| stale.insert(me, element(number)));
+    // By digest, and by state.
+    for (removals, at_most) in [(100, 8_000), (500, 30_000), (1000, 1_000)] {
+        let mut fresh = stale.clone();
+        (0..removals).for_each(|number| fresh.remove(&element(number * 7 % 1000)));
+        let mut pair = Pair::new(fresh.clone(), stale.clone(), &Config::default(), 0);
+        let bytes = pair.exchange();
+        assert!(pair.errors.is_empty() && pair.is_caught_up() && *pair.b.state() == fresh);
+        assert!(bytes <= at_most, "{bytes} bytes for {removals} removals");
+    }
+}

@@ -41,6 +41,9 @@ use crate::{
 /// From this many bytes on, a state is worth sharing a sketch of, and a transfer worth waiting for.
 pub(super) const LARGE: usize = 128 << 10;
 
+/// From this many bytes on, a follower's pieces are worth half a round trip to see the leader's first.
+const WORTH_KEEPING_BACK: usize = 8 << 10;
+
 /// What both ends know of each other, from which they derive the key of the hashes.
 #[derive(Clone, Copy)]
 pub(super) struct Terms {
@@ -107,9 +110,19 @@ enum Step {
     },
     SendState,
     AwaitState,
-    /// The last message is to hold the snapshot, or its `wanted` pieces, less what they have sent.
-    SendRest {
-        wanted: Option<Vec<u32>>,
+    /// The last message is to hold the snapshot, less the state that they have sent.
+    SendSnapshot {
+        theirs: Option<Value>,
+    },
+    /// The leader is to send its `wanted` pieces, less the follower's. If those have been kept back,
+    /// they come afterwards.
+    SendWanted {
+        wanted: Vec<u32>,
+        theirs: Option<Value>,
+    },
+    /// The follower has kept back its pieces, to send them less the leader's once it has those.
+    KeepBack {
+        mine: Arc<Measured>,
         theirs: Option<Value>,
     },
     AwaitRest,
@@ -129,6 +142,22 @@ fn summary_of(sketch: &Sketch, context: &Context<'_>) -> Summary {
 
 fn upper_half(hash: u64) -> u32 {
     (hash >> 32) as u32
+}
+
+fn rest(state: Arc<Measured>) -> Option<Answer> {
+    Some(Answer {
+        message: Message::Rest,
+        state: Some(state),
+    })
+}
+
+fn less(
+    mine: &Value,
+    theirs: &Value,
+    context: &mut Context<'_>,
+) -> Result<Arc<Measured>, CodecError> {
+    let new = context.document.minus(mine, theirs);
+    Measured::new(new, context.document).map(Arc::new)
 }
 
 impl CatchUp {
@@ -213,10 +242,7 @@ impl CatchUp {
         match (self.mine.pieces, self.theirs.pieces) {
             (0, 0) => Step::Done,
             (0, _) if !self.may_defer() => Step::AwaitRest,
-            (_, 0) if !self.may_defer() => Step::SendRest {
-                wanted: None,
-                theirs: None,
-            },
+            (_, 0) if !self.may_defer() => Step::SendSnapshot { theirs: None },
             _ if self.leads() => Step::Open,
             (mine, theirs) => match self.sizes().opening() {
                 Some(due) => Step::Follow {
@@ -260,8 +286,16 @@ impl CatchUp {
             (Step::Lead { due: 0, .. }, Message::Found { wanted }) if wanted.is_empty() => {
                 Step::Done
             }
-            (Step::Lead { due: 0, .. }, Message::Found { wanted }) => Step::SendRest {
-                wanted: Some(wanted),
+            (Step::Lead { due: 0, .. }, Message::Found { wanted }) => Step::SendWanted {
+                wanted,
+                theirs: theirs(),
+            },
+            (Step::Lead { due: 0, .. }, Message::Ask { wanted }) => Step::SendWanted {
+                wanted,
+                theirs: None,
+            },
+            (Step::KeepBack { mine, theirs: None }, Message::Rest) => Step::KeepBack {
+                mine,
                 theirs: theirs(),
             },
             (Step::Follow { decoder, due }, Message::Symbols(symbols))
@@ -269,10 +303,7 @@ impl CatchUp {
             {
                 Step::Decode { decoder, symbols }
             }
-            (Step::AwaitState, Message::State) => Step::SendRest {
-                wanted: None,
-                theirs: theirs(),
-            },
+            (Step::AwaitState, Message::State) => Step::SendSnapshot { theirs: theirs() },
             (Step::AwaitRest, Message::Rest) => Step::Done,
             (step, _) => {
                 self.step = step;
@@ -300,11 +331,23 @@ impl CatchUp {
                 let message = Message::State;
                 (Step::AwaitRest, Some(Answer { message, state }))
             }
-            Step::SendRest { wanted, theirs } => {
-                let state = Some(self.rest(wanted, theirs, context)?);
-                let message = Message::Rest;
-                (Step::Done, Some(Answer { message, state }))
+            Step::SendSnapshot { theirs } => {
+                (Step::Done, rest(self.snapshot_less(theirs, context)?))
             }
+            Step::SendWanted { wanted, theirs } => {
+                let mine = self.select_wanted(wanted, context);
+                match theirs {
+                    Some(theirs) => (Step::Done, rest(less(&mine, &theirs, context)?)),
+                    None => (
+                        Step::AwaitRest,
+                        rest(Arc::new(Measured::new(mine, context.document)?)),
+                    ),
+                }
+            }
+            Step::KeepBack {
+                mine,
+                theirs: Some(theirs),
+            } => (Step::Done, rest(less(&mine.value, &theirs, context)?)),
             waiting => (waiting, None),
         };
         self.step = step;
@@ -407,37 +450,55 @@ impl CatchUp {
         let is_wanted = |hash| only_mine.contains(&hash);
         let pieces = digest.select(self.snapshot(), &is_wanted, context.document);
         let wanted: Vec<_> = only_theirs.into_iter().map(upper_half).collect();
+        let mine = Arc::new(Measured::new(pieces, context.document)?);
+        // Pieces that the leader has removed or overwritten differ too. A digest cannot tell those from
+        // new ones, but the leader's pieces can, so the side with fewer goes first.
+        let keeps_back = self.terms.their_incarnation.is_some()
+            && mine.bytes >= WORTH_KEEPING_BACK
+            && (1..=mine.pieces).contains(&wanted.len());
+        if keeps_back {
+            let step = Step::KeepBack { mine, theirs: None };
+            return Ok((step, Some(Message::Ask { wanted }.into())));
+        }
         let step = match wanted.is_empty() {
             true => Step::Done,
             false => Step::AwaitRest,
         };
         let answer = Answer {
             message: Message::Found { wanted },
-            state: Some(Arc::new(Measured::new(pieces, context.document)?)),
+            state: Some(mine),
         };
         Ok((step, Some(answer)))
     }
 
-    fn rest(
-        &mut self,
-        wanted: Option<Vec<u32>>,
+    fn select_wanted(&mut self, wanted: Vec<u32>, context: &mut Context<'_>) -> Value {
+        // A piece that shares half a hash with a wanted one is sent too, which does no harm.
+        let wanted = BTreeSet::from_iter(wanted);
+        let is_wanted = |hash| wanted.contains(&upper_half(hash));
+        lock(&self.digest(context)).select(self.snapshot(), &is_wanted, context.document)
+    }
+
+    fn snapshot_less(
+        &self,
         theirs: Option<Value>,
         context: &mut Context<'_>,
     ) -> Result<Arc<Measured>, CodecError> {
-        let snapshot = Arc::clone(&self.sketch.snapshot);
-        // The parts of the snapshot are shared, which is worth repeating the little that they have.
-        let is_nearly_all = snapshot.bytes >= LARGE && self.theirs.bytes <= self.mine.bytes / 64;
-        let selected = wanted.map(|wanted| {
-            // A piece that shares half a hash with a wanted one is sent too, which does no harm.
-            let wanted = BTreeSet::from_iter(wanted);
-            let is_wanted = |hash| wanted.contains(&upper_half(hash));
-            lock(&self.digest(context)).select(&snapshot, &is_wanted, context.document)
-        });
-        let Some(theirs) = theirs.filter(|_| selected.is_some() || !is_nearly_all) else {
-            return Ok(snapshot);
-        };
-        let mine = selected.as_ref().unwrap_or(&snapshot.value);
-        let rest = context.document.minus(mine, &theirs);
-        Measured::new(rest, context.document).map(Arc::new)
+        match theirs.filter(|theirs| !self.leaves_nearly_all(theirs, context)) {
+            Some(theirs) => less(&self.snapshot().value, &theirs, context),
+            // The parts of the snapshot are shared, which is worth repeating the little that they have.
+            None => Ok(Arc::clone(&self.sketch.snapshot)),
+        }
+    }
+
+    /// Whether a large snapshot is nearly all new to `theirs`. Their size alone does not say, since a
+    /// few bytes can remove everything.
+    fn leaves_nearly_all(&self, theirs: &Value, context: &mut Context<'_>) -> bool {
+        let snapshot = self.snapshot();
+        if snapshot.bytes < LARGE || self.theirs.bytes > self.mine.bytes / 64 {
+            return false;
+        }
+        let copy = context.document.copy(&snapshot.value);
+        let joined = context.document.join(copy, theirs);
+        context.document.pieces(&joined) >= snapshot.pieces - snapshot.pieces / 64
     }
 }

@@ -5,9 +5,20 @@ mod engine;
 #[cfg(feature = "jetstream")]
 pub mod jetstream;
 #[cfg(feature = "node")]
+mod library;
+#[cfg(feature = "node")]
 pub mod node;
 #[cfg(feature = "node")]
+mod platform;
+#[cfg(feature = "node")]
 mod replicated;
+/// Many documents over one driver, one store and one connection for each peer. Needs the feature `node`.
+#[cfg(feature = "node")]
+pub mod repo {
+    pub use crate::node::repo::{
+        Access, Kind, Limits, Repo, RepoBuilder, RepoError, RepoStats, Visitor,
+    };
+}
 mod ruling;
 pub mod sim;
 #[cfg(feature = "store")]
@@ -20,7 +31,7 @@ pub use engine::{
     Change, Config, Cursors, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId,
     Replica, Strategy, Traffic, UnknownStrategy,
 };
+pub use wire::FrameError;
 #[cfg(feature = "node")]
 #[doc(no_inline)]
-pub use node::Node;
-pub use wire::FrameError;
+pub use {node::Node, repo::Repo};

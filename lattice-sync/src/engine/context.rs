@@ -13,6 +13,7 @@ use super::{
     parts::{Measured, Part},
     schedule::Wait,
 };
+use crate::FrameError;
 
 pub(super) struct Shared {
     pub(super) id: ReplicaId,
@@ -29,6 +30,23 @@ pub(super) struct Shared {
     pub(super) intake: Intake,
     /// The stretch of the log that was last joined for a link. Links that keep up want the same.
     pub(super) last_batch: Option<Batch>,
+    /// For the frame that is being handled.
+    pub(super) gate: Gate,
+}
+
+/// What a neighbour may add to the state.
+#[derive(Clone, Copy)]
+pub(crate) struct Gate {
+    pub(crate) is_read_only: bool,
+    /// The most encoded bytes that are new.
+    pub(crate) room: usize,
+}
+
+impl Gate {
+    pub(super) const OPEN: Self = Self {
+        is_read_only: false,
+        room: usize::MAX,
+    };
 }
 
 /// The incarnation whose saved state this one started from.
@@ -93,6 +111,29 @@ pub(super) struct Group<'a> {
 impl Context<'_> {
     pub(super) fn seal(&mut self) {
         self.shared.seal(self.document);
+    }
+
+    /// Passes `value` through the gate. It took `bytes`, after `staged` of the same group. If the gate
+    /// is narrow, this gives only what is new, and its size: a catch-up may repeat all of the state.
+    pub(super) fn admit(
+        &mut self,
+        value: Value,
+        bytes: usize,
+        staged: usize,
+    ) -> Result<(Value, usize), FrameError> {
+        let Gate { is_read_only, room } = self.shared.gate;
+        if !is_read_only && staged.saturating_add(bytes) <= room {
+            return Ok((value, bytes));
+        }
+        let state = self.document.snapshot();
+        let new = self.document.minus(&value, &state);
+        match self.document.encode(&new).map_or(bytes, |new| new.len()) {
+            1.. if is_read_only => Err(FrameError::Denied("access to the document is read-only")),
+            new @ 1.. if staged.saturating_add(new) > room => Err(FrameError::Denied(
+                "the document would grow beyond the limit on its size",
+            )),
+            size => Ok((new, size)),
+        }
     }
 
     /// The paper's `receive`. Returns the number of entries that were new.

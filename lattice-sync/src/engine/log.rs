@@ -113,6 +113,13 @@ impl Log {
         }
     }
 
+    /// Drops every entry, to make room for the logs of other documents.
+    #[cfg(feature = "node")]
+    pub(super) fn clear(&mut self) {
+        self.entries = VecDeque::new();
+        self.start = self.sealed;
+    }
+
     fn is_over(&self, config: &Config) -> bool {
         // The default is no limit at all: one run of removed dots may claim any number.
         let counts_entries = config.max_buffer_entries < usize::MAX;

@@ -33,11 +33,12 @@ pub use public::Engine;
 pub use replica::Replica;
 pub use replicator::Frame;
 pub use status::{LinkState, LinkStatus, PeerId, Traffic};
-#[cfg(feature = "store")]
+#[cfg(feature = "node")]
 pub(crate) use typed::count_pieces;
 #[cfg(feature = "node")]
 pub(crate) use {
     config::MAX_DOCUMENT_BYTES,
+    context::Gate,
     cursors::Resumption,
     document::Document,
     home::{Absorbed, Home},

@@ -187,6 +187,7 @@ impl<T: Replicated> Builder<T> {
             id,
             front,
             port: port.clone(),
+            attachment: None,
         }));
         for start in self.transports {
             if let Err(error) = start(port.clone()).await {

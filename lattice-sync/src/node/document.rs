@@ -8,7 +8,10 @@ use super::{
     PeerEvent, PeerStatus, Problem, Stats, hosted::Hosted, peer_events::Listener, peers::Peers,
     routes::Route,
 };
-use crate::{Cursors, Dispute, Frame, LinkState, PeerId, engine::Replicator};
+use crate::{
+    Cursors, Dispute, Frame, LinkState, PeerId,
+    engine::{Gate, Replicator},
+};
 
 /// The least time between two savings of the cursors. Each neighbour adds a millisecond.
 const CURSORS_EVERY: Duration = Duration::from_millis(50);
@@ -37,6 +40,26 @@ pub(super) enum Goal {
     Replicated,
     /// This node has what each had when they met.
     Synced,
+}
+
+/// How the peers of a repo stand that sync a document, and have no link to it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Unlinked {
+    /// One is yet to say whether it differs.
+    pub(super) is_any_pending: bool,
+    /// One has the same state.
+    pub(super) is_any_in_step: bool,
+}
+
+/// How far the peers are with the state.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Delivery {
+    /// One has all of it.
+    pub(super) has_arrived: bool,
+    /// One lacks some, and nothing stands in the way.
+    pub(super) is_moving: bool,
+    /// None lacks any, and nothing is half received.
+    pub(super) is_quiet: bool,
 }
 
 struct Waiter {
@@ -91,10 +114,22 @@ impl OpenDocument {
 
     /// Takes the way by which `peer` is reached from now on, or the news that there is none.
     pub(super) fn reroute(&mut self, peer: PeerId, route: Option<&Route>, now: Duration) {
+        self.reroute_within(peer, route, 0, now);
+    }
+
+    /// As `reroute`, for frames to which up to `wrapping` bytes are added on their way.
+    pub(super) fn reroute_within(
+        &mut self,
+        peer: PeerId,
+        route: Option<&Route>,
+        wrapping: usize,
+        now: Duration,
+    ) {
         if let Some(route) = route {
             self.peers.connect(peer, &route.address);
             self.replicator.connect(peer);
-            self.replicator.limit_frames(peer, route.max_frame_bytes);
+            self.replicator
+                .limit_frames(peer, route.max_frame_bytes.saturating_sub(wrapping));
             self.replicator.set_reliable(peer, route.is_reliable);
         } else {
             self.replicator.pause(peer);
@@ -107,11 +142,11 @@ impl OpenDocument {
         self.replicator.set_blocked(peer, false);
     }
 
-    pub(super) fn report_address(&mut self, address: String, reason: String) {
+    pub(super) fn report_unlinked(&mut self, address: String, problem: Problem) {
         self.peers.emit(PeerEvent::Problem {
             address,
             peer: None,
-            problem: Problem::Transport { reason },
+            problem,
         });
     }
 
@@ -138,7 +173,7 @@ impl OpenDocument {
         }
     }
 
-    /// `failing` lists the addresses that lead to no neighbour.
+    /// `failing` lists the addresses that lead to no neighbour, and a repo's peers that have no link.
     pub(super) fn handle_request(
         &mut self,
         request: Request,
@@ -166,9 +201,15 @@ impl OpenDocument {
         self.replicator.seal(&mut *self.hosted);
         let mut all = self.peers.statuses(&self.replicator);
         for failure in failing {
-            let is_there =
-                |known: &&mut PeerStatus| known.address == failure.address && !known.is_connected;
+            let is_there = |known: &&mut PeerStatus| {
+                !known.is_connected
+                    && match failure.peer_id {
+                        Some(_) => known.peer_id == failure.peer_id,
+                        None => known.address == failure.address,
+                    }
+            };
             match all.iter_mut().find(is_there) {
+                Some(lost) if failure.peer_id.is_some() => *lost = failure,
                 Some(lost) => lost.problem = failure.problem,
                 None => all.push(failure),
             }
@@ -202,7 +243,12 @@ impl OpenDocument {
 
     /// Does a bounded share of what there is to do, and returns whether more is left. `send` takes a
     /// frame, and says whether that peer has room for more.
-    pub(super) fn turn(&mut self, now: Duration, send: &mut dyn FnMut(Frame) -> bool) -> bool {
+    pub(super) fn turn(
+        &mut self,
+        now: Duration,
+        unlinked: Unlinked,
+        send: &mut dyn FnMut(Frame) -> bool,
+    ) -> bool {
         self.replicator.handle_timeout(now);
         while let Some(lost) = self.peers.forget_next(now) {
             self.replicator.disconnect(lost);
@@ -214,7 +260,7 @@ impl OpenDocument {
             self.peers
                 .report(peer, Problem::Unsendable(error), &self.replicator);
         }
-        let done = self.finished_waiters();
+        let done = self.finished_waiters(unlinked);
         // Whoever has waited for the neighbours may flush or stop next.
         let is_due = |it: &CursorSaving| it.is_due && (it.not_before <= now || !done.is_empty());
         if self.cursors.as_ref().is_some_and(is_due) {
@@ -268,22 +314,23 @@ impl OpenDocument {
         }
     }
 
-    fn finished_waiters(&mut self) -> Vec<Waiter> {
+    fn finished_waiters(&mut self, unlinked: Unlinked) -> Vec<Waiter> {
         let Self {
             replicator, peers, ..
         } = self;
         let is_over = |waiter: &mut Waiter| {
-            let mut has_neighbour = false;
-            let is_reached = peers
-                .connected()
-                .all(|peer| match replicator.progress(peer) {
-                    None | Some((LinkState::Spare, _)) => true,
-                    Some((_, confirmed)) => {
-                        has_neighbour = true;
-                        confirmed >= Some(waiter.version)
-                            && (waiter.goal < Goal::Synced || replicator.has_past_of(peer))
-                    }
-                });
+            let mut has_neighbour = unlinked.is_any_in_step;
+            let is_reached = !unlinked.is_any_pending
+                && peers
+                    .accepted(replicator)
+                    .all(|peer| match replicator.progress(peer) {
+                        None | Some((LinkState::Spare, _)) => true,
+                        Some((_, confirmed)) => {
+                            has_neighbour = true;
+                            confirmed >= Some(waiter.version)
+                                && (waiter.goal < Goal::Synced || replicator.has_past_of(peer))
+                        }
+                    });
             waiter.reply.is_closed()
                 || is_reached && (has_neighbour || waiter.goal == Goal::HandedOver)
         };
@@ -308,6 +355,70 @@ impl OpenDocument {
             self.hosted.save_cursors(cursors.to_bytes(), growth);
             saving.last = Some(cursors);
         }
+    }
+}
+
+/// What only a repo asks of its documents.
+impl OpenDocument {
+    /// A repo saves the cursors once, as the document leaves memory.
+    pub(super) fn saving_no_cursors(mut self) -> Self {
+        self.cursors = None;
+        self
+    }
+
+    /// With the growth that they are of. There are no bytes if it has met nobody.
+    pub(super) fn last_cursors(&mut self) -> (u64, Vec<u8>) {
+        let growth = self.hosted.announce(&mut self.replicator);
+        let cursors = self.replicator.cursors(&mut *self.hosted, RUNNING_TAIL);
+        let bytes = (cursors.neighbour_count() > 0).then(|| cursors.to_bytes());
+        (growth, bytes.unwrap_or_default())
+    }
+
+    pub(super) fn delivery(&self, unlinked: Unlinked) -> Delivery {
+        let mut delivery = Delivery {
+            has_arrived: unlinked.is_any_in_step,
+            is_moving: unlinked.is_any_pending,
+            is_quiet: !unlinked.is_any_pending,
+        };
+        let replicator = &self.replicator;
+        for peer in self.peers.connected() {
+            match replicator.progress(peer) {
+                None | Some((LinkState::Spare, _)) => {}
+                Some((LinkState::CaughtUp, _)) => {
+                    delivery.has_arrived = true;
+                    delivery.is_quiet &= !replicator.is_in_transfer(peer);
+                }
+                Some(_) => {
+                    delivery.is_quiet = false;
+                    delivery.is_moving |= !self.peers.has_problem(peer, replicator);
+                }
+            }
+        }
+        delivery
+    }
+
+    pub(super) fn has_waiters(&self) -> bool {
+        !self.waiters.is_empty()
+    }
+
+    pub(super) fn set_gate(&mut self, gate: Gate) {
+        self.replicator.set_gate(gate);
+    }
+
+    pub(super) fn forgive(&mut self, peer: PeerId) {
+        self.replicator.forgive(peer);
+    }
+
+    pub(super) fn log_bytes(&self) -> usize {
+        self.replicator.log_bytes()
+    }
+
+    pub(super) fn clear_log(&mut self) {
+        self.replicator.clear_log();
+    }
+
+    pub(super) fn stop(&self) {
+        self.hosted.stop();
     }
 }
 

@@ -5,8 +5,8 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
 
 use super::{
-    PeerStatus,
-    document::{OpenDocument, Request},
+    PeerStatus, Problem,
+    document::{OpenDocument, Request, Unlinked},
     port::Inbox,
     routes::{Route, Routes},
 };
@@ -52,10 +52,14 @@ impl Driver {
                 // Without a route the link is paused, and asks what was lost when it has one again.
                 (self.routes.get(frame.to)).is_none_or(|route| route.send(frame.bytes))
             };
-            let deadline = match self.document.turn(self.started.elapsed(), &mut send) {
-                true => Some(Duration::ZERO),
-                false => self.document.deadline(),
-            };
+            let deadline =
+                match self
+                    .document
+                    .turn(self.started.elapsed(), Unlinked::default(), &mut send)
+                {
+                    true => Some(Duration::ZERO),
+                    false => self.document.deadline(),
+                };
             self.receive(deadline).await;
         }
         self.document.close(self.started.elapsed());
@@ -104,7 +108,8 @@ impl Driver {
             Command::Room(peer) => self.document.unblock(peer),
             Command::Report { address, problem } => {
                 if self.routes.report(&address, &problem, now) {
-                    self.document.report_address(address, problem);
+                    self.document
+                        .report_unlinked(address, Problem::Transport { reason: problem });
                 }
             }
             Command::Resolve { address } => self.routes.resolve(&address),

@@ -9,8 +9,9 @@ use super::{
     driver::Command,
     front::Front,
     peer_events::subscription,
+    repo::Attachment,
 };
-use crate::PeerId;
+use crate::{PeerId, platform};
 
 /// How long a shutdown waits for connected neighbours to take the last writes.
 const FAREWELL: Duration = Duration::from_secs(2);
@@ -20,6 +21,8 @@ pub struct EngineHandle<T> {
     pub(super) id: ReplicaId,
     pub(super) front: Arc<Front<T>>,
     pub(super) port: Port,
+    /// For a document of a repo, whose port this is.
+    pub(super) attachment: Option<Attachment>,
 }
 
 impl<T: Replicated> EngineHandle<T> {
@@ -47,7 +50,10 @@ impl<T: Replicated> EngineHandle<T> {
     }
 
     pub(super) fn request(&self, request: Request) {
-        self.port.command(Command::Request(request));
+        match &self.attachment {
+            Some(attachment) => attachment.request(request),
+            None => self.port.command(Command::Request(request)),
+        }
     }
 
     async fn ask<R>(
@@ -129,6 +135,9 @@ impl<T: Replicated> EngineHandle<T> {
     /// Replaces the store with a new file that holds only the present state, so that nothing which was
     /// removed or overwritten is left in it. Writes go on meanwhile, but a `flush` waits.
     ///
+    /// For a document of a [`Repo`](crate::Repo) it replaces the records with one snapshot. Their bytes
+    /// may stay in the free pages of the file that all documents share.
+    ///
     /// # Errors
     ///
     /// If the new file cannot be written or put in place, or the node has stopped.
@@ -142,16 +151,22 @@ impl<T: Replicated> EngineHandle<T> {
     /// Stop writing first. A later write is neither saved nor sent: it is logged as an error, and
     /// [`flush`](super::Node::flush) fails.
     ///
+    /// A document of a [`Repo`](crate::Repo) only waits for its neighbours and the store. It closes when
+    /// its last handle is dropped.
+    ///
     /// # Errors
     ///
     /// If the node has a store, and some writes are not in it.
     pub async fn shutdown(&self) -> Result<(), NodeError> {
         // Whether or not they do, the writes are not lost: the store is next.
-        let _ = tokio::time::timeout(
+        platform::within(
             FAREWELL,
             self.ask(|reply| Request::Await(Goal::HandedOver, reply)),
         )
         .await;
+        if self.attachment.is_some() {
+            return self.front.flush().await;
+        }
         self.front.lock().is_shutting_down = true;
         self.port.close().await;
         let mut durable = self.front.durable.subscribe();
@@ -171,7 +186,9 @@ impl<T: Replicated> EngineHandle<T> {
 
 impl<T> Drop for EngineHandle<T> {
     fn drop(&mut self) {
-        self.port.stop();
+        if self.attachment.is_none() {
+            self.port.stop();
+        }
     }
 }
 

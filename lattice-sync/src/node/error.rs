@@ -34,6 +34,13 @@ pub enum NodeError {
     #[cfg(feature = "store")]
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// A repo could not save a document, for a reason that is not its file's.
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Unsaved {
+        /// Why not.
+        reason: String,
+    },
     /// The node has been shut down, so later writes are neither saved nor sent.
     #[error("the node has stopped")]
     Stopped,

@@ -3,8 +3,7 @@
 use std::{
     collections::BTreeMap,
     mem,
-    sync::{Condvar, Mutex, MutexGuard, OnceLock, PoisonError},
-    time::Instant,
+    sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError},
 };
 
 use lattice_core::Decompose;
@@ -16,7 +15,7 @@ use super::{
     pending::Pending,
     screen::{BadValue, Screen},
 };
-use crate::Origin;
+use crate::{Origin, platform::Instant};
 
 pub(super) struct Front<T> {
     inner: Mutex<Inner<T>>,
@@ -24,6 +23,8 @@ pub(super) struct Front<T> {
     pub(super) wake_driver: OnceLock<Box<dyn Fn() + Send + Sync>>,
     /// Wakes the store's thread.
     to_save: Condvar,
+    /// In a repo there is no such thread. This is called instead, when someone waits for the store.
+    pub(super) wake_saver: OnceLock<Arc<dyn Fn() + Send + Sync>>,
     pub(super) durable: watch::Sender<Durable>,
 }
 
@@ -39,7 +40,7 @@ pub(super) struct Inner<T> {
     pub(super) growth: u64,
     pub(super) refused_writes: u64,
     pub(super) unsent: Option<T>,
-    unsaved: Pending<T>,
+    pub(super) unsaved: Pending<T>,
     /// When the oldest change came that the store has not taken, and the oldest that it is saving.
     unsaved_since: Option<Instant>,
     saving_since: Option<Instant>,
@@ -47,7 +48,7 @@ pub(super) struct Inner<T> {
     pub(super) cursors: Option<(Vec<u8>, u64)>,
     is_driver_waiting: bool,
     has_store: bool,
-    is_flush_wanted: bool,
+    pub(super) is_flush_wanted: bool,
     compactions: Vec<Reply>,
     /// Whether a caller waits for the stop, so that the store has time to tidy up.
     pub(super) is_shutting_down: bool,
@@ -58,7 +59,7 @@ pub(super) struct Inner<T> {
 type Reply = oneshot::Sender<Result<(), NodeError>>;
 
 /// The store's next task.
-#[cfg(feature = "store")]
+#[cfg_attr(not(feature = "store"), allow(dead_code))]
 pub(super) struct Unsaved<T> {
     pub(super) delta: Option<T>,
     /// The number of changes that saving it completes.
@@ -88,6 +89,13 @@ impl<T> Front<T> {
     /// A mutator panics before it changes anything, so a poisoned lock guards a whole state.
     pub(super) fn lock(&self) -> MutexGuard<'_, Inner<T>> {
         self.inner.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn hurry_saver(&self) {
+        self.to_save.notify_one();
+        if let Some(wake) = self.wake_saver.get() {
+            wake();
+        }
     }
 
     fn wake_driver(&self) {
@@ -160,6 +168,7 @@ impl<T: Decompose> Front<T> {
             inner: Mutex::new(inner),
             wake_driver: OnceLock::new(),
             to_save: Condvar::new(),
+            wake_saver: OnceLock::new(),
             durable,
         }
     }
@@ -202,7 +211,6 @@ impl<T: Decompose> Front<T> {
 
     /// Lets `join` add what the store has already. It returns what was new to the state, and the part
     /// of the state that it made itself, which the store lacks. Neighbours get both as local writes.
-    #[cfg(feature = "jetstream")]
     pub(super) fn add_saved(&self, join: impl FnOnce(&mut T) -> (T, T)) {
         let mut inner = self.lock();
         let (new, made) = join(&mut inner.state);
@@ -250,7 +258,7 @@ impl<T: Decompose> Front<T> {
             }
             inner.compactions.push(reply);
             inner.is_flush_wanted = true;
-            self.to_save.notify_one();
+            self.hurry_saver();
         }
         let mut durable = self.durable.subscribe();
         tokio::select! {
@@ -273,7 +281,7 @@ impl<T: Decompose> Front<T> {
                 };
             }
             if !mem::replace(&mut inner.is_flush_wanted, true) {
-                self.to_save.notify_one();
+                self.hurry_saver();
             }
             inner.changes += u64::from(!inner.is_stopped);
             inner.changes
@@ -299,10 +307,10 @@ impl<T: Decompose> Front<T> {
 }
 
 /// What the store's thread calls.
-#[cfg(feature = "store")]
 impl<T: Decompose> Front<T> {
     /// Waits up to `patience` for something to save, then for up to `linger` more unless someone is
     /// waiting.
+    #[cfg(feature = "store")]
     pub(super) fn next_unsaved(
         &self,
         patience: std::time::Duration,
@@ -315,10 +323,14 @@ impl<T: Decompose> Front<T> {
             .wait_timeout_while(self.lock(), patience, is_idle)
             .unwrap_or_else(PoisonError::into_inner);
         let is_filling = |inner: &mut Inner<T>| !inner.unsaved.is_empty() && is_unhurried(inner);
-        let (mut inner, _) = self
+        let (inner, _) = self
             .to_save
             .wait_timeout_while(inner, linger, is_filling)
             .unwrap_or_else(PoisonError::into_inner);
+        self.take_unsaved(inner)
+    }
+
+    pub(super) fn take_unsaved(&self, mut inner: MutexGuard<'_, Inner<T>>) -> Unsaved<T> {
         inner.is_flush_wanted = false;
         inner.saving_since = inner.saving_since.or(inner.unsaved_since.take());
         let unsaved = mem::take(&mut inner.unsaved);
@@ -357,6 +369,7 @@ impl<T: Decompose> Front<T> {
     }
 
     /// Takes back what could not be saved.
+    #[cfg(feature = "store")]
     pub(super) fn put_back(&self, delta: Option<T>, cursors: Option<(Vec<u8>, u64)>) {
         let mut inner = self.lock();
         if let Some(delta) = delta {

@@ -18,6 +18,7 @@ mod peer_events;
 mod peers;
 mod pending;
 pub(crate) mod port;
+pub(crate) mod repo;
 mod routes;
 #[cfg(feature = "store")]
 mod saver;

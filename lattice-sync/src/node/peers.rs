@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{Peer, PeerEvent, PeerStatus, Problem, peer_events::Listener};
-use crate::{LinkStatus, PeerId, engine::Replicator};
+use crate::{LinkState, LinkStatus, PeerId, engine::Replicator};
 
 /// How long the link to a lost neighbour is kept. After that only its cursor is.
 const MEMORY: Duration = Duration::from_secs(60);
@@ -67,6 +67,31 @@ impl Peers {
             .values()
             .filter(|known| known.is_connected());
         connected.map(|known| known.peer.peer_id)
+    }
+
+    /// The connected ones, less those that are refused in the handshake. Those never get the state.
+    pub(super) fn accepted(&self, replicator: &Replicator) -> impl Iterator<Item = PeerId> {
+        self.connected().filter(|id| {
+            let is_connecting =
+                matches!(replicator.progress(*id), Some((LinkState::Connecting, _)));
+            let problem = self
+                .neighbours
+                .get(id)
+                .and_then(|known| known.problem.as_ref());
+            !(is_connecting
+                && !self.neighbours[id].has_arrived()
+                && matches!(problem, Some((Problem::Frame(_), _))))
+        })
+    }
+
+    pub(super) fn has_problem(&self, id: PeerId, replicator: &Replicator) -> bool {
+        let troubled = self
+            .neighbours
+            .get(&id)
+            .filter(|known| known.problem.is_some());
+        troubled.is_some_and(|known| {
+            (replicator.link(id, 0)).is_some_and(|link| known.lasting_problem(&link).is_some())
+        })
     }
 
     pub(super) fn connect(&mut self, id: PeerId, address: &str) {

@@ -1,6 +1,7 @@
 //! Where transports plug into a node.
 
 use std::{
+    any::Any,
     error::Error,
     fmt::Display,
     sync::{
@@ -35,6 +36,32 @@ pub trait Transport: Send + 'static {
         self,
         port: Port,
     ) -> impl Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send;
+}
+
+/// What a transport has verified about a peer, for a repo's [access hook](crate::repo::RepoBuilder::access).
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Credentials {
+    pub(super) certificate: Option<Arc<[u8]>>,
+    pub(super) proof: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Credentials {
+    /// The peer's certificate, in DER.
+    pub fn certificate(self, der: impl Into<Arc<[u8]>>) -> Self {
+        Self {
+            certificate: Some(der.into()),
+            ..self
+        }
+    }
+
+    /// Anything else, which the hook reads by its type.
+    pub fn proof(self, proof: impl Any + Send + Sync) -> Self {
+        Self {
+            proof: Some(Arc::new(proof)),
+            ..self
+        }
+    }
 }
 
 /// A transport's handle to its node.
@@ -120,7 +147,7 @@ impl Port {
     /// Says that the node `peer` can be reached, at `address` and with frames of up to
     /// `max_frame_bytes`, until the outbox is dropped. The address is only for people to read.
     pub fn connect(&self, peer: PeerId, address: impl Display, max_frame_bytes: usize) -> Outbox {
-        self.add_route(peer, address.to_string(), max_frame_bytes, false)
+        self.add_route(peer, address.to_string(), max_frame_bytes, None)
     }
 
     /// As [`connect`](Self::connect), for a connection that carries every frame, in order, until its
@@ -131,15 +158,32 @@ impl Port {
         address: impl Display,
         max_frame_bytes: usize,
     ) -> Outbox {
-        self.add_route(peer, address.to_string(), max_frame_bytes, true)
+        self.connect_as(peer, address, max_frame_bytes, Credentials::default())
     }
 
+    /// As [`connect_reliable`](Self::connect_reliable), for a peer that has proved who it is.
+    pub fn connect_as(
+        &self,
+        peer: PeerId,
+        address: impl Display,
+        max_frame_bytes: usize,
+        credentials: Credentials,
+    ) -> Outbox {
+        self.add_route(
+            peer,
+            address.to_string(),
+            max_frame_bytes,
+            Some(credentials),
+        )
+    }
+
+    /// Only a reliable route has credentials.
     fn add_route(
         &self,
         peer: PeerId,
         address: String,
         max_frame_bytes: usize,
-        is_reliable: bool,
+        credentials: Option<Credentials>,
     ) -> Outbox {
         let (sender, frames) = mpsc::unbounded_channel();
         let queued = Arc::<AtomicUsize>::default();
@@ -150,7 +194,8 @@ impl Port {
                 number,
                 address,
                 max_frame_bytes,
-                is_reliable,
+                is_reliable: credentials.is_some(),
+                credentials: credentials.unwrap_or_default(),
                 frames: sender,
                 queued: Arc::clone(&queued),
             },

@@ -11,6 +11,7 @@ use std::{
 
 use tokio::sync::mpsc;
 
+use super::port::Credentials;
 use crate::PeerId;
 
 /// How long an address's problem is listed, unless it is reported again.
@@ -26,6 +27,7 @@ pub(super) struct Route {
     pub(super) address: String,
     pub(super) max_frame_bytes: usize,
     pub(super) is_reliable: bool,
+    pub(super) credentials: Credentials,
     pub(super) frames: mpsc::UnboundedSender<Vec<u8>>,
     /// The number of frames in the outbox.
     pub(super) queued: Arc<AtomicUsize>,
@@ -58,6 +60,22 @@ pub(super) struct Routes {
 impl Routes {
     pub(super) fn get(&self, peer: PeerId) -> Option<&Route> {
         self.by_peer.get(&peer)?.last()
+    }
+
+    /// A peer chooses its own id, and a frame does not say by which route it came. So a peer with
+    /// several routes has proved only what all of them have.
+    pub(super) fn credentials(&self, peer: PeerId) -> Credentials {
+        match self.by_peer.get(&peer).map(Vec::as_slice) {
+            Some([only]) => only.credentials.clone(),
+            Some(all @ [first, ..]) => Credentials {
+                certificate: (first.credentials.certificate.clone()).filter(|der| {
+                    all.iter()
+                        .all(|it| it.credentials.certificate.as_ref() == Some(der))
+                }),
+                proof: None,
+            },
+            _ => Credentials::default(),
+        }
     }
 
     pub(super) fn add(&mut self, peer: PeerId, route: Route) {

@@ -1,10 +1,11 @@
 //! Keeps a value that cannot be saved or sent out of the state, where it would hold up all others.
 
-use std::{collections::BTreeSet, time::Instant};
+use std::collections::BTreeSet;
 
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::codec::{Codec, CodecError, MessagePack};
+use crate::platform::Instant;
 
 /// Reading back costs several times what encoding does, so it gets about a fiftieth of a core.
 const BYTES_PER_SECOND: f64 = 4e6;

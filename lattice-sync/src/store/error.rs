@@ -40,6 +40,10 @@ impl fmt::Display for StoreError {
                 f,
                 "cannot be locked, so another node may have it open; on NFS, check the lock service"
             ),
+            StoreErrorKind::NotARepo => write!(
+                f,
+                "is not a repo's; if it is a single node's, give the repo a new file, and call `Repo::import`"
+            ),
             StoreErrorKind::Missing => write!(
                 f,
                 "was deleted or moved while the node ran; the node writes it again as soon as it can"
@@ -124,6 +128,8 @@ pub enum StoreErrorKind {
         /// What does not fit.
         reason: String,
     },
+    /// A repo was given the file of a single node, or of another program.
+    NotARepo,
     /// A later release wrote it.
     Format(u32),
     /// It belongs to another document.

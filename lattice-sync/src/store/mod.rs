@@ -5,6 +5,7 @@ mod disk;
 mod error;
 mod file;
 mod label;
+pub(crate) mod library;
 mod place;
 pub(crate) mod record;
 #[cfg(feature = "jetstream")]
@@ -115,6 +116,12 @@ impl<T: Replicated> Store<T> {
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// For a store that is only to be read, where a start would make a new one.
+    pub(crate) fn check_exists(&self) -> Result<(), StoreError> {
+        let found = std::fs::metadata(&self.path).map(drop);
+        found.map_err(|error| StoreError::new(&self.path, StoreErrorKind::Io(error)))
     }
 
     pub(crate) fn has_migration_from(&self, version: u32) -> bool {

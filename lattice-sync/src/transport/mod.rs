@@ -27,4 +27,4 @@ pub use websocket::{WebSocket, WebSocketError};
 #[cfg(feature = "websocket-server")]
 pub use websocket::{WebSocketEndpoint, WebSocketServer};
 
-pub use crate::node::port::{Outbox, Port, Transport};
+pub use crate::node::port::{Credentials, Outbox, Port, Transport};

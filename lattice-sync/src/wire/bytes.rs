@@ -24,14 +24,14 @@ pub(crate) struct Input<'a>(pub(crate) &'a [u8]);
 pub(super) const TRUNCATED: FrameError = FrameError::Malformed("it ends too early");
 
 impl<'a> Input<'a> {
-    pub(super) fn take(&mut self, len: u64) -> Result<&'a [u8], FrameError> {
+    pub(crate) fn take(&mut self, len: u64) -> Result<&'a [u8], FrameError> {
         usize::try_from(len)
             .ok()
             .and_then(|len| self.0.split_off(..len))
             .ok_or(TRUNCATED)
     }
 
-    pub(super) fn array<const N: usize>(&mut self) -> Result<[u8; N], FrameError> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N], FrameError> {
         let (array, rest) = self.0.split_first_chunk().ok_or(TRUNCATED)?;
         self.0 = rest;
         Ok(*array)

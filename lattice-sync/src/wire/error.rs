@@ -64,6 +64,9 @@ pub enum FrameError {
     /// The δ is not a value of this replica's type, as when the sender has a newer field.
     #[error("the peer's δ does not fit this replica's type: {0}")]
     Decode(CodecError),
+    /// A repo does not allow the peer what it has sent.
+    #[error("the peer is refused: {0}")]
+    Denied(&'static str),
     /// The neighbour does not accept what this replica sends, for the reason that it gives.
     #[error("the peer refuses this replica's frames: {0}")]
     Refused(String),
@@ -83,6 +86,7 @@ impl FrameError {
                 "a δ-group or state is over its limit of {limit} bytes: raise its `max_group_bytes`"
             ),
             Self::Decode(error) => format!("they do not fit its type: {error}"),
+            Self::Denied(reason) => (*reason).into(),
             _ => self.to_string(),
         }
     }

@@ -57,6 +57,14 @@ impl Link {
             .is_some_and(|session| session.flow.has_their_past())
     }
 
+    #[cfg(feature = "node")]
+    pub(in crate::engine) fn has_denied(&self) -> bool {
+        let refusal = self
+            .session()
+            .and_then(|session| session.receiver.refusal());
+        matches!(refusal, Some(crate::FrameError::Denied(_)))
+    }
+
     pub(in crate::engine) fn keeps_large_value(&self) -> bool {
         self.session()
             .is_some_and(|session| session.flow.keeps_large_value() || session.sender.keeps(LARGE))

@@ -9,7 +9,7 @@ use lattice_core::ReplicaId;
 
 use super::{
     Config, PeerId, Strategy, Traffic,
-    context::{Context, Shared},
+    context::{Context, Gate, Shared},
     document::Document,
     link::Link,
     log::Log,
@@ -35,7 +35,8 @@ pub struct Frame {
 
 pub(crate) struct Replicator {
     shared: Shared,
-    slots: BTreeMap<PeerId, Slot>,
+    /// Boxed, since a map with one entry has room for eleven.
+    slots: BTreeMap<PeerId, Box<Slot>>,
     schedule: Schedule,
     tree: Option<Tree>,
     /// Whether a neighbour's claim has changed since the tree was last chosen.
@@ -95,6 +96,7 @@ impl Replicator {
                 sketches: Default::default(),
                 intake: Default::default(),
                 last_batch: None,
+                gate: Gate::OPEN,
             },
             slots: BTreeMap::new(),
             schedule: Schedule::default(),
@@ -118,13 +120,15 @@ impl Replicator {
         if !std::mem::replace(&mut self.is_logging, true) {
             self.shared.log = Log::new(self.shared.log.head());
         }
-        let slot = self.slots.entry(peer).or_insert_with(|| Slot {
-            link: Link::new(peer, self.rng.fork(), self.shared.config.max_frame_bytes),
-            traffic: Traffic::default(),
-            deadline: None,
-            claim: None,
-            heard_in: 0,
-            is_blocked: false,
+        let slot = self.slots.entry(peer).or_insert_with(|| {
+            Box::new(Slot {
+                link: Link::new(peer, self.rng.fork(), self.shared.config.max_frame_bytes),
+                traffic: Traffic::default(),
+                deadline: None,
+                claim: None,
+                heard_in: 0,
+                is_blocked: false,
+            })
         });
         slot.is_blocked = false;
         if let Some(tree) = &self.tree {
@@ -149,6 +153,30 @@ impl Replicator {
             slot.is_blocked = is_blocked;
             self.schedule.wake(peer);
         }
+    }
+
+    /// Holds the frames that are handled from now on to `gate`.
+    #[cfg(feature = "node")]
+    pub(crate) fn set_gate(&mut self, gate: Gate) {
+        self.shared.gate = gate;
+    }
+
+    /// Lets `peer` send again what a gate has denied it.
+    #[cfg(feature = "node")]
+    pub(crate) fn forgive(&mut self, peer: PeerId) {
+        if self
+            .slots
+            .get(&peer)
+            .is_some_and(|slot| slot.link.has_denied())
+        {
+            self.change(peer, Link::reopen);
+        }
+    }
+
+    #[cfg(feature = "node")]
+    pub(crate) fn clear_log(&mut self) {
+        self.shared.log.clear();
+        self.shared.last_batch = None;
     }
 
     pub(crate) fn pause(&mut self, peer: PeerId) {

@@ -169,9 +169,10 @@ impl Flow {
             return Err(FrameError::GroupTooLarge { limit });
         }
         let staged = self.staged.take();
-        let is_whole = staged.is_none();
-        let mut value = context.document.decode(bytes).map_err(FrameError::Decode)?;
-        let mut size = bytes.len();
+        let value = context.document.decode(bytes).map_err(FrameError::Decode)?;
+        let staged_bytes = staged.as_ref().map_or(0, |staged| staged.bytes);
+        let (mut value, mut size) = context.admit(value, bytes.len(), staged_bytes)?;
+        let is_whole = staged.is_none() && size == bytes.len();
         if let Some(staged) = staged {
             value = context.document.join(staged.value, &value);
             size = size.saturating_add(staged.bytes);

@@ -1,0 +1,362 @@
+//! The frames between two repos, as `docs/wire-format.md` describes them.
+
+use crate::{
+    FrameError,
+    engine::MAX_DOCUMENT_BYTES,
+    library::{Fingerprint, Name},
+    wire::{Format, Input, put_number},
+};
+
+/// The most that wrapping adds to a document's frame.
+pub(super) const MAX_WRAPPING: usize = 3 + MAX_DOCUMENT_BYTES;
+/// No other frame is larger, so a repo must accept this much.
+pub(super) const MAX_CONTROL_BYTES: usize = 2048;
+pub(super) const MAX_TOKEN_BYTES: usize = 2000;
+/// A list takes no more names once its frame has this many bytes.
+const FULL_LIST: usize = MAX_CONTROL_BYTES - 160;
+
+// These kinds follow those of a single document's frames.
+const DOCUMENT: u8 = 5;
+const GREET: u8 = 6;
+const GREETED: u8 = 7;
+const ASK: u8 = 8;
+const ANSWER: u8 = 9;
+const NOTICE: u8 = 10;
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Control<'a> {
+    /// A frame of the link for one document.
+    Document {
+        name: &'a str,
+        frame: &'a [u8],
+    },
+    /// The sender has forgotten what was agreed under any other epoch.
+    Greet {
+        epoch: u64,
+        token: Option<&'a str>,
+    },
+    Greeted {
+        epoch: u64,
+    },
+    /// The sender wants to sync these documents.
+    Ask {
+        number: u64,
+        wanted: Vec<Listed>,
+    },
+    /// One verdict for each document of the `Ask` with this number.
+    Answer {
+        number: u64,
+        verdicts: Vec<Verdict>,
+    },
+    /// `number` orders it among the sender's asks.
+    Notice {
+        number: u64,
+        verdict: Verdict,
+        names: Vec<Listed>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Listed {
+    pub(super) name: Name,
+    pub(super) fingerprint: Option<Fingerprint>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Verdict {
+    /// The states are equal, so no link is needed until one changes.
+    Same,
+    Differs,
+    Denied,
+    UnknownKind,
+    TooMany,
+    /// The sender cannot load it.
+    Unavailable,
+    /// The sender no longer wants it.
+    Closed,
+    /// The sender got a frame of a document on which nothing is agreed.
+    NotAgreed,
+    TooFast,
+}
+
+impl Verdict {
+    const ALL: [Self; 9] = [
+        Self::Same,
+        Self::Differs,
+        Self::Denied,
+        Self::UnknownKind,
+        Self::TooMany,
+        Self::Unavailable,
+        Self::Closed,
+        Self::NotAgreed,
+        Self::TooFast,
+    ];
+
+    /// A later release may have more reasons to refuse.
+    fn decode(byte: u8) -> Self {
+        *Self::ALL
+            .get(usize::from(byte))
+            .unwrap_or(&Self::Unavailable)
+    }
+
+    /// A refusal, in words for the end that is refused.
+    pub(super) fn reason(self) -> &'static str {
+        match self {
+            Self::Denied => "it gives this repo no access to the document",
+            Self::UnknownKind => "it has no kind of document with that name",
+            Self::TooMany => "this repo syncs more documents with it than it allows",
+            Self::TooFast => "this repo sends faster than it allows, so frames are sent again",
+            _ => "it cannot load the document",
+        }
+    }
+}
+
+/// How many of the first documents fit one frame.
+pub(super) fn fitting<'a>(names: impl Iterator<Item = &'a Name>) -> usize {
+    let mut bytes = 0;
+    let fits = |name: &&Name| {
+        let has_room = bytes < FULL_LIST;
+        bytes += 3 + name.len() + size_of::<Fingerprint>();
+        has_room
+    };
+    names.take_while(fits).count()
+}
+
+impl<'a> Control<'a> {
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut out = vec![Format::Two as u8];
+        let mut start = |kind, number| {
+            out.push(kind);
+            put_number(&mut out, number);
+        };
+        match self {
+            Self::Document { name, frame } => {
+                // The frame has its own checksum, and a session that no other document has.
+                let header = [Format::Two as u8, DOCUMENT, name.len() as u8];
+                return [&header, name.as_bytes(), frame].concat();
+            }
+            Self::Greet { epoch, token } => {
+                start(GREET, *epoch);
+                out.extend(token.unwrap_or_default().as_bytes());
+            }
+            Self::Greeted { epoch } => start(GREETED, *epoch),
+            Self::Ask { number, wanted } => {
+                start(ASK, *number);
+                encode_list(&mut out, wanted);
+            }
+            Self::Answer { number, verdicts } => {
+                start(ANSWER, *number);
+                out.extend(verdicts.iter().map(|verdict| *verdict as u8));
+            }
+            Self::Notice {
+                number,
+                verdict,
+                names,
+            } => {
+                start(NOTICE, *number);
+                out.push(*verdict as u8);
+                encode_list(&mut out, names);
+            }
+        }
+        out.extend(crc32fast::hash(&out).to_le_bytes());
+        out
+    }
+
+    pub(super) fn decode(frame: &'a [u8]) -> Result<Self, FrameError> {
+        let mut input = Input(frame);
+        let [version, kind] = input.array()?;
+        if version > Format::Two as u8 {
+            return Err(FrameError::Format(version));
+        }
+        if kind == DOCUMENT {
+            let [len] = input.array()?;
+            let name = name_of(input.take(len.into())?)?;
+            return Ok(Self::Document {
+                name,
+                frame: input.rest(),
+            });
+        }
+        let mut input = checked(frame)?;
+        let number = input.number()?;
+        Ok(match kind {
+            GREET => Self::Greet {
+                epoch: number,
+                token: Some(text(input.rest())?).filter(|token| !token.is_empty()),
+            },
+            GREETED => Self::Greeted { epoch: number },
+            ASK => Self::Ask {
+                number,
+                wanted: decode_list(input)?,
+            },
+            ANSWER => Self::Answer {
+                number,
+                verdicts: input.rest().iter().copied().map(Verdict::decode).collect(),
+            },
+            NOTICE => Self::Notice {
+                number,
+                verdict: Verdict::decode(input.array::<1>()?[0]),
+                names: decode_list(input)?,
+            },
+            _ => {
+                return Err(FrameError::Malformed(
+                    "its kind is not one that repos exchange",
+                ));
+            }
+        })
+    }
+}
+
+/// The body of a frame that has a checksum.
+fn checked(frame: &[u8]) -> Result<Input<'_>, FrameError> {
+    if frame.len() > MAX_CONTROL_BYTES {
+        return Err(FrameError::FrameTooLarge {
+            size: frame.len() as u64,
+            limit: MAX_CONTROL_BYTES,
+        });
+    }
+    match frame.split_last_chunk() {
+        Some((all @ [_, _, body @ ..], sum)) if crc32fast::hash(all).to_le_bytes() == *sum => {
+            Ok(Input(body))
+        }
+        _ => Err(FrameError::Malformed("its checksum is wrong")),
+    }
+}
+
+fn text(bytes: &[u8]) -> Result<&str, FrameError> {
+    str::from_utf8(bytes).map_err(|_| FrameError::Malformed("its text is not UTF-8"))
+}
+
+fn name_of(bytes: &[u8]) -> Result<&str, FrameError> {
+    match bytes.len() {
+        ..=MAX_DOCUMENT_BYTES => text(bytes),
+        _ => Err(FrameError::Malformed("a document's name is too long")),
+    }
+}
+
+/// Each name leaves out the bytes that it shares with the one before.
+fn encode_list(out: &mut Vec<u8>, list: &[Listed]) {
+    let mut previous = &[][..];
+    for Listed { name, fingerprint } in list {
+        let name = name.as_bytes();
+        let shared = previous
+            .iter()
+            .zip(name)
+            .take_while(|(a, b)| a == b)
+            .count();
+        out.push(shared as u8);
+        put_number(
+            out,
+            2 * (name.len() - shared) as u64 + u64::from(fingerprint.is_some()),
+        );
+        out.extend(&name[shared..]);
+        out.extend(fingerprint.iter().flatten());
+        previous = name;
+    }
+}
+
+fn decode_list(mut input: Input<'_>) -> Result<Vec<Listed>, FrameError> {
+    let mut list = Vec::new();
+    let mut name = Vec::new();
+    while !input.0.is_empty() {
+        let [shared] = input.array()?;
+        let header = input.number()?;
+        name.truncate(shared.into());
+        name.extend(input.take(header / 2)?);
+        list.push(Listed {
+            name: name_of(&name)?.into(),
+            fingerprint: (header % 2 == 1).then(|| input.array()).transpose()?,
+        });
+    }
+    Ok(list)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn samples() -> Vec<Control<'static>> {
+        let listed = |name: &str, fingerprint| Listed {
+            name: name.into(),
+            fingerprint,
+        };
+        let list = vec![
+            listed("a/é", Some([7; 10])),
+            listed("a/è", None),
+            listed("", None),
+        ];
+        vec![
+            Control::Document {
+                name: "a",
+                frame: &[1, 2],
+            },
+            Control::Greet {
+                epoch: 300,
+                token: Some("t"),
+            },
+            Control::Greeted { epoch: 300 },
+            Control::Ask {
+                number: 1,
+                wanted: list.clone(),
+            },
+            Control::Answer {
+                number: 1,
+                verdicts: Verdict::ALL.into(),
+            },
+            Control::Notice {
+                number: 2,
+                verdict: Verdict::Closed,
+                names: list,
+            },
+        ]
+    }
+
+    /// Repos of later releases must understand these bytes, so never make them again.
+    #[test]
+    fn the_committed_frames_are_written_and_read() {
+        let committed = include_str!("../../../tests/fixtures/repo-frames-2.txt").lines();
+        assert_eq!(committed.clone().count(), samples().len());
+        for (sample, hex) in samples().into_iter().zip(committed) {
+            let bytes = sample.encode();
+            assert_eq!(
+                String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}"))),
+                hex
+            );
+            assert_eq!(Control::decode(&bytes), Ok(sample));
+        }
+    }
+
+    #[test]
+    fn damage_behind_the_checksum_never_panics() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut refused = 0;
+        for sample in (0..2000).flat_map(|_| samples()) {
+            let mut frame = sample.encode();
+            frame.truncate(frame.len() - 4);
+            let at = rng.usize(..frame.len());
+            frame.splice(at..=at, vec![rng.u8(..); rng.usize(..12)]);
+            frame.extend(crc32fast::hash(&frame).to_le_bytes());
+            refused += usize::from(Control::decode(&frame).is_err());
+        }
+        assert!(refused > 1000);
+    }
+
+    #[test]
+    fn a_full_list_of_the_longest_names_fits_a_frame() {
+        let names =
+            Vec::from_iter(('!'..='~').map(|letter| Name::from(letter.to_string().repeat(128))));
+        let listed = |name: &Name| Listed {
+            name: name.clone(),
+            fingerprint: Some([0; 10]),
+        };
+        let wanted = names[..fitting(names.iter())].iter().map(listed).collect();
+        assert!(
+            Control::Ask {
+                number: u64::MAX,
+                wanted
+            }
+            .encode()
+            .len()
+                <= MAX_CONTROL_BYTES
+        );
+    }
+}

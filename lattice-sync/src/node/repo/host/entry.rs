@@ -1,0 +1,153 @@
+//! What the driver keeps about one document.
+
+use std::{any::Any, collections::BTreeMap, sync::Arc, time::Duration};
+
+use lattice_core::ReplicaId;
+
+use super::orders::OpenReply;
+use crate::{
+    PeerId,
+    library::Fingerprint,
+    node::{
+        document::OpenDocument,
+        repo::{Access, control::Verdict, saved::Saved},
+    },
+};
+
+#[derive(Default)]
+pub(super) struct Entry {
+    pub(super) phase: Phase,
+    pub(super) relations: BTreeMap<PeerId, Relation>,
+    /// The handles that the application holds.
+    pub(super) leases: usize,
+    /// Whether it is wanted so that its local writes reach a peer.
+    pub(super) is_delivering: bool,
+}
+
+#[derive(Default)]
+pub(super) enum Phase {
+    #[default]
+    Stored,
+    Loading(Box<Loading>),
+    Running(Box<Running>),
+}
+
+/// What has come for a document that is not yet in memory.
+#[derive(Default)]
+pub(super) struct Loading {
+    pub(super) opens: Vec<OpenReply>,
+    pub(super) frames: Vec<(PeerId, Vec<u8>)>,
+    /// Records that others have appended, with their mark.
+    pub(super) appended: Vec<(Vec<Vec<u8>>, u64)>,
+}
+
+pub(super) struct Running {
+    pub(super) document: OpenDocument,
+    pub(super) saved: Arc<dyn Saved>,
+    pub(super) front: Arc<dyn Any + Send + Sync>,
+    pub(super) id: ReplicaId,
+    pub(super) type_version: u32,
+    /// The state's growth, and its last local change, as far as the driver has acted on them.
+    pub(super) growth: u64,
+    pub(super) last_local_change: u64,
+    /// With the growth at which it was taken.
+    pub(super) fingerprint: Option<(u64, Option<Fingerprint>)>,
+    /// Whether someone follows its peers' events, for which each peer needs a link.
+    pub(super) is_watched: bool,
+    pub(super) filing: Filing,
+    pub(super) stored: Stock,
+}
+
+/// Where a running document stands in the driver's queues.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Filing {
+    pub(super) is_ready: bool,
+    pub(super) deadline: Option<Duration>,
+    pub(super) used_at: Duration,
+    pub(super) idle_bytes: Option<usize>,
+    pub(super) log_bytes: usize,
+}
+
+/// What the store has of a running document.
+#[derive(Default)]
+pub(super) struct Stock {
+    pub(super) snapshot_bytes: usize,
+    pub(super) delta_bytes: usize,
+    pub(super) mark: u64,
+    /// Whether another writer's record could not be read, so that the mark must stay before it.
+    pub(super) has_gap: bool,
+    /// After a migration or a failure, only the whole state brings the store up to date.
+    pub(super) needs_snapshot: bool,
+    pub(super) is_undelivered: bool,
+    /// Whether its seal says all that a new one would.
+    pub(super) is_sealed: bool,
+    pub(super) is_saving: bool,
+}
+
+impl Stock {
+    pub(super) fn bytes(&self) -> usize {
+        self.snapshot_bytes + self.delta_bytes
+    }
+}
+
+/// One peer, and one document.
+#[derive(Default)]
+pub(super) struct Relation {
+    /// What this repo allows the peer. `None` until the hook has allowed anything.
+    pub(super) access: Option<Access>,
+    pub(super) standing: Standing,
+    /// The number of the ask by which the peer wants the document, if it does.
+    pub(super) their_ask: Option<u64>,
+    /// Whether this repo wants it of the peer, and whether it awaits the answer.
+    pub(super) is_mine: bool,
+    pub(super) is_asking: bool,
+    pub(super) refusal: Option<Verdict>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Standing {
+    /// Nothing is agreed, so nothing of the state is sent.
+    #[default]
+    Apart,
+    /// The peer's fingerprint is being compared with the stored one.
+    Comparing,
+    /// The two states were equal, and have not changed. That costs no link, and no memory for the state.
+    Same,
+    /// The document has a link to the peer, or will once it is loaded.
+    Linked,
+}
+
+impl Entry {
+    pub(super) fn running(&mut self) -> Option<&mut Running> {
+        match &mut self.phase {
+            Phase::Running(running) => Some(running),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_held(&self) -> bool {
+        self.leases > 0 || self.is_delivering
+    }
+
+    pub(super) fn is_needless(&self) -> bool {
+        matches!(self.phase, Phase::Stored) && self.relations.is_empty()
+    }
+}
+
+impl Running {
+    /// The state's growth, and its fingerprint at that growth or a later one.
+    pub(super) fn fingerprint(&mut self) -> (u64, Option<Fingerprint>) {
+        let growth = self.saved.marks().growth;
+        self.fingerprint
+            .take_if(|(taken_at, _)| *taken_at != growth);
+        let take = || (growth, self.saved.fingerprint(self.type_version));
+        *self.fingerprint.get_or_insert_with(take)
+    }
+}
+
+/// Also after a panic, so that nothing waits for a store that will not answer.
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.saved.note_closed();
+    }
+}

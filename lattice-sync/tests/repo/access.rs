@@ -1,0 +1,141 @@
+//! What the hook allows, and what a peer without access can find out.
+
+use std::sync::{
+    Arc, Mutex,
+    atomic::{AtomicBool, Ordering},
+};
+
+use lattice_core::prelude::*;
+use lattice_sync::{
+    repo::{Access, RepoBuilder},
+    transport::Tcp,
+};
+
+use crate::support::{builder, client, notes, server, soon, synced, until, until_problem};
+
+fn by_token() -> RepoBuilder {
+    builder().access(async |visitor, _| {
+        tokio::task::yield_now().await;
+        match visitor.token() {
+            Some("writer") => Access::Write,
+            Some("reader") => Access::Read,
+            Some("bomb") => std::panic::resume_unwind(Box::new(())),
+            _ => Access::None,
+        }
+    })
+}
+
+#[tokio::test]
+async fn a_readers_write_is_refused_at_both_ends_and_it_goes_on_reading() {
+    let (server, address) = server(by_token()).await;
+    let writer = synced(&client(builder().token("writer"), address).await, "1").await;
+    writer.insert("tea".into());
+    soon(writer.engine().replicated()).await.unwrap();
+    let reader = synced(&client(builder().token("reader"), address).await, "1").await;
+    assert!(reader.state().contains("tea"));
+
+    reader.insert("graffiti".into());
+    until_problem(&reader, "read-only").await;
+    let held = notes(&server, "1").await;
+    until_problem(&held, "read-only").await;
+    writer.insert("milk".into());
+    until(async || reader.state().contains("milk")).await;
+    assert!(held.state().iter().eq(["milk", "tea"]));
+}
+
+#[tokio::test]
+async fn without_access_a_document_that_exists_looks_like_one_that_does_not() {
+    let (server, address) = server(by_token()).await;
+    notes(&server, "there").await.insert("secret".into());
+    for builder in [builder(), builder().token("bomb")] {
+        let client = client(builder, address).await;
+        let mut received = Vec::new();
+        for name in ["first", "there", "other"] {
+            let node = notes(&client, name).await;
+            until_problem(&node, "no access").await;
+            assert!(node.state().is_empty());
+            received.push(client.stats().await.unwrap().bytes_received);
+        }
+        assert_eq!(received[1] - received[0], received[2] - received[1]);
+    }
+}
+
+#[tokio::test]
+async fn an_open_document_is_not_even_named_to_a_peer_without_access() {
+    let tcp = Tcp::loopback().listen("127.0.0.1:0").unwrap();
+    let address = tcp.local_addrs()[0];
+    let owner = builder().access(async |_, name| match &*name {
+        "notes/public" => Access::Write,
+        _ => Access::None,
+    });
+    let owner = owner.transport(tcp).start().await.unwrap();
+    let (secret, public) = (notes(&owner, "secret").await, notes(&owner, "public").await);
+    secret.insert("tea".into());
+    public.insert("tea".into());
+
+    let heard = Arc::new(Mutex::new(Vec::new()));
+    let record = Arc::clone(&heard);
+    let curious = builder().access(move |_, name| {
+        record.lock().unwrap().push(name);
+        async { Access::Write }
+    });
+    let _curious = client(curious, address).await;
+    soon(public.engine().replicated()).await.unwrap();
+    assert_eq!(*heard.lock().unwrap(), ["notes/public"]);
+}
+
+#[tokio::test]
+async fn access_is_withdrawn_from_a_live_connection_and_given_back() {
+    let is_member = Arc::new(AtomicBool::new(true));
+    let membership = Arc::clone(&is_member);
+    let (server, address) = server(builder().access(move |_, _| {
+        let is_member = membership.load(Ordering::SeqCst);
+        async move {
+            if is_member {
+                Access::Write
+            } else {
+                Access::None
+            }
+        }
+    }))
+    .await;
+    let node = synced(&client(builder(), address).await, "1").await;
+    let held = notes(&server, "1").await;
+    held.insert("before".into());
+    until(async || node.state().contains("before")).await;
+
+    is_member.store(false, Ordering::SeqCst);
+    server.recheck_access().await.unwrap();
+    held.insert("theirs".into());
+    node.insert("mine".into());
+    until_problem(&node, "no access").await;
+    assert!(!node.state().contains("theirs") && !held.state().contains("mine"));
+
+    is_member.store(true, Ordering::SeqCst);
+    server.recheck_access().await.unwrap();
+    until(async || node.state().len() == 3 && held.state().len() == 3).await;
+}
+
+#[tokio::test]
+async fn what_a_reader_wrote_arrives_once_it_may_write() {
+    let may_write = Arc::new(AtomicBool::new(false));
+    let permission = Arc::clone(&may_write);
+    let (server, address) = server(builder().access(move |_, _| {
+        let may_write = permission.load(Ordering::SeqCst);
+        async move {
+            if may_write {
+                Access::Write
+            } else {
+                Access::Read
+            }
+        }
+    }))
+    .await;
+    let node = synced(&client(builder(), address).await, "1").await;
+    node.insert("tea".into());
+    until_problem(&node, "read-only").await;
+    may_write.store(true, Ordering::SeqCst);
+    server.recheck_access().await.unwrap();
+    let held = notes(&server, "1").await;
+    until(async || held.state().contains("tea")).await;
+}

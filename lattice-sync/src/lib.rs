@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+#[cfg(all(feature = "browser", target_family = "wasm", target_os = "unknown"))]
+pub mod browser;
 pub mod codec;
 mod engine;
 #[cfg(feature = "jetstream")]

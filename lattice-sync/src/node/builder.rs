@@ -142,6 +142,11 @@ impl<T> Builder<T> {
 
 impl<T: Replicated> Builder<T> {
     async fn launch(mut self) -> Result<Node<T>, StartError> {
+        if cfg!(all(target_family = "wasm", target_os = "unknown")) {
+            return refuse(
+                "a lone node needs threads: in a browser, open the document from a `Repo`",
+            );
+        }
         let type_version = self.type_version.unwrap_or(self.config.type_version);
         if self.document.len() > MAX_DOCUMENT_BYTES {
             return refuse("a document's name has at most 128 bytes");
@@ -163,7 +168,7 @@ impl<T: Replicated> Builder<T> {
         .events(false);
         let loaded = self.load(&config).await?;
 
-        let (port, inbox) = Port::new(PeerId::new(ReplicaId::random().get()), &config);
+        let (port, inbox) = Port::new(PeerId::new(crate::platform::random()), &config);
         let front = Arc::clone(&loaded.front);
         let id = loaded.id;
         let wake = port.clone();

@@ -11,6 +11,10 @@ pub enum StartError {
     #[cfg(feature = "store")]
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The browser's database could not be opened.
+    #[cfg(all(feature = "browser", target_family = "wasm", target_os = "unknown"))]
+    #[error(transparent)]
+    IndexedDb(crate::browser::IndexedDbError),
     /// A transport could not start.
     #[error("a transport could not start")]
     Transport(#[source] Box<dyn Error + Send + Sync>),
@@ -34,6 +38,10 @@ pub enum NodeError {
     #[cfg(feature = "store")]
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// The browser's database could not be read or written.
+    #[cfg(all(feature = "browser", target_family = "wasm", target_os = "unknown"))]
+    #[error(transparent)]
+    IndexedDb(crate::browser::IndexedDbError),
     /// A repo could not save a document, for a reason that is not its file's.
     #[error("{reason}")]
     #[non_exhaustive]

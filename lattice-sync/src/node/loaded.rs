@@ -20,7 +20,7 @@ impl<T: Replicated> Loaded<T> {
     pub(super) fn in_memory() -> Self {
         Self {
             front: Arc::new(Front::new(T::bottom(), false)),
-            id: ReplicaId::random(),
+            id: ReplicaId::new(crate::platform::random()),
             cursors: None,
         }
     }

@@ -263,10 +263,10 @@ impl Port {
     /// Runs `task`, which watches [`stopped`](Self::stopped) itself. Shutdown waits for it.
     pub fn spawn_to_end<R: Send + 'static>(&self, task: impl Future<Output = R> + Send + 'static) {
         let watchdog = Watchdog::new(self.clone());
-        self.0.tasks.spawn(async move {
+        crate::platform::Spawner::current().spawn(self.0.tasks.track_future(async move {
             task.await;
             watchdog.disarm();
-        });
+        }));
     }
 
     /// Waits until the node stops.

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use lattice_core::ReplicaId;
+use crate::platform;
 
 /// A connection that ends sooner counts as a failed attempt, however well it began.
-pub(super) const LASTING: Duration = Duration::from_secs(5);
+pub(crate) const LASTING: Duration = Duration::from_secs(5);
 
-pub(super) struct Backoff {
+pub(crate) struct Backoff {
     first: Duration,
     longest: Duration,
     next: Duration,
@@ -15,28 +15,28 @@ pub(super) struct Backoff {
 }
 
 impl Backoff {
-    pub(super) fn new(first: Duration, longest: Duration) -> Self {
+    pub(crate) fn new(first: Duration, longest: Duration) -> Self {
         Self {
             first,
             longest,
             next: first,
-            rng: fastrand::Rng::with_seed(ReplicaId::random().get()),
+            rng: fastrand::Rng::with_seed(platform::random()),
         }
     }
 
-    pub(super) fn for_reconnecting() -> Self {
+    pub(crate) fn for_reconnecting() -> Self {
         Self::new(Duration::from_millis(50), Duration::from_secs(3))
     }
 
     /// With jitter, so that nodes which lost a peer together do not return together.
-    pub(super) fn pause(&mut self) -> Duration {
+    pub(crate) fn pause(&mut self) -> Duration {
         let pause = self.next.mul_f64(0.5 + self.rng.f64() / 2.0);
         self.next = (self.next * 2).min(self.longest);
         pause
     }
 
     /// Starts again from the shortest pause, if the connection that has just ended had lasted.
-    pub(super) fn connection_ended(&mut self, age: Duration) {
+    pub(crate) fn connection_ended(&mut self, age: Duration) {
         if age >= LASTING {
             self.next = self.first;
         }

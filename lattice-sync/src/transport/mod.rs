@@ -3,8 +3,14 @@
 //!
 //! Each built-in one needs the feature of its name.
 
-#[cfg(any(feature = "nats", feature = "tcp"))]
-mod backoff;
+#[cfg(any(
+    feature = "nats",
+    feature = "tcp",
+    all(feature = "browser", target_family = "wasm")
+))]
+pub(crate) mod backoff;
+#[cfg(any(feature = "tcp", all(feature = "browser", target_family = "wasm")))]
+pub(crate) mod connection;
 #[cfg(feature = "nats")]
 pub(crate) mod nats;
 #[cfg(any(feature = "nats", feature = "tls", feature = "websocket"))]

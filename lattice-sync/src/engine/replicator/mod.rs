@@ -72,9 +72,18 @@ fn random_seed() -> u64 {
     ReplicaId::random().get()
 }
 
-#[cfg(all(target_family = "wasm", target_os = "unknown"))]
+#[cfg(all(feature = "browser", target_family = "wasm", target_os = "unknown"))]
+use crate::platform::random as random_seed;
+
+#[cfg(all(
+    not(feature = "browser"),
+    target_family = "wasm",
+    target_os = "unknown"
+))]
 fn random_seed() -> u64 {
-    panic!("this platform has no randomness: pass the host's to `Config::seed`")
+    panic!(
+        "this platform has no randomness: enable the feature `browser`, or pass the host's to `Config::seed`"
+    )
 }
 
 impl Replicator {

@@ -12,7 +12,8 @@ use tokio::{
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::{Address, connection::Connection, running::Running};
+use super::{Address, running::Running};
+use crate::transport::connection::Connection;
 use crate::{
     PeerId,
     transport::backoff::{Backoff, LASTING},

@@ -1,5 +1,4 @@
 mod address;
-mod connection;
 mod dialler;
 mod running;
 #[cfg(feature = "tls")]
@@ -20,7 +19,7 @@ use address::{Address, is_loopback};
 use dialler::Dialler;
 #[cfg(feature = "websocket")]
 pub(super) use tunnel::{Opening, Tunnel};
-pub(super) use {connection::Stream, running::Running};
+pub(super) use {super::connection::Stream, running::Running};
 
 use super::{Port, Transport};
 

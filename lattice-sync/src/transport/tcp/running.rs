@@ -14,11 +14,12 @@ use tokio::{
 };
 use tokio_util::sync::CancellationToken;
 
-use super::{
-    Address, Security, Settings, Stream,
-    connection::{Connection, within},
+use super::{Address, Security, Settings, Stream};
+use crate::{
+    PeerId,
+    transport::Port,
+    transport::connection::{Connection, within},
 };
-use crate::{PeerId, transport::Port};
 
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 

@@ -1,4 +1,4 @@
-//! The clock, the randomness and the tasks that a repo needs. It reaches them only through here.
+//! The platform where there are threads, and tokio.
 
 use std::{io, thread, time::Duration};
 
@@ -16,15 +16,6 @@ pub(crate) async fn sleep(duration: Duration) {
 /// Lets other tasks run.
 pub(crate) async fn yield_now() {
     tokio::task::yield_now().await;
-}
-
-/// `None` if `task` has not ended within `limit`.
-pub(crate) async fn within<R>(limit: Duration, task: impl Future<Output = R>) -> Option<R> {
-    tokio::select! {
-        biased;
-        output = task => Some(output),
-        () = sleep(limit) => None,
-    }
 }
 
 /// Runs a driver to its end, where its long work stalls none of the user's tasks.

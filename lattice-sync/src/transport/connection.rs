@@ -2,13 +2,9 @@
 
 use std::{io, time::Duration};
 
-use lattice_core::ReplicaId;
-use tokio::{
-    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader, BufWriter},
-    time::timeout,
-};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader, BufWriter};
 
-use crate::{PeerId, transport::Port};
+use crate::{PeerId, platform, transport::Port};
 
 const MAGIC: [u8; 7] = *b"lattice";
 const VERSION: u8 = 1;
@@ -17,22 +13,26 @@ pub(crate) trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<S: AsyncRead + AsyncWrite + Unpin + Send> Stream for S {}
 
-pub(super) struct Connection {
+pub(crate) struct Connection {
     stream: Box<dyn Stream>,
-    pub(super) peer: PeerId,
+    pub(crate) peer: PeerId,
     /// Random, and the same at both ends, so that both keep the same one of two connections.
-    pub(super) rank: u64,
+    #[cfg_attr(
+        not(feature = "tcp"),
+        expect(dead_code, reason = "a page has one connection")
+    )]
+    pub(crate) rank: u64,
     /// How long the other end bears silence.
     their_patience: Duration,
 }
 
 /// Runs `task`, or fails after `limit` with `complaint`.
-pub(super) async fn within<R>(
+pub(crate) async fn within<R>(
     limit: Duration,
     complaint: &str,
     task: impl Future<Output = io::Result<R>>,
 ) -> io::Result<R> {
-    timeout(limit, task).await.unwrap_or_else(|_| {
+    platform::within(limit, task).await.unwrap_or_else(|| {
         Err(io::Error::new(
             io::ErrorKind::TimedOut,
             format!("{complaint} for {limit:?}"),
@@ -122,12 +122,12 @@ impl Connection {
         }
     }
 
-    pub(super) async fn greet(
+    pub(crate) async fn greet(
         mut stream: Box<dyn Stream>,
         port: &Port,
         patience: Duration,
     ) -> io::Result<Self> {
-        let nonce = ReplicaId::random().get();
+        let nonce = platform::random();
         Greeting::write(&mut *stream, port, nonce, patience).await?;
         let theirs = Greeting::read(&mut *stream, port).await?;
         Ok(Self::new(stream, nonce, &theirs))
@@ -135,7 +135,8 @@ impl Connection {
 
     /// Greets second. A peer that `is_kept` already gets its own number back, which makes the rank
     /// zero, so that it drops this connection and keeps the other.
-    pub(super) async fn answer(
+    #[cfg(feature = "tcp")]
+    pub(crate) async fn answer(
         mut stream: Box<dyn Stream>,
         port: &Port,
         patience: Duration,
@@ -144,14 +145,14 @@ impl Connection {
         let theirs = Greeting::read(&mut *stream, port).await?;
         let nonce = match is_kept(theirs.peer) {
             true => theirs.nonce,
-            false => ReplicaId::random().get(),
+            false => platform::random(),
         };
         Greeting::write(&mut *stream, port, nonce, patience).await?;
         Ok(Self::new(stream, nonce, &theirs))
     }
 
     /// Carries frames until the connection fails.
-    pub(super) async fn carry(
+    pub(crate) async fn carry(
         self,
         port: &Port,
         address: &str,
@@ -169,7 +170,7 @@ impl Connection {
             }
         };
         let send = async {
-            while let Some(frame) = timeout(self.their_patience / 4, outbox.recv())
+            while let Some(frame) = platform::within(self.their_patience / 4, outbox.recv())
                 .await
                 .unwrap_or(Some(Vec::new()))
             {

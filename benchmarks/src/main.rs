@@ -39,7 +39,10 @@ fn main() {
     if options.csv {
         println!("case,library,value,unit");
     }
-    for mut case in cases::all().chain(text_cases.into_iter().flatten()) {
+    for mut case in cases::all()
+        .chain([texts::paste_case()])
+        .chain(text_cases.into_iter().flatten())
+    {
         case.entrants
             .retain(|(library, _)| options.library.as_ref().is_none_or(|only| only == library));
         if !options.filters.is_empty()

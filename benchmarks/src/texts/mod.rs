@@ -1,6 +1,7 @@
 //! Text libraries on recorded keystrokes, with one encoded update for each.
 
 mod editors;
+mod paste;
 
 use std::{
     cell::OnceCell,
@@ -11,6 +12,7 @@ use std::{
 
 use editors::{Automerge, DiamondTypes, Editor, Loro, Ours, Yrs};
 use lattice_core::{ReplicaId, Text};
+pub use paste::paste_case;
 use traces::{Patch, Trace};
 
 use crate::{

@@ -14,7 +14,7 @@ use crate::{ReplicaId, traits::Defaults};
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dot store, so it cannot be in an `ORMap`, a `Root` or another dot store",
     label = "not a dot store",
-    note = "the sets, maps, flags, registers, `Max` and `Min` have twins in `nested`, such as `nested::ORSet`; for a plain value write `nested::LWWRegister<_>`, and for a counter `nested::Counter`",
+    note = "the sets, maps, flags, registers, `List`, `Text`, `Max` and `Min` have twins in `nested`, such as `nested::ORSet`; for a plain value write `nested::LWWRegister<_>`, and for a counter `nested::Counter`",
     note = "for `Option<_>`, write `nested::Optional<_>` around a dot store; a `nested::LWWRegister<_>` is optional already",
     note = "a struct of those takes `#[derive(DotStore)]`, and so does an enum, which then goes in `nested::OneOf<_>`",
     note = "to keep any other lattice under a removable key, use `EpochMap`"

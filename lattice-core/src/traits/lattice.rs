@@ -17,7 +17,7 @@ use crate::ReplicaId;
     message = "`{Self}` is not a lattice: nothing says how two of its values merge",
     label = "not a lattice",
     note = "for a plain value, choose: `Max<_>` or `Min<_>` keeps an extreme, `LWWRegister<_>` the last write, `MVRegister<_>` all concurrent writes",
-    note = "for a count write `GCounter` or `PNCounter`; for a collection, `Set<_>`, `ORSet<_>` or `Map<_, _>`",
+    note = "for a count write `GCounter` or `PNCounter`; for a collection, `Set<_>`, `ORSet<_>`, `Map<_, _>` or `List<_>`; for a string that several edit at once, `Text`",
     note = "a dot store, such as a type of `nested`, goes in an `ORMap`; anywhere else, write `Root<{Self}>`",
     note = "a struct or an enum of your own takes `#[derive(Lattice)]`, or `#[derive(DotStore)]` or `#[replicated(dot_store)]` if its fields are dot stores"
 )]

@@ -392,6 +392,8 @@ fn a_nan_does_not_hide_a_reused_name() {
     refusal(&(last(1), last(2)), |(a, b)| mem::swap(a, b));
     let all = |value: u8| MVRegister::new().set_delta(A, (f64::NAN, value));
     refusal(&(all(1), all(2)), |(a, b)| mem::swap(a, b));
+    let list = |value: u8| lattice_core::List::new().push_delta(A, (f64::NAN, value));
+    refusal(&(list(1), list(2)), |(a, b)| mem::swap(a, b));
 
     let alone = || LWWRegister::new().set_delta(A, f64::NAN);
     Plain(&mut alone())

@@ -54,14 +54,28 @@ impl<V> Record<V> {
     }
 }
 
+impl<V: Value> Record<V> {
+    fn is_surely(&self, other: &Self) -> bool {
+        let values = self.value().zip(other.value());
+        self == other && values.is_none_or(|(mine, theirs)| mine.is_surely(theirs))
+    }
+}
+
 /// What a [`Record::Value`] holds.
 pub(in crate::sequence) trait Value: Clone + PartialEq {
     /// Whether an item is hidden while it has no value.
     const IS_REQUIRED: bool;
+
+    /// Whether both can pass for one write.
+    fn is_surely(&self, other: &Self) -> bool;
 }
 
 impl<T: PartialEq> Value for Payload<T> {
     const IS_REQUIRED: bool = true;
+
+    fn is_surely(&self, other: &Self) -> bool {
+        Payload::is_surely(self, other)
+    }
 }
 
 /// The items of a `nested::List` have fields instead.
@@ -70,6 +84,10 @@ pub(in crate::sequence) enum NoValue {}
 
 impl Value for NoValue {
     const IS_REQUIRED: bool = false;
+
+    fn is_surely(&self, _: &Self) -> bool {
+        match *self {}
+    }
 }
 
 /// The items of a `List` have values instead.
@@ -207,7 +225,7 @@ impl<V: Value, S: DotStore> DotStore for Item<V, S> {
     }
 
     fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
-        self.records.__unmatched(&other.records, visit);
+        (self.records).unmatched_by(&other.records, Record::is_surely, visit);
         self.fields.__unmatched(&other.fields, visit);
     }
 

@@ -113,7 +113,7 @@ fn a_rewrite_reads_alike_and_has_only_new_writes() {
 
         let pages = history(seed, 100, edit_pages, |_, _| {});
         let rewritten = pages.rewrite(me);
-        for key in pages.keys().filter(|key| !pages[key].is_empty()) {
+        for key in pages.keys() {
             assert_eq!(format!("{:?}", rewritten[key]), format!("{:?}", pages[key]));
         }
         assert_eq!(rewritten.delta(&pages), rewritten);
@@ -137,4 +137,14 @@ fn converted_lists_merge_as_the_originals_do() {
         pages.convert(u8::clone, |lines| lines.convert(nested::Text::clone)),
         pages
     );
+}
+
+#[test]
+fn a_key_with_an_empty_list_outlives_a_rewrite() {
+    let mut start = Pages::new();
+    start.update(0, |lines| lines.push(ANN, |_| {}));
+    let (edit, ()) = start.update_delta(0, |lines| lines.update(0, |line| line.push_str(BO, "x")));
+    start.remove(&0);
+    let pages = start.join(&edit);
+    assert!(pages[&0].is_empty() && pages.rewrite(ANN)[&0].is_empty());
 }

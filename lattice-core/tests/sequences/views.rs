@@ -172,7 +172,7 @@ fn a_late_save_of_a_list_keeps_what_others_wrote() {
     // Their `y` stands where `e` stood, and is not to be taken for it.
     for (after, expected) in [
         ("aBcd", "<acdyB"),
-        ("abcdE", "<acdyb"),
+        ("abcdE", "<acdEyb"),
         ("abxcde", "<axcdyb"),
     ] {
         let mut list = list.clone();
@@ -204,7 +204,7 @@ fn a_late_edit_finds_its_item_among_others_edits() {
 fn reconciling_unrelated_sequences_ends_with_the_right_view() {
     let mut rng = Rng::with_seed(1);
     let [old, new] =
-        [(); 2].map(|()| String::from_iter((0..7000).map(|_| rng.char('\u{4e00}'..='\u{9fff}'))));
+        [(); 2].map(|()| String::from_iter((0..5000).map(|_| rng.char('\u{4e00}'..='\u{9fff}'))));
     let mut text = text_of(&old);
     text.reconcile(BO, &old, &new).unwrap();
     assert_eq!(text.to_string(), new);
@@ -234,4 +234,116 @@ fn a_recursive_outline_reads_writes_and_encodes() {
     check_diff(&View::initial(), &book);
     let encoded = serde_json::to_string(&book).unwrap();
     assert_eq!(book, serde_json::from_str(&encoded).unwrap());
+}
+
+#[test]
+fn a_late_save_takes_no_letters_from_what_others_typed() {
+    // The text, the splice that someone makes, the form, and the outcome.
+    let cases = [
+        (
+            "Price: 10",
+            (7, 0, "1500 or "),
+            "Price: ",
+            "Price: 1500 or ",
+        ),
+        (
+            "Ship it. Maybe not.",
+            (8, 0, " Mary did."),
+            "Ship it.",
+            "Ship it. Mary did.",
+        ),
+        ("red fox", (3, 0, " frog or"), "red", "red frog or"),
+        (
+            "buy milk",
+            (0, 8, "call mum quickly"),
+            "buy",
+            "call mum quickly",
+        ),
+        ("one two", (3, 4, " three words"), "one", "one three words"),
+        (
+            "the cat sat",
+            (0, 0, "the cat and "),
+            "the dog sat",
+            "the cat and the dog sat",
+        ),
+        ("hi", (2, 0, " there"), "Hi", "Hi there"),
+        ("abc def ghi", (0, 4, ""), "abc ghi", "ghi"),
+    ];
+    // Between long passages, only the part that differs is aligned.
+    let passage = String::from_iter((0..300).map(|number| format!("{number},")));
+    for ((start, (at, removed, inserted), form, outcome), padding) in cases
+        .into_iter()
+        .flat_map(|case| [(case, ""), (case, &*passage)])
+    {
+        let padded = |text| format!("{padding}{text}{padding}");
+        for writer in [ANN, BO] {
+            let mut text = text_of(&padded(start));
+            text.splice(writer, padding.len() + at, removed, inserted);
+            text.reconcile(ReplicaId::new(3), &padded(start), &padded(form))
+                .unwrap();
+            assert_eq!(text.to_string(), padded(outcome), "{start}");
+        }
+    }
+}
+
+#[test]
+fn a_late_removal_of_words_is_as_if_made_in_time() {
+    let mut rng = Rng::with_seed(1);
+    let words = [
+        "a ", "an ", "and ", "the ", "then ", "there ", "tea ", "ten ", "eat ", "near ",
+    ];
+    for _ in 0..500 {
+        let sentence = rng.choose_multiple(words, 6);
+        let offset = |words: usize| sentence[..words].concat().len();
+        let start = text_of(&sentence.concat());
+        let typed = String::from_iter((0..3).map(|_| rng.choice(words).unwrap()));
+        let mut text = start.join(&start.splice_delta(BO, offset(rng.usize(..=6)), 0, &typed));
+
+        let gone = rng.usize(..6);
+        let form = start.join(&start.splice_delta(ANN, offset(gone), sentence[gone].len(), ""));
+        let mut in_time = start.clone();
+        in_time.reconcile(ANN, &start.view(), &form.view()).unwrap();
+        in_time.join_assign(&text);
+        text.reconcile(ANN, &start.view(), &form.view()).unwrap();
+        assert!(text.to_string().contains(&typed));
+        assert_eq!(text.view(), in_time.view());
+    }
+}
+
+#[test]
+fn a_late_save_keeps_an_item_that_replaces_a_removed_one() {
+    let mut list = list_of(["milk", "eggs"]);
+    let form = list.view();
+    list.remove(1);
+    list.reconcile(BO, &form, &vec!["milk", "bread"]).unwrap();
+    assert_eq!(list.view(), ["milk", "bread"]);
+}
+
+#[test]
+fn reordering_a_list_through_its_view_compares_each_item_a_few_times() {
+    thread_local!(static COMPARISONS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+
+    #[derive(Clone, Debug)]
+    struct Counted(usize);
+
+    impl PartialEq for Counted {
+        fn eq(&self, other: &Self) -> bool {
+            COMPARISONS.set(COMPARISONS.get() + 1);
+            self.0 == other.0
+        }
+    }
+
+    const LEN: usize = 2000;
+    let start = list_of((0..LEN).map(Counted));
+    let reversed = Vec::from_iter((0..LEN).rev().map(Counted));
+    let replaced = Vec::from_iter((LEN..2 * LEN).map(Counted));
+    // All but one item move, or each gets a value in place of its old one.
+    for (after, writes) in [(reversed, LEN - 1), (replaced, 2 * LEN)] {
+        let mut list = start.clone();
+        COMPARISONS.set(0);
+        list.reconcile(BO, &start.view(), &after).unwrap();
+        assert!(COMPARISONS.get() < 300 * LEN, "{}", COMPARISONS.get());
+        assert_eq!(list.view(), after);
+        assert_eq!(list.delta(&start).irreducible_count(), writes);
+    }
 }

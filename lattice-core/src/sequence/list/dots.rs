@@ -97,6 +97,10 @@ impl<V: Value, S: DotStore> DotStore for Items<V, S> {
                 item.fields = copy.fields;
             });
         }
+        // A map shows the key of a list that holds only hidden writes, and so must it for the copy.
+        if rewritten.is_blank() && !self.is_blank() && !V::IS_REQUIRED {
+            rewritten.occupy(ledger, me);
+        }
         rewritten
     }
 

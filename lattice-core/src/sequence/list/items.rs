@@ -178,6 +178,7 @@ impl<V: Value, S: DotStore> Items<V, S> {
         from: usize,
         to: usize,
     ) {
+        bounds::check_element("source", from, self.len());
         bounds::check_element("destination", to, self.len());
         let name = self.prepare(ledger, "source", from);
         if from == to {

@@ -260,13 +260,15 @@ where
                 .map_or(0, |at| at + 1)
         };
         let in_item = |error: ReconcileError| error.at_key(&index);
-        let Some(old) = origin.index() else {
+        let survivor = origin.index().and_then(|old| Some((old, survivors[old]?)));
+        let Some((old, Survivor { name, fate })) = survivor else {
+            // What looks like an edit of a removed item may be a new item, so it is not dropped.
+            if matches!(origin, Origin::Kept(_) | Origin::Moved(_)) {
+                continue;
+            }
             let name = items.insert(ledger, me, gap(items));
             Item::write(items, author, name, None, new).map_err(in_item)?;
             previous = Some(name);
-            continue;
-        };
-        let Some(Survivor { name, fate }) = survivors[old] else {
             continue;
         };
         match origin {
@@ -276,6 +278,7 @@ where
                     items.move_to(ledger, me, from, gap - usize::from(from < gap));
                 }
             }
+            Origin::Edited(_) if is_same(&before[old], new) => {}
             Origin::Edited(_) => {
                 Item::write(items, author, name, Some(&before[old]), new).map_err(in_item)?
             }

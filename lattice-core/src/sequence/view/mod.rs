@@ -1,5 +1,6 @@
 //! Sequences as plain strings and vectors: their diffs, and writing an edited view back.
 
+mod alignment;
 mod diffs;
 mod list;
 mod list_diff;

@@ -1,11 +1,23 @@
 //! Tells which items of two views of a list are the same item. Views carry no names, so this goes
 //! by what the items hold.
 
-use alloc::{format, string::String, vec, vec::Vec};
+use alloc::{
+    collections::{BTreeMap, VecDeque},
+    format,
+    string::String,
+    vec,
+    vec::Vec,
+};
 use core::fmt::Debug;
 
-use super::script::{Comparer, Script};
+use super::script::Script;
 use crate::view::is_same;
+
+/// Comparing items can be dear, so after this many comparisons they are sorted by their prints instead.
+const SHORT_SEARCH: usize = 1 << 16;
+
+/// How many items that print alike an item is compared with. A `Debug` may hide what tells them apart.
+const MAX_LOOKALIKES: usize = 64;
 
 /// Beyond this many pairs of candidates, edited items are paired in order and not by likeness.
 const MAX_PAIRS: usize = 4096;
@@ -32,29 +44,80 @@ impl Origin {
 
 /// The origin of each item of `new`. No two have the same one.
 pub(super) fn origins<T: Debug + PartialEq>(old: &[T], new: &[T]) -> Vec<Origin> {
+    let all: Vec<_> = old.iter().chain(new).collect();
     let views = Views {
         old_len: old.len(),
         new_len: new.len(),
-        is_equal: &|at, to| is_same(&old[at], &new[to]),
-        print_old: &|at| format!("{:?}", old[at]),
-        print_new: &|to| format!("{:?}", new[to]),
+        is_equal: &|left, right| is_same(all[left], all[right]),
+        print: &|item| format!("{:?}", all[item]),
     };
     views.origins()
 }
 
-/// Two views without their type, so that the pairing compiles once.
+/// Two views without their type, so that the pairing compiles once. The closures number the items of
+/// the old view first, and then those of the new one.
 struct Views<'a> {
     old_len: usize,
     new_len: usize,
     is_equal: &'a dyn Fn(usize, usize) -> bool,
-    print_old: &'a dyn Fn(usize) -> String,
-    print_new: &'a dyn Fn(usize) -> String,
+    print: &'a dyn Fn(usize) -> String,
 }
 
 impl Views<'_> {
+    /// For each of `items`, a class below their number. Items of one class are equal.
+    fn classes(&self, items: impl Iterator<Item = usize>) -> Vec<usize> {
+        let mut known = BTreeMap::<String, Vec<(usize, usize)>>::new();
+        let classes = items.enumerate().map(|(unused, item)| {
+            let lookalikes = known.entry((self.print)(item)).or_default();
+            let equal = lookalikes
+                .iter()
+                .find(|(_, other)| (self.is_equal)(*other, item));
+            let class = equal.map_or(unused, |(class, _)| *class);
+            if class == unused && lookalikes.len() < MAX_LOOKALIKES {
+                lookalikes.push((class, item));
+            }
+            class
+        });
+        classes.collect()
+    }
+
+    fn script(&self) -> Script {
+        let is_equal = |at, to| (self.is_equal)(at, self.old_len + to);
+        Script::shortest(self.old_len, self.new_len, SHORT_SEARCH, &is_equal).unwrap_or_else(|| {
+            let classes = self.classes(0..self.old_len + self.new_len);
+            let (old, new) = classes.split_at(self.old_len);
+            Script::of_classes(old, new, classes.len())
+        })
+    }
+
+    /// Pairs items that have `gone` from their places with equal ones that have `come` elsewhere.
+    fn moved(&self, gone: &[usize], come: &[usize]) -> Vec<(usize, usize)> {
+        if gone.len().saturating_mul(come.len()) <= SHORT_SEARCH {
+            let mut left = gone.to_vec();
+            let pairs = come.iter().filter_map(|to| {
+                let equal = left
+                    .iter()
+                    .position(|at| (self.is_equal)(*at, self.old_len + to))?;
+                Some((left.remove(equal), *to))
+            });
+            return pairs.collect();
+        }
+        let classes = self.classes(
+            gone.iter()
+                .copied()
+                .chain(come.iter().map(|to| self.old_len + to)),
+        );
+        let mut left = vec![VecDeque::new(); classes.len()];
+        gone.iter()
+            .zip(&classes)
+            .for_each(|(at, class)| left[*class].push_back(*at));
+        let come = come.iter().zip(&classes[gone.len()..]);
+        come.filter_map(|(to, class)| Some((left[*class].pop_front()?, *to)))
+            .collect()
+    }
+
     fn origins(&self) -> Vec<Origin> {
-        let (Ok(script) | Err(script)) =
-            Script::shortest(self.old_len, self.new_len, self.is_equal);
+        let script = self.script();
         let mut origins = vec![Origin::New; self.new_len];
         for common in &script.0 {
             for offset in 0..common.len {
@@ -63,20 +126,16 @@ impl Views<'_> {
         }
 
         let hunks = script.hunks(self.old_len, self.new_len);
-        let mut gone: Vec<_> = hunks.iter().flat_map(|hunk| hunk.old.clone()).collect();
-        let comparer = Comparer::new(gone.len(), self.is_equal);
-        for to in hunks.iter().flat_map(|hunk| hunk.new.clone()) {
-            let comparisons = gone.iter().map_while(|at| comparer.compare(*at, to));
-            if let Some(found) = comparisons.into_iter().position(|is_equal| is_equal) {
-                origins[to] = Origin::Moved(gone.remove(found));
-            }
+        let gone: Vec<_> = hunks.iter().flat_map(|hunk| hunk.old.clone()).collect();
+        let come: Vec<_> = hunks.iter().flat_map(|hunk| hunk.new.clone()).collect();
+        let mut is_moved = vec![false; self.old_len];
+        for (at, to) in self.moved(&gone, &come) {
+            is_moved[at] = true;
+            origins[to] = Origin::Moved(at);
         }
 
         for hunk in hunks {
-            let old: Vec<_> = hunk
-                .old
-                .filter(|at| gone.binary_search(at).is_ok())
-                .collect();
+            let old: Vec<_> = hunk.old.filter(|at| !is_moved[*at]).collect();
             let new: Vec<_> = hunk.new.filter(|to| origins[*to] == Origin::New).collect();
             for (at, to) in self.edited(&old, &new) {
                 origins[to] = Origin::Edited(at);
@@ -91,13 +150,10 @@ impl Views<'_> {
         if old.len() == new.len() || pairs == 0 || pairs > MAX_PAIRS {
             return old.iter().copied().zip(new.iter().copied()).collect();
         }
-        let old_prints: Vec<_> = old
-            .iter()
-            .map(|at| trigrams(&(self.print_old)(*at)))
-            .collect();
+        let old_prints: Vec<_> = old.iter().map(|at| trigrams(&(self.print)(*at))).collect();
         let new_prints: Vec<_> = new
             .iter()
-            .map(|to| trigrams(&(self.print_new)(*to)))
+            .map(|to| trigrams(&(self.print)(self.old_len + to)))
             .collect();
         if old.len() < new.len() {
             let partners = most_alike(&old_prints, &new_prints);

@@ -1,13 +1,13 @@
-//! Shortest edit scripts, by Myers' algorithm as `similar` has it.
+//! Shortest edit scripts, by the algorithms of `similar`.
 
-use alloc::vec::Vec;
+use alloc::{vec, vec::Vec};
 use core::{cell::Cell, convert::Infallible, ops::Range};
 
-use similar::algorithms::{DiffHook, myers};
+use similar::algorithms::{DiffHook, hunt, myers};
 
-/// The search costs about the square of the script's length, so it gives up after this many
-/// comparisons, besides a few for each element. They are enough for some thousands of edits.
-const COMPARISONS: usize = 1 << 24;
+/// Myers' search costs about the square of the script's length. This many comparisons are enough for
+/// some thousands of edits.
+const LONG_SEARCH: usize = 1 << 23;
 
 /// A stretch that two sequences have in common.
 #[derive(Clone, Copy, Debug)]
@@ -17,7 +17,7 @@ pub(super) struct Common {
     pub(super) len: usize,
 }
 
-/// The stretches that an edit script keeps, in order.
+/// The stretches that an edit script keeps, in order. None is empty, or continues the one before.
 #[derive(Default)]
 pub(super) struct Script(pub(super) Vec<Common>);
 
@@ -31,30 +31,15 @@ impl DiffHook for Script {
     type Error = Infallible;
 
     fn equal(&mut self, old: usize, new: usize, len: usize) -> Result<(), Infallible> {
-        self.0.extend((len > 0).then_some(Common { old, new, len }));
+        self.keep(old, new, len);
         Ok(())
     }
 }
 
 /// Compares an old element with a new one, by their indices, for as long as the budget lasts.
-pub(super) struct Comparer<'a> {
+struct Comparer<'a> {
     is_equal: &'a dyn Fn(usize, usize) -> bool,
     budget: Cell<usize>,
-}
-
-impl<'a> Comparer<'a> {
-    pub(super) fn new(elements: usize, is_equal: &'a dyn Fn(usize, usize) -> bool) -> Self {
-        Self {
-            is_equal,
-            budget: Cell::new(COMPARISONS.saturating_add(elements.saturating_mul(32))),
-        }
-    }
-
-    /// `None` once the budget is spent.
-    pub(super) fn compare(&self, old: usize, new: usize) -> Option<bool> {
-        self.budget.set(self.budget.get().checked_sub(1)?);
-        Some((self.is_equal)(old, new))
-    }
 }
 
 struct Old(usize);
@@ -63,26 +48,39 @@ struct New<'a>(usize, &'a Comparer<'a>);
 
 impl PartialEq<Old> for New<'_> {
     /// Without a budget all are equal, which ends the search at once.
-    fn eq(&self, old: &Old) -> bool {
-        self.1.compare(old.0, self.0).unwrap_or(true)
+    fn eq(&self, Old(old): &Old) -> bool {
+        let Self(new, Comparer { is_equal, budget }) = self;
+        budget.replace(budget.get().saturating_sub(1)) == 0 || is_equal(*old, *new)
     }
 }
 
 impl Script {
-    /// A shortest script between sequences of these lengths. If that takes too long to find, the
-    /// error is the script that keeps only their common ends.
+    /// Appends a common stretch.
+    pub(super) fn keep(&mut self, old: usize, new: usize, len: usize) {
+        match self.0.last_mut() {
+            Some(last) if last.old + last.len == old && last.new + last.len == new => {
+                last.len += len
+            }
+            _ => self.0.extend((len > 0).then_some(Common { old, new, len })),
+        }
+    }
+
+    /// A shortest script between sequences of these lengths, unless finding it takes more than
+    /// `comparisons`, besides a few for each element.
     pub(super) fn shortest(
         old_len: usize,
         new_len: usize,
+        comparisons: usize,
         is_equal: &dyn Fn(usize, usize) -> bool,
-    ) -> Result<Self, Self> {
+    ) -> Option<Self> {
         let shorter = old_len.min(new_len);
         let front = (0..shorter).take_while(|at| is_equal(*at, *at)).count();
         let back = (1..=shorter - front)
             .take_while(|back| is_equal(old_len - back, new_len - back))
             .count();
 
-        let comparer = Comparer::new(old_len + new_len, is_equal);
+        let budget = Cell::new(comparisons.saturating_add((old_len + new_len).saturating_mul(32)));
+        let comparer = Comparer { is_equal, budget };
         let old: Vec<_> = (front..old_len - back).map(Old).collect();
         let new: Vec<_> = (front..new_len - back)
             .map(|at| New(at, &comparer))
@@ -90,24 +88,53 @@ impl Script {
         let mut middle = Self::default();
         let Ok(()) =
             myers::diff_deadline_raw(&mut middle, &old, 0..old.len(), &new, 0..new.len(), None);
-        let is_found = comparer.budget.get() > 0;
+        if comparer.budget.get() == 0 {
+            return None;
+        }
 
         let mut script = Self::default();
-        let Ok(()) = script.equal(0, 0, front);
-        for Common { old, new, len } in middle.0.into_iter().filter(|_| is_found) {
-            let Ok(()) = script.equal(front + old, front + new, len);
+        script.keep(0, 0, front);
+        for Common { old, new, len } in middle.0 {
+            script.keep(front + old, front + new, len);
         }
-        let Ok(()) = script.equal(old_len - back, new_len - back, back);
-        if is_found { Ok(script) } else { Err(script) }
+        script.keep(old_len - back, new_len - back, back);
+        Some(script)
     }
 
-    /// A shortest script, or for very different texts a short one.
-    pub(super) fn of_chars(old: &[char], new: &[char]) -> Self {
-        Self::shortest(old.len(), new.len(), &|at, to| old[at] == new[to]).unwrap_or_else(|_| {
+    /// A shortest script, or for very different sequences a short one.
+    fn of_keys(old: &[usize], new: &[usize]) -> Self {
+        let shortest = Self::shortest(old.len(), new.len(), LONG_SEARCH, &|at, to| {
+            old[at] == new[to]
+        });
+        shortest.unwrap_or_else(|| {
             let mut script = Self::default();
             let Ok(()) = myers::diff(&mut script, old, 0..old.len(), new, 0..new.len());
             script
         })
+    }
+
+    pub(super) fn of_chars(old: &[char], new: &[char]) -> Self {
+        let [old, new] =
+            [old, new].map(|chars| Vec::from_iter(chars.iter().map(|char| *char as usize)));
+        Self::of_keys(&old, &new)
+    }
+
+    /// The script between two sequences of numbers below `classes`.
+    pub(super) fn of_classes(old: &[usize], new: &[usize], classes: usize) -> Self {
+        let mut counts = vec![0_usize; classes];
+        old.iter().for_each(|class| counts[*class] += 1);
+        let equal_pairs = new
+            .iter()
+            .map(|class| counts[*class])
+            .fold(0, usize::saturating_add);
+        if equal_pairs > 8 * (old.len() + new.len()) {
+            return Self::of_keys(old, new);
+        }
+        // Hunt's search costs by the equal pairs, however long the script is.
+        let mut script = Self::default();
+        let Ok(()) =
+            hunt::diff_deadline_raw(&mut script, old, 0..old.len(), new, 0..new.len(), None);
+        script
     }
 
     /// What the script replaces, in order.
@@ -138,16 +165,19 @@ impl Script {
             .partition_point(|common| common.old + common.len <= start)..]
     }
 
-    /// The new indices of what is kept of `old`.
-    pub(super) fn follow(&self, old: Range<usize>) -> Vec<Range<usize>> {
+    /// What is kept of `old`.
+    pub(super) fn follow(&self, old: Range<usize>) -> Vec<Common> {
         let overlapping = self
             .kept_from(old.start)
             .iter()
             .take_while(|common| common.old < old.end);
         let kept = overlapping.map(|common| {
-            let start = old.start.saturating_sub(common.old);
-            let end = common.len.min(old.end - common.old);
-            common.new + start..common.new + end
+            let skipped = old.start.saturating_sub(common.old);
+            Common {
+                old: common.old + skipped,
+                new: common.new + skipped,
+                len: common.len.min(old.end - common.old) - skipped,
+            }
         });
         kept.collect()
     }

@@ -1,10 +1,11 @@
 use alloc::{string::String, vec::Vec};
 use core::mem;
 
-use super::{TextDiff, TextSplice, script::Script};
+use super::{TextDiff, TextSplice, alignment::Alignment, script::Script};
 use crate::{
     ReconcileError, View,
     sequence::{
+        span::Span,
         text::{Text, nested},
         tree::Difference,
     },
@@ -70,7 +71,12 @@ impl View for nested::Text {
         let after: Vec<_> = after.chars().collect();
         let current: Vec<_> = writer.current().chars().collect();
         let ours = Script::of_chars(&before, &after);
-        let theirs = Script::of_chars(&before, &current);
+        let theirs = Alignment {
+            view: &before,
+            text: &current,
+            starts_run: &run_starts(writer.current()),
+        }
+        .script();
 
         let me = writer.me();
         let mut text = writer.handle();
@@ -78,12 +84,28 @@ impl View for nested::Text {
         for hunk in ours.hunks(before.len(), after.len()).into_iter().rev() {
             let at = theirs.follow_gap(hunk.old.start, current.len());
             for removed in theirs.follow(hunk.old).into_iter().rev() {
-                text.splice(me, removed.start, removed.len(), "");
+                text.splice(me, removed.new, removed.len, "");
             }
             text.splice(me, at, 0, &String::from_iter(&after[hunk.new]));
         }
         Ok(())
     }
+}
+
+/// For each index of `text`, and for its end, whether a run starts there.
+fn run_starts(text: &nested::Text) -> Vec<bool> {
+    let mut starts = Vec::with_capacity(text.len() + 1);
+    let mut previous: Option<&Span<_>> = None;
+    for span in text.0.tree.spans() {
+        starts.push(
+            previous
+                .replace(span)
+                .is_none_or(|previous| !previous.is_continued_by(span)),
+        );
+        starts.resize(starts.len() + span.len() - 1, false);
+    }
+    starts.push(true);
+    starts
 }
 
 /// Gathers neighbouring removals and inserts into splices.

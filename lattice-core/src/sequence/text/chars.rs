@@ -41,7 +41,7 @@ impl Chars {
         }
     }
 
-    /// Takes spans in the order of their positions.
+    #[cfg(feature = "serde")]
     #[inline]
     pub(in crate::sequence) fn from_tree(tree: Tree<Chunk>) -> Self {
         let mut chars = Self::unindexed(tree);

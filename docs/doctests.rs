@@ -40,5 +40,6 @@ pages! {
     tutorial "docs/tutorial.md",
     upgrades "docs/upgrades.md",
     views "docs/views.md",
+    web_board "docs/web-board.md",
     wire_format "docs/wire-format.md",
 }

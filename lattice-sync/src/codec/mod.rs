@@ -80,22 +80,6 @@ impl MessagePack {
     pub const fn max_depth(self, max_depth: usize) -> Self {
         Self { max_depth }
     }
-
-    /// Encodes `value`, and returns a hash of the fields and variants in it, good for this process.
-    #[inline]
-    pub(crate) fn encode_with_shape<T: Serialize>(
-        self,
-        value: &T,
-        out: &mut Vec<u8>,
-    ) -> Result<u64, CodecError> {
-        let mut writer = ser::Writer {
-            out,
-            depth: Depth::new(self.max_depth),
-            shape: 0,
-        };
-        value.serialize(&mut writer)?;
-        Ok(writer.shape)
-    }
 }
 
 impl Default for MessagePack {
@@ -107,7 +91,10 @@ impl Default for MessagePack {
 impl<T: Serialize + DeserializeOwned> Codec<T> for MessagePack {
     #[inline]
     fn encode(&self, value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
-        self.encode_with_shape(value, out).map(drop)
+        value.serialize(&mut ser::Writer {
+            out,
+            depth: Depth::new(self.max_depth),
+        })
     }
 
     fn __unordered_digest(&self, bytes: &[u8]) -> Option<u64> {

@@ -10,8 +10,6 @@ type Outcome = Result<(), CodecError>;
 pub(super) struct Writer<'a> {
     pub(super) out: &'a mut Vec<u8>,
     pub(super) depth: Depth,
-    /// A hash of the names so far, and of the types that serde's own buffer cannot hold.
-    pub(super) shape: u64,
 }
 
 /// Writing to a vector cannot fail.
@@ -39,19 +37,6 @@ fn header(out: &mut Vec<u8>, is_map: bool, len: usize) -> Outcome {
 }
 
 impl<'a> Writer<'a> {
-    /// A name's address stands for it, which costs nothing to find.
-    #[inline]
-    fn add_to_shape(&mut self, name: &'static str) {
-        let word = (name.as_ptr().addr() ^ name.len().rotate_right(8)) as u64;
-        self.shape = (self.shape.rotate_left(5) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    }
-
-    #[inline]
-    fn name(&mut self, name: &'static str) -> Outcome {
-        self.add_to_shape(name);
-        self.serialize_str(name)
-    }
-
     #[inline]
     fn open(&mut self, is_map: bool, declared: usize) -> Result<Compound<'_, 'a>, CodecError> {
         self.depth.enter()?;
@@ -70,13 +55,13 @@ impl<'a> Writer<'a> {
 
     fn open_variant(
         &mut self,
-        name: &'static str,
+        name: &str,
         is_map: bool,
         len: usize,
     ) -> Result<Compound<'_, 'a>, CodecError> {
         self.depth.enter()?;
         header(self.out, true, 1)?;
-        self.name(name)?;
+        self.serialize_str(name)?;
         Ok(Compound {
             in_variant: true,
             ..self.open(is_map, len)?
@@ -89,11 +74,6 @@ impl<'a> Writer<'a> {
         value.serialize(&mut *self)?;
         self.depth.leave();
         Ok(())
-    }
-
-    fn wide(&mut self, kind: i8, bytes: [u8; 16]) -> Outcome {
-        self.add_to_shape("wide");
-        self.extension(kind, &bytes)
     }
 
     fn extension(&mut self, kind: i8, bytes: &[u8]) -> Outcome {
@@ -139,18 +119,16 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     }
 
     fn serialize_u128(self, value: u128) -> Outcome {
-        self.add_to_shape("u128");
         match u64::try_from(value) {
             Ok(value) => self.serialize_u64(value),
-            Err(_) => self.wide(extension::U128, value.to_be_bytes()),
+            Err(_) => self.extension(extension::U128, &value.to_be_bytes()),
         }
     }
 
     fn serialize_i128(self, value: i128) -> Outcome {
-        self.add_to_shape("i128");
         match i64::try_from(value) {
             Ok(value) => self.serialize_i64(value),
-            Err(_) => self.wide(extension::I128, value.to_be_bytes()),
+            Err(_) => self.extension(extension::I128, &value.to_be_bytes()),
         }
     }
 
@@ -226,7 +204,7 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     }
 
     fn serialize_unit_variant(self, _: &'static str, _: u32, variant: &'static str) -> Outcome {
-        self.name(variant)
+        self.serialize_str(variant)
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
@@ -237,7 +215,7 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
         value: &T,
     ) -> Outcome {
         header(self.out, true, 1)?;
-        self.name(variant)?;
+        self.serialize_str(variant)?;
         self.nested(value)
     }
 
@@ -254,10 +232,9 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     #[inline]
     fn serialize_tuple_struct(
         self,
-        name: &'static str,
+        _: &'static str,
         len: usize,
     ) -> Result<Compound<'w, 'a>, CodecError> {
-        self.add_to_shape(name);
         self.open(false, len)
     }
 
@@ -276,12 +253,7 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     }
 
     #[inline]
-    fn serialize_struct(
-        self,
-        name: &'static str,
-        len: usize,
-    ) -> Result<Compound<'w, 'a>, CodecError> {
-        self.add_to_shape(name);
+    fn serialize_struct(self, _: &'static str, len: usize) -> Result<Compound<'w, 'a>, CodecError> {
         self.open(true, len)
     }
 
@@ -344,7 +316,7 @@ macro_rules! compound {
 
             #[inline]
             fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Outcome {
-                $(self.writer.name($key)?;)?
+                $(self.writer.serialize_str($key)?;)?
                 self.element(value)
             }
 

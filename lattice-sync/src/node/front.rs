@@ -180,6 +180,10 @@ impl<T: Decompose> Front<T> {
     {
         let mut inner = self.lock();
         let (delta, output) = mutator(&inner.state);
+        // As after any pause. Such a write wakes the driver, which costs more than the clock.
+        if inner.unsent.is_none() {
+            inner.screen.refill();
+        }
         if !delta.is_bottom()
             && let Err(refusal) = inner.screen.check(&delta)
         {

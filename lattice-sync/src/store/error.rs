@@ -90,7 +90,7 @@ impl fmt::Display for StoreError {
                 )
             }
             StoreErrorKind::Encode(error) => write!(f, "cannot take this state: {error}"),
-            StoreErrorKind::Io(_) => write!(f, "cannot be read or written"),
+            StoreErrorKind::Io(cause) => write!(f, "cannot be read or written: {cause}"),
             StoreErrorKind::Broker { reason } => write!(f, "cannot be used: {reason}"),
             StoreErrorKind::Panicked => write!(f, "was left as it is after a panic"),
         }

@@ -200,6 +200,15 @@ impl OpenDocument {
     fn statuses(&mut self, failing: Vec<PeerStatus>) -> Vec<PeerStatus> {
         self.replicator.seal(&mut *self.hosted);
         let mut all = self.peers.statuses(&self.replicator);
+        if self.withheld.is_some()
+            && self
+                .hosted
+                .store_stats()
+                .is_some_and(|store| store.is_failing)
+        {
+            let reason = "nothing is sent while the store cannot write, because the id is fixed; `flush` says why it cannot";
+            all.push(PeerStatus::of_address("store", reason));
+        }
         for failure in failing {
             let is_there = |known: &&mut PeerStatus| {
                 !known.is_connected

@@ -69,7 +69,7 @@ impl<T: Replicated> EngineHandle<T> {
     /// now. They have it in memory, and not yet for certain on their disks.
     ///
     /// With no neighbour this waits for one, so give it a timeout. Spares of a spanning tree do not
-    /// count.
+    /// count, nor does a peer that is refused for its document, its version or its id.
     ///
     /// # Errors
     ///
@@ -80,8 +80,9 @@ impl<T: Replicated> EngineHandle<T> {
     }
 
     /// Waits as [`replicated`](Self::replicated) does, and also until this node has everything that
-    /// those neighbours had when it first met them. After a start, await it before you rely on the
-    /// state being whole. Nodes that are not connected yet may hold more.
+    /// those neighbours had when they last connected. After a start, await it before you rely on the
+    /// state being whole. Nodes that are not connected may hold more, even one whose connection was cut
+    /// in the middle of a catch-up. A neighbour of the first release is waited for only when it is new.
     ///
     /// # Errors
     ///

@@ -23,6 +23,8 @@ const RESUME: u8 = 11;
 const DELTA_AT: u8 = 12;
 const PART: u8 = 13;
 const ASK: u8 = 14;
+const WANT_HEAD: u8 = 15;
+const HEAD: u8 = 16;
 
 const IS_STRANGER: u64 = 1;
 const HAS_PREVIOUS: u64 = 2;
@@ -58,6 +60,10 @@ pub(crate) enum Message {
     Resume(Resume),
     /// Carries a part of the state of the next other message that has one.
     Part,
+    /// Asks where the receiver's log ends, after the connection has been lost.
+    WantHead,
+    /// Answers one `WantHead`.
+    Head(u64),
 }
 
 /// Who the sender is, and what it accepts.
@@ -170,6 +176,8 @@ impl Message {
                 put_tagged(&mut out, RESUME, &[2, *position]);
             }
             Self::Part => out.push(PART),
+            Self::WantHead => out.push(WANT_HEAD),
+            Self::Head(position) => put_tagged(&mut out, HEAD, &[*position]),
         }
         out
     }
@@ -214,6 +222,8 @@ impl Message {
                 position: Some(input.number()?),
             },
             PART => Self::Part,
+            WANT_HEAD => Self::WantHead,
+            HEAD => Self::Head(input.number()?),
             _ => return Err(UNKNOWN),
         };
         let state = if message.has_state() {

@@ -47,7 +47,7 @@ fn start(name: &str) -> (Everything, Everything, Config) {
     }
 }
 
-/// A catch-up, a δ, a heartbeat if the strategy has them, a lost δ, a restart with cursors, and a
+/// A catch-up, a δ, a heartbeat if the strategy has them, a lost δ and a lost connection, a restart with cursors, and a
 /// restart as another type.
 fn scenario(name: &str) -> Vec<(bool, Vec<u8>)> {
     let (a, b, config) = start(name);
@@ -82,7 +82,11 @@ fn lose_a_write(pair: &mut Pair<Everything>) -> Vec<(bool, Vec<u8>)> {
         .unwrap();
     frames(&mut pair.a, pair.now);
     pair.now += Duration::from_millis(500);
-    pair.transcript()
+    let mut all = pair.transcript();
+    pair.a.engine_mut().pause(PEER);
+    pair.a.engine_mut().connect(PEER);
+    all.extend(pair.transcript());
+    all
 }
 
 fn from_hex(hex: &str) -> Vec<u8> {

@@ -1,15 +1,16 @@
 //! Peer events, statistics, and returning from a store.
 
-use std::{fs, net::SocketAddr, path::Path};
+use std::{error::Error, fs, net::SocketAddr, path::Path};
 
 use lattice_core::prelude::*;
 use lattice_sync::{
     Node, Traffic,
     node::{PeerEvent, PeerEvents, Problem},
-    transport::Tcp,
+    transport::{Port, Tcp, Transport},
 };
+use tokio::sync::oneshot;
 
-use crate::support::{builder, dialling, listening, pair, place, soon};
+use crate::support::{builder, dialling, listening, pair, place, soon, until_problem};
 
 type Numbers = GSet<u64>;
 
@@ -171,4 +172,76 @@ async fn no_write_is_lost_while_large_groups_are_joined_beside_it() {
         (60_000 + written, b.state())
     );
     assert_eq!(changes.recv().await.unwrap().delta, b.state());
+}
+
+#[tokio::test]
+async fn a_refused_neighbour_holds_up_no_wait_for_the_others() {
+    let (hub, address) = listening::<Numbers>(builder(), Tcp::loopback()).await;
+    let _other = dialling::<Numbers>(builder().type_version(1), Tcp::loopback(), address).await;
+    until_problem(&hub, "of the type").await;
+    let client = dialling::<Numbers>(builder(), Tcp::loopback(), address).await;
+    hub.insert(1);
+    soon(hub.engine().synced()).await.unwrap();
+    assert!(client.state().contains(&1));
+}
+
+/// Gives the test a node's port, so that it can connect and disconnect by hand.
+struct ByHand(oneshot::Sender<Port>);
+
+impl Transport for ByHand {
+    async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+        self.0.send(port).map_err(|_| "the test has ended".into())
+    }
+}
+
+async fn by_hand() -> (Node<Numbers>, Port) {
+    let (sender, port) = oneshot::channel();
+    let node = builder().transport(ByHand(sender)).start().await.unwrap();
+    (node, port.await.unwrap())
+}
+
+/// Carries frames both ways for as long as it is awaited.
+async fn connection(a: &Port, b: &Port) {
+    let carry = async |from: &Port, to: &Port| {
+        let mut outbox = from.connect_reliable(to.peer_id(), "by hand", 1000);
+        tokio::task::yield_now().await;
+        while let Some(frame) = outbox.recv().await {
+            to.deliver(from.peer_id(), frame).await;
+        }
+    };
+    tokio::join!(carry(a, b), carry(b, a));
+}
+
+#[tokio::test]
+async fn after_a_lost_connection_caught_up_waits_for_what_was_missed() {
+    let ((hub, hub_port), (client, client_port)) = (by_hand().await, by_hand().await);
+    let mut events = client.engine().peer_events();
+    for round in 1..=3 {
+        hub.mutate_delta(|_, _| (0..round * 20_000).collect());
+        let visit = async {
+            assert_eq!(next(&mut events).await.0, "arrived");
+            assert_eq!(next(&mut events).await.0, "caught up");
+            assert_eq!(client.state().len() as u64, round * 20_000);
+        };
+        tokio::select! {
+            () = visit => {}
+            () = connection(&hub_port, &client_port) => unreachable!(),
+        }
+        assert_eq!(next(&mut events).await.0, "left");
+    }
+}
+
+#[tokio::test]
+async fn a_fixed_id_says_why_it_sends_nothing() {
+    let (_folder, path) = place();
+    let fixed = builder::<Numbers>()
+        .store(&path)
+        .fixed_id(ReplicaId::new(1));
+    let (hub, address) = listening(fixed, Tcp::loopback()).await;
+    let client = dialling::<Numbers>(builder(), Tcp::loopback(), address).await;
+    soon(client.engine().synced()).await.unwrap();
+    fs::write(&path, "something else").unwrap();
+    hub.insert(1);
+    until_problem(&hub, "while the store cannot write").await;
+    assert!(client.state().is_empty());
 }

@@ -79,6 +79,11 @@ impl Flow {
             Message::Hello(_) | Message::Resume(_) => return Err(OUT_OF_TURN),
             _ if self.stage != Stage::Settled => return Err(OUT_OF_TURN),
             _ if format == Format::Two && self.their_hello.is_none() => return Err(OUT_OF_TURN),
+            Message::WantHead => self.reunion.owed += 1,
+            Message::Head(position) => {
+                self.reunion.awaited = self.reunion.awaited.saturating_sub(1);
+                self.reunion.their_head = position;
+            }
             _ if message.has_state() => return self.handle_state(message, state, context),
             step => {
                 self.advance_catch_up(step, None, context)?;
@@ -90,6 +95,7 @@ impl Flow {
 
     fn meet(&mut self, hello: Hello, context: &mut Context<'_>) {
         self.their_hello = Some(hello);
+        self.reunion.their_head = hello.position;
         self.their_max_frame = hello.max_frame.max(MIN_FRAME_BYTES);
         self.backlog.source = Source(hello.incarnation);
         context.shared.has_met = true;

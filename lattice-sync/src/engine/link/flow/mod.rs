@@ -28,8 +28,9 @@ pub(super) struct Flow {
     /// `None` until the neighbour has answered.
     pub(super) format: Option<Format>,
     stage: Stage,
-    /// The end of the log when this end sent its `Hello`.
+    /// The end of the log when the two last met: at this end's `Hello`, or at its latest `Head`.
     met_at: Option<u64>,
+    reunion: Reunion,
     their_hello: Option<Hello>,
     /// The largest frame that the neighbour accepts.
     pub(super) their_max_frame: usize,
@@ -73,6 +74,17 @@ enum Stage {
     Settled,
 }
 
+/// A session outlasts a lost connection, so each end asks again where the other's log ends.
+#[derive(Default)]
+struct Reunion {
+    is_ask_due: bool,
+    /// This end's asks without an answer, and the neighbour's.
+    awaited: u64,
+    owed: u64,
+    /// The end of the neighbour's log when the two last met.
+    their_head: u64,
+}
+
 struct Outgoing {
     message: Message,
     state: Option<Transfer>,
@@ -103,6 +115,7 @@ impl Flow {
             format: None,
             stage: Stage::AwaitFormat,
             met_at: None,
+            reunion: Reunion::default(),
             their_hello: None,
             their_max_frame: MIN_FRAME_BYTES,
             // Format 1 names no incarnation, but a token lasts no longer than one.
@@ -176,12 +189,19 @@ impl Flow {
         Some((self.their_hello?.incarnation, standing))
     }
 
-    /// Whether this end has what the other had when they met.
+    /// Whether this end has what the other had when they last met.
     #[cfg(feature = "node")]
     pub(super) fn has_their_past(&self) -> bool {
-        (self.their_hello).map_or(self.has_caught_up, |hello| {
-            self.held >= Some(hello.position)
-        })
+        let Reunion {
+            is_ask_due,
+            awaited,
+            their_head,
+            ..
+        } = self.reunion;
+        match self.their_hello {
+            Some(_) => !is_ask_due && awaited == 0 && self.held >= Some(their_head),
+            None => self.has_caught_up,
+        }
     }
 
     /// The irreducibles beyond the cursor, or `None` if the log has dropped some or soon will.
@@ -242,6 +262,7 @@ impl Flow {
 
     pub(super) fn pause(&mut self) {
         self.backlog.forget_heard();
+        self.reunion.is_ask_due = self.format == Some(Format::Two);
     }
 
     /// Both ends hold each other's snapshots, or will once what is in the outbox has arrived.

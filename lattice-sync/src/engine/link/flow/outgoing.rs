@@ -85,6 +85,9 @@ impl Flow {
             self.outbox.push_front(message.into());
         }
         if self.outbox.is_empty() && self.stage == Stage::Settled {
+            self.queue_reunion(context.shared.log.head());
+        }
+        if self.outbox.is_empty() && self.stage == Stage::Settled {
             if !self.is_catching_up() {
                 self.queue_delta(sender, is_retry, context)?;
             }
@@ -92,6 +95,17 @@ impl Flow {
             self.queue_catch_up_step(context)?;
         }
         self.take_from_outbox(context)
+    }
+
+    fn queue_reunion(&mut self, head: u64) {
+        if std::mem::take(&mut self.reunion.is_ask_due) {
+            self.reunion.awaited += 1;
+            self.outbox.push_back(Message::WantHead.into());
+        } else if self.reunion.owed > 0 {
+            self.reunion.owed -= 1;
+            self.met_at = Some(head);
+            self.outbox.push_back(Message::Head(head).into());
+        }
     }
 
     /// A state in parts stays at the front of the outbox until its last part has gone.

@@ -22,6 +22,7 @@ pages! {
     readme "README.md",
     architecture "docs/architecture.md",
     attributes "docs/attributes.md",
+    browser "docs/browser.md",
     choosing_a_type "docs/choosing-a-type.md",
     compositions "docs/compositions.md",
     jetstream "docs/jetstream.md",

@@ -98,6 +98,29 @@ pub(crate) enum News {
         records: Vec<Vec<u8>>,
         mark: u64,
     },
+    /// As `Appended`, from servers that may have another version of the type.
+    #[cfg(feature = "jetstream")]
+    Found(Found),
+    /// Someone else has changed this document, which is not loaded, or with `None`, perhaps any.
+    #[cfg(feature = "jetstream")]
+    Changed(Option<Name>),
+    /// The records of this loaded document have gone, so it must be saved whole.
+    #[cfg(feature = "jetstream")]
+    Lost(Name),
+    /// What others write cannot be followed.
+    #[cfg(feature = "jetstream")]
+    Problem(NodeError),
+}
+
+#[cfg(feature = "jetstream")]
+pub(crate) struct Found {
+    pub(crate) name: Name,
+    pub(crate) type_version: u32,
+    pub(crate) records: Vec<Vec<u8>>,
+    pub(crate) mark: u64,
+    /// Of the latest snapshot, whoever made it, and of the records after it.
+    pub(crate) snapshot_bytes: u64,
+    pub(crate) delta_bytes: u64,
 }
 
 /// A document as it is stored. The default is one that does not exist.

@@ -1,11 +1,10 @@
-//! One document's subjects in a stream, behind calls that block and that outlast an election.
+//! A stream, behind calls that outlast an election.
 
 use std::{
     fmt::Display,
     mem,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
-    thread,
-    time::{Duration, Instant},
+    time::Duration,
 };
 
 use async_nats::{
@@ -15,15 +14,15 @@ use async_nats::{
         self, Context, ErrorCode,
         message::{PublishMessage, StreamMessage},
         stream::{
-            Config, DiscardPolicy, RawMessageError, RawMessageErrorKind, RetentionPolicy,
+            Config, DiscardPolicy, Info, RawMessageError, RawMessageErrorKind, RetentionPolicy,
             StorageType, Stream,
         },
     },
 };
-use futures_util::{FutureExt, StreamExt, TryStreamExt};
-use tokio::{runtime::Handle, sync::oneshot};
+use futures_util::{FutureExt, TryStreamExt};
+use tokio::time::{Instant, sleep, timeout};
 
-use super::JetStream;
+use super::{JetStream, subjects::Subjects};
 use crate::{
     store::StoreErrorKind as Kind,
     transport::nats::client::{self, Observer},
@@ -38,7 +37,6 @@ const MAX_MESSAGE_BYTES: usize = 256 << 10;
 const HEADER_ROOM: usize = 64;
 
 pub(super) struct Broker {
-    runtime: Handle,
     client: Client,
     context: Context,
     stream: Stream<()>,
@@ -46,11 +44,7 @@ pub(super) struct Broker {
     config: Config,
     /// The stream's own limit on a message.
     max_message_bytes: usize,
-    document_subject: String,
-    news_subject: String,
     trouble: Trouble,
-    /// Dropping this ends the runtime, and with it every task of the client.
-    _running: oneshot::Sender<()>,
 }
 
 /// The client's latest problem, which is the cause if a request fails while it is cut off.
@@ -75,22 +69,10 @@ impl Observer for Trouble {
     }
 }
 
-fn failure(reason: impl Display) -> Kind {
+pub(super) fn failure(reason: impl Display) -> Kind {
     Kind::Broker {
         reason: reason.to_string(),
     }
-}
-
-/// A runtime of the store's own, so that saving depends on nobody else's.
-fn start_runtime() -> std::io::Result<(Handle, oneshot::Sender<()>)> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build()?;
-    let handle = runtime.handle().clone();
-    let (running, ended) = oneshot::channel();
-    let thread = thread::Builder::new().name("lattice-jetstream".into());
-    thread.spawn(move || runtime.block_on(ended))?;
-    Ok((handle, running))
 }
 
 /// Why a stream with these settings could lose a record, or never be compacted.
@@ -126,7 +108,7 @@ fn flaw(config: &Config, subjects: &str) -> Option<&'static str> {
 }
 
 impl Broker {
-    pub(super) fn connect(settings: JetStream, document: &str) -> Result<Self, Kind> {
+    pub(super) async fn connect(settings: JetStream) -> Result<Arc<Self>, Kind> {
         let name = settings.stream;
         let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
         if name.is_empty() || !name.chars().all(is_plain) {
@@ -134,38 +116,28 @@ impl Broker {
                 "a stream's name has only letters, digits, `-` and `_`",
             ));
         }
-        let (runtime, running) = start_runtime().map_err(Kind::Io)?;
         let trouble = Trouble::default();
-        let (client, context, stream) = runtime.block_on(async {
-            let (client, _) = client::connect(settings.nats, &trouble)
-                .await
-                .map_err(failure)?;
-            let mut context = jetstream::new(client.clone());
-            context.set_timeout(REQUEST_TIMEOUT);
-            let stream = context.get_stream_no_info(&name).await.map_err(failure)?;
-            Ok((client, context, stream))
-        })?;
-        let document = client::subject_token(document);
+        let (client, _) = client::connect(settings.nats, &trouble)
+            .await
+            .map_err(failure)?;
+        let mut context = jetstream::new(client.clone());
+        context.set_timeout(REQUEST_TIMEOUT);
         let mut broker = Self {
-            runtime,
+            stream: context.get_stream_no_info(&name).await.map_err(failure)?,
             client,
             context,
-            stream,
             config: Config {
-                name: name.clone(),
-                subjects: vec![format!("lattice.store.{name}.>")],
+                subjects: vec![Subjects::of_stream(&name)],
+                name,
                 // If an operator sets a limit, writes must fail at it, and old ones stay.
                 discard: DiscardPolicy::New,
                 ..Config::default()
             },
             max_message_bytes: MAX_MESSAGE_BYTES,
-            document_subject: format!("lattice.store.{name}.{document}"),
-            news_subject: format!("lattice.news.{name}.{document}"),
             trouble,
-            _running: running,
         };
-        let server =
-            broker.persist(async || broker.client.try_server_info().ok_or("no greeting"))?;
+        let greeting = || async { broker.client.try_server_info().ok_or("no greeting") };
+        let server = broker.persist(greeting).await?;
         if !server.jetstream && server.cluster.is_none() {
             return Err(failure(
                 "the broker runs without JetStream: start it with `-js`",
@@ -173,31 +145,38 @@ impl Broker {
         }
         let replicas = if server.cluster.is_some() { 3 } else { 1 };
         broker.config.num_replicas = settings.replicas.unwrap_or(replicas);
-        if let Ok(limit @ 1..) = usize::try_from(broker.ensure_stream()?.max_message_size) {
+        let config = broker.ensure_stream().await?.config;
+        if let Ok(limit @ 1..) = usize::try_from(config.max_message_size) {
             broker.max_message_bytes = limit.min(MAX_MESSAGE_BYTES);
         }
-        Ok(broker)
+        Ok(Arc::new(broker))
     }
 
-    /// Makes the stream if it is not there, and returns its settings if they are safe.
-    pub(super) fn ensure_stream(&self) -> Result<Config, Kind> {
-        let stream =
-            self.persist(async || self.context.get_or_create_stream(&self.config).await)?;
-        let config = stream.cached_info().config.clone();
-        match flaw(&config, &self.config.subjects[0]) {
+    pub(super) fn stream_name(&self) -> &str {
+        &self.config.name
+    }
+
+    /// Makes the stream if it is not there, and describes it if its settings are safe.
+    pub(super) async fn ensure_stream(&self) -> Result<Info, Kind> {
+        let stream = self.persist(|| self.context.get_or_create_stream(self.config.clone()));
+        let info = stream.await?.cached_info().clone();
+        match flaw(&info.config, &self.config.subjects[0]) {
             Some(flaw) => Err(failure(format_args!("the stream is unfit, since {flaw}"))),
-            None => Ok(config),
+            None => Ok(info),
         }
     }
 
     /// Repeats `request` until it succeeds. It may thus take effect more than once.
-    fn persist<R, E: Display>(&self, request: impl AsyncFn() -> Result<R, E>) -> Result<R, Kind> {
+    async fn persist<R, E: Display, F>(&self, request: impl Fn() -> F) -> Result<R, Kind>
+    where
+        F: Future<Output = Result<R, E>>,
+    {
         let deadline = Instant::now() + PATIENCE;
         loop {
             // The client would queue a request while it is cut off, and send it who knows when.
             let reason = if self.client.connection_state() == State::Connected {
-                let limited = async { tokio::time::timeout(REQUEST_TIMEOUT, request()).await };
-                match self.runtime.block_on(limited) {
+                // Boxed, so that a task which only waits for work stays small.
+                match timeout(REQUEST_TIMEOUT, Box::pin(request())).await {
                     Ok(Ok(answer)) => return Ok(answer),
                     Ok(Err(error)) => error.to_string(),
                     Err(_) => format!(
@@ -211,16 +190,8 @@ impl Broker {
             if Instant::now() >= deadline {
                 return Err(failure(reason));
             }
-            thread::sleep(RETRY);
+            sleep(RETRY).await;
         }
-    }
-
-    pub(super) fn log_subject(&self) -> String {
-        format!("{}.log", self.document_subject)
-    }
-
-    pub(super) fn blob_subject(&self, id: u64) -> String {
-        format!("{}.blob.{id:x}", self.document_subject)
     }
 
     /// The most bytes of a record that fit in one message.
@@ -231,13 +202,13 @@ impl Broker {
 
     /// Returns the message's sequence number, once the stream has acknowledged it. A message with an
     /// `id` is stored once, however often it must be sent.
-    pub(super) fn publish(
+    pub(super) async fn publish(
         &self,
         subject: &str,
         id: Option<u64>,
         message: &[u8],
     ) -> Result<u64, Kind> {
-        let ack = self.persist(async || {
+        let ack = self.persist(|| async {
             let mut publish = PublishMessage::build().payload(message.to_vec().into());
             if let Some(id) = id {
                 publish = publish.message_id(format!("{id:x}"));
@@ -246,83 +217,71 @@ impl Broker {
                 .send_publish(subject.to_owned(), publish)
                 .await?
                 .await
-        })?;
-        Ok(ack.sequence)
-    }
-
-    fn find(
-        &self,
-        request: impl AsyncFn() -> Result<StreamMessage, RawMessageError>,
-    ) -> Result<Option<StreamMessage>, Kind> {
-        self.persist(async || match request().await {
-            Ok(message) => Ok(Some(message)),
-            Err(error) => match error.kind() {
-                RawMessageErrorKind::NoMessageFound => Ok(None),
-                RawMessageErrorKind::JetStream(cause)
-                    if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
-                {
-                    Ok(None)
-                }
-                _ => Err(error),
-            },
-        })
+        });
+        Ok(ack.await?.sequence)
     }
 
     /// The first message of `subject` from `sequence` on. A new leader may not have the latest yet.
-    pub(super) fn first_from(
+    pub(super) async fn first_from(
         &self,
         subject: &str,
         sequence: u64,
     ) -> Result<Option<StreamMessage>, Kind> {
-        self.find(async || {
+        let get = || {
             self.stream
                 .get_first_raw_message_by_subject(subject, sequence.max(1))
-                .await
-        })
+        };
+        self.persist(|| get().map(unless_absent)).await
     }
 
-    pub(super) fn last(&self, subject: &str) -> Result<Option<StreamMessage>, Kind> {
-        self.find(async || self.stream.get_last_raw_message_by_subject(subject).await)
+    pub(super) async fn last(&self, subject: &str) -> Result<Option<StreamMessage>, Kind> {
+        let get = || self.stream.get_last_raw_message_by_subject(subject);
+        self.persist(|| get().map(unless_absent)).await
     }
 
     /// Deletes the messages of `subject` up to and with `last`, or all of them.
-    pub(super) fn purge(&self, subject: &str, last: Option<u64>) -> Result<(), Kind> {
-        let purged = self.persist(async || {
+    pub(super) async fn purge(&self, subject: &str, last: Option<u64>) -> Result<(), Kind> {
+        let purged = self.persist(|| async {
             let purge = self.stream.purge().filter(subject);
             match last {
                 Some(last) => purge.sequence(last + 1).await,
                 None => purge.await,
             }
         });
-        purged.map(drop)
+        purged.await.map(drop)
     }
 
-    pub(super) fn blob_subjects(&self) -> Result<Vec<String>, Kind> {
-        let filter = format!("{}.blob.*", self.document_subject);
-        self.persist(async || {
-            let subjects = self.stream.info_with_subjects(&filter).await?;
+    /// The subjects that match `filter`, and hold a message.
+    pub(super) async fn subjects(&self, filter: &str) -> Result<Vec<String>, Kind> {
+        let subjects = self.persist(|| async {
+            let subjects = self.stream.info_with_subjects(filter).await?;
             subjects.map_ok(|(subject, _)| subject).try_collect().await
-        })
-    }
-
-    /// Tells the readers to look. They look by themselves too, so this may be lost.
-    pub(super) fn announce(&self) {
-        let publish = self
-            .client
-            .publish(self.news_subject.clone(), Vec::new().into());
-        let _ = self.runtime.block_on(async { publish.now_or_never() });
-    }
-
-    pub(super) fn subscribe_to_news(&self) -> Result<Subscriber, Kind> {
-        self.persist(async || self.client.subscribe(self.news_subject.clone()).await)
-    }
-
-    pub(super) fn wait_for_news(&self, news: &mut Subscriber, patience: Duration) {
-        self.runtime.block_on(async {
-            if let Ok(None) = tokio::time::timeout(patience, news.next()).await {
-                tokio::time::sleep(patience).await;
-            }
-            while let Some(Some(_)) = news.next().now_or_never() {}
         });
+        subjects.await
     }
+
+    /// Tells readers of the entry at `sequence`. They look by themselves too, so this may be lost.
+    pub(super) fn announce(&self, subject: String, sequence: u64) {
+        let news = sequence.to_le_bytes().to_vec().into();
+        let _ = self.client.publish(subject, news).now_or_never();
+    }
+
+    pub(super) async fn subscribe(&self, subject: &str) -> Result<Subscriber, Kind> {
+        self.persist(|| self.client.subscribe(subject.to_owned()))
+            .await
+    }
+}
+
+fn unless_absent(
+    found: Result<StreamMessage, RawMessageError>,
+) -> Result<Option<StreamMessage>, RawMessageError> {
+    found.map(Some).or_else(|error| match error.kind() {
+        RawMessageErrorKind::NoMessageFound => Ok(None),
+        RawMessageErrorKind::JetStream(cause)
+            if cause.error_code() == ErrorCode::STREAM_NOT_FOUND =>
+        {
+            Ok(None)
+        }
+        _ => Err(error),
+    })
 }

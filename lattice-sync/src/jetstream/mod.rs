@@ -5,25 +5,22 @@
 
 mod broker;
 mod entry;
+mod log;
+mod node;
 mod progress;
 mod reader;
+mod repo;
+mod runtime;
+mod subjects;
 mod writer;
 
-use std::sync::Arc;
-
-use broker::Broker;
-use lattice_core::ReplicaId;
-use reader::Reader;
-use writer::Writer;
-
 use crate::{
-    Config,
     node::{Builder, Replicated},
-    store::{SharedStore, Sides, StoreErrorKind},
+    repo::RepoBuilder,
     transport::Nats,
 };
 
-/// Keeps a document in a JetStream stream, instead of a file.
+/// Keeps a document, or all those of a repo, in a JetStream stream instead of a file.
 ///
 /// Nodes with the same stream and document need no transport between them: each sees what the others
 /// have saved. They hold nothing else that matters, so a client may use any of them.
@@ -75,29 +72,17 @@ impl JetStream {
     }
 }
 
-impl SharedStore for JetStream {
-    fn name(&self, document: &str) -> String {
-        format!("`{document}` in the stream {}", self.stream)
-    }
-
-    fn open(self: Box<Self>, config: &Config) -> Result<Sides, StoreErrorKind> {
-        let name = self.name(&config.document);
-        let author = entry::Author {
-            type_version: config.type_version,
-            run: ReplicaId::random().get(),
-        };
-        let broker = Arc::new(Broker::connect(*self, &config.document)?);
-        let progress = Arc::default();
-        let reader = Reader::new(Arc::clone(&broker), Arc::clone(&progress), author)?;
-        let writer = Writer::new(broker, progress, author, name.into());
-        Ok((Box::new(writer), Box::new(reader)))
-    }
-}
-
 impl<T: Replicated> Builder<T> {
     /// Keeps the state in a [`JetStream`], instead of a file. The node then starts only once it has
     /// read the document from the brokers. Needs the feature `jetstream`.
     pub fn jetstream(self, jetstream: JetStream) -> Self {
         self.shared_store(Box::new(jetstream))
+    }
+}
+
+impl RepoBuilder {
+    /// Keeps the documents in a [`JetStream`], instead of a file. Needs the feature `jetstream`.
+    pub fn jetstream(self, jetstream: JetStream) -> Self {
+        self.library(repo::opening(jetstream))
     }
 }

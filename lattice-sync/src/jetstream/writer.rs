@@ -2,20 +2,20 @@
 
 use std::{
     collections::BTreeSet,
-    path::{Path, PathBuf},
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use async_nats::{datetime::DateTime, jetstream::message::StreamMessage};
+use async_nats::datetime::DateTime;
 use lattice_core::ReplicaId;
 
 use super::{
-    broker::{Broker, PATIENCE},
+    broker::failure,
     entry::{Author, Body, Entry},
-    progress::Progress,
+    log::Log,
+    progress::Knowledge,
 };
-use crate::store::{Extent, SavedCursors, Storage, StoreErrorKind as Kind};
+use crate::store::StoreErrorKind as Kind;
 
 /// A reader fetches the entry that it stands on again and again, so entries stay small.
 const MAX_INLINE_BYTES: usize = 32 << 10;
@@ -25,43 +25,29 @@ const LONGEST_WRITE: Duration = Duration::from_secs(10 * 60);
 const ORPHAN_AGE: Duration = Duration::from_secs(60 * 60);
 
 pub(super) struct Writer {
-    broker: Arc<Broker>,
-    progress: Arc<Progress>,
-    author: Author,
-    name: PathBuf,
-    /// The sequence numbers of this node's latest entry, and of its latest snapshot.
-    last_entry: u64,
-    last_snapshot: u64,
-    /// What the snapshot of the coming rewrite covers.
-    rewrite_covers: u64,
+    log: Arc<Log>,
+    pub(super) type_version: u32,
+    /// The sequence number of this writer's latest entry.
+    pub(super) last_entry: u64,
 }
 
 impl Writer {
-    pub(super) fn new(
-        broker: Arc<Broker>,
-        progress: Arc<Progress>,
-        author: Author,
-        name: PathBuf,
-    ) -> Self {
+    pub(super) fn new(log: Arc<Log>, type_version: u32) -> Self {
         Self {
-            broker,
-            progress,
-            author,
-            name,
+            log,
+            type_version,
             last_entry: 0,
-            last_snapshot: 0,
-            rewrite_covers: 0,
         }
     }
 
     /// The log reaches at least this far, unless it has lost entries.
     fn known_end(&self) -> u64 {
         self.last_entry
-            .max(self.progress.lock().position.sequence())
+            .max(self.log.progress.lock().position.sequence())
     }
 
     fn check_end(&self, is_as_known: bool) -> Result<(), Kind> {
-        let mut known = self.progress.lock();
+        let mut known = self.log.progress.lock();
         known.has_lost_entries |= !is_as_known;
         match known.has_lost_entries {
             true => Err(Kind::Missing),
@@ -69,183 +55,115 @@ impl Writer {
         }
     }
 
-    fn write(&mut self, record: &[u8], covered: Option<u64>) -> Result<(), Kind> {
+    pub(super) async fn verify(&self) -> Result<(), Kind> {
+        let found = self.log.first_from(self.known_end()).await?;
+        self.check_end(found.is_some())
+    }
+
+    pub(super) async fn append(&mut self, delta: &[u8]) -> Result<(), Kind> {
+        self.check_end(true)?;
+        let known_end = self.known_end();
+        self.write(delta, None).await?;
+        self.check_end(self.last_entry > known_end)
+    }
+
+    async fn write(&mut self, record: &[u8], covered: Option<u64>) -> Result<(), Kind> {
+        let Log {
+            broker,
+            subjects,
+            run,
+            ..
+        } = &*self.log;
         let started = Instant::now();
-        let room = self.broker.room();
+        let room = broker.room();
         let body = if record.len() <= room.min(MAX_INLINE_BYTES) {
             Body::Inline(record)
         } else {
             let id = ReplicaId::random().get();
-            let subject = self.broker.blob_subject(id);
             for (part, offset) in record.chunks(room).zip((0_u64..).step_by(room)) {
-                self.broker
-                    .publish(&subject, None, &[&offset.to_le_bytes(), part].concat())?;
+                let message = [&offset.to_le_bytes(), part].concat();
+                broker.publish(&subjects.blob(id), None, &message).await?;
             }
             let len = record.len() as u64;
             Body::Blob { id, len }
         };
         let entry = Entry {
-            author: self.author,
+            author: Author {
+                type_version: self.type_version,
+                run: *run,
+            },
             covered,
             body,
         };
-        // A second copy of the entry could outlive its blob.
-        self.last_entry =
-            self.broker
-                .publish(&self.broker.log_subject(), entry.blob(), &entry.to_bytes())?;
-        self.broker.announce();
-        if started.elapsed() > LONGEST_WRITE {
-            let reason = "a record has taken too long to write".into();
-            return Err(Kind::Broker { reason });
+        // With an id, since a second copy of the entry could outlive its blob.
+        self.last_entry = broker
+            .publish(&subjects.log(), entry.blob(), &entry.to_bytes())
+            .await?;
+        broker.announce(subjects.news(), self.last_entry);
+        match started.elapsed() > LONGEST_WRITE {
+            true => Err(failure("a record has taken too long to write")),
+            false => Ok(()),
         }
-        Ok(())
     }
 
     /// The time of the entry `covered`. `None` if another node has purged it, or if this is no longer
     /// the stream that was read.
-    fn time_of(&self, covered: u64) -> Result<Option<DateTime>, Kind> {
-        let log = self.broker.log_subject();
-        let mark = self.progress.lock().position.read;
-        let Some(mark) = mark.filter(|mark| covered <= mark.sequence) else {
+    async fn time_of(&self, covered: u64) -> Result<Option<DateTime>, Kind> {
+        let mark = self.log.progress.lock().position.read;
+        let Some(mark) = mark.filter(|mark| (1..=mark.sequence).contains(&covered)) else {
             return Ok(None);
         };
-        let time_at = |sequence| {
-            let found = self.broker.first_from(&log, sequence)?;
-            Ok(found
-                .filter(|found| found.sequence == sequence)
-                .map(|found| found.time))
-        };
-        match time_at(mark.sequence)? == Some(mark.time) {
-            true => time_at(covered),
-            false => Ok(None),
+        match self.log.at(mark.sequence).await?.map(|found| found.time) {
+            Some(time) if time != mark.time => Ok(None),
+            Some(_) if covered < mark.sequence => {
+                Ok(self.log.at(covered).await?.map(|found| found.time))
+            }
+            time => Ok(time),
         }
     }
 
     /// Appends a snapshot, and then purges only what that had read. Two nodes may do so at once: a
     /// snapshot is purged only by a node that has read it, and has put a later one in its place.
-    fn compact(&mut self, covered: u64, snapshot: &[u8]) -> Result<(), Kind> {
-        if self.time_of(covered)?.is_none() {
-            return Ok(());
+    pub(super) async fn compact(&mut self, covered: u64, snapshot: &[u8]) -> Result<(), Kind> {
+        if self.log.progress.lock().has_lost_entries {
+            return self.refill(snapshot).await;
         }
-        self.write(snapshot, Some(covered))?;
-        self.last_snapshot = self.last_entry;
-        let Some(covered_at) = self.time_of(covered)? else {
+        let is_there = self.time_of(covered).await?.is_some();
+        self.write(snapshot, Some(if is_there { covered } else { 0 }))
+            .await?;
+        let Some(covered_at) = self.time_of(covered).await?.filter(|_| is_there) else {
             return Ok(());
         };
         // Blobs first: after their entries, nothing would lead to them.
-        let subject_of = |(_, id): (_, &u64)| self.broker.blob_subject(*id);
-        let read: BTreeSet<_> = self
-            .progress
-            .lock()
-            .blobs
-            .range(..=covered)
-            .map(subject_of)
-            .collect();
-        for subject in self.broker.blob_subjects()? {
-            let is_old = |part: StreamMessage| part.time < covered_at - ORPHAN_AGE;
-            if read.contains(&subject) || self.broker.last(&subject)?.is_some_and(is_old) {
-                self.broker.purge(&subject, None)?;
+        let Log {
+            broker,
+            subjects,
+            progress,
+            ..
+        } = &*self.log;
+        let subject_of = |(_, id): (_, &u64)| subjects.blob(*id);
+        let read = BTreeSet::from_iter(progress.lock().blobs.range(..=covered).map(subject_of));
+        for subject in broker.subjects(&subjects.any_blob()).await? {
+            let is_needless = read.contains(&subject)
+                || (broker.last(&subject).await?)
+                    .is_some_and(|part| part.time < covered_at - ORPHAN_AGE);
+            if is_needless {
+                broker.purge(&subject, None).await?;
             }
         }
-        self.progress
+        progress
             .lock()
             .blobs
             .retain(|sequence, _| *sequence > covered);
-        self.broker.purge(&self.broker.log_subject(), Some(covered))
-    }
-}
-
-impl Storage for Writer {
-    fn path(&self) -> &Path {
-        &self.name
+        broker.purge(&subjects.log(), Some(covered)).await
     }
 
-    fn extent(&self) -> Extent {
-        let position = &self.progress.lock().position;
-        Extent {
-            last_record: position.sequence(),
-            snapshot_bytes: position.snapshot_bytes,
-            log_bytes: position.log_bytes,
-        }
-    }
-
-    /// Cursors are one node's own, and have no place in a log that others read.
-    fn append(&mut self, delta: Option<&[u8]>, _: Option<SavedCursors<'_>>) -> Result<(), Kind> {
-        let Some(delta) = delta else {
-            return self.verify();
-        };
-        self.check_end(true)?;
-        let known_end = self.known_end();
-        self.write(delta, None)?;
-        self.check_end(self.last_entry > known_end)
-    }
-
-    fn replace(&mut self, covered: u64, snapshot: &[u8], _: bool) -> Result<(), Kind> {
-        self.check_end(true)?;
-        // Every node finds a snapshot due at about the same time, and one is enough.
-        if self
-            .last_snapshot
-            .max(self.progress.lock().position.last_snapshot)
-            > covered
-        {
-            return Ok(());
-        }
-        self.compact(covered, snapshot)
-    }
-
-    fn prepare_rewrite(&mut self) -> Result<(), Kind> {
-        if self.is_vacant() {
-            self.rewrite_covers = 0;
-            return self.broker.ensure_stream().map(drop);
-        }
-        let last = self.broker.last(&self.broker.log_subject())?;
-        let end = self.last_entry.max(last.map_or(0, |entry| entry.sequence));
-        if !self.progress.reaches(end, PATIENCE) {
-            let reason = "this node cannot read the log to its end, as `peers()` explains".into();
-            return Err(Kind::Broker { reason });
-        }
-        self.rewrite_covers = self.progress.lock().position.sequence();
-        Ok(())
-    }
-
-    fn rewrite(&mut self, snapshot: &[u8], _: bool) -> Result<(), Kind> {
-        if self.rewrite_covers > 0 {
-            self.check_end(true)?;
-            return self.compact(self.rewrite_covers, snapshot);
-        }
-        self.write(snapshot, Some(0))?;
-        self.last_snapshot = 0;
+    /// Saves the whole state to a log that has lost entries, and has the reader start over.
+    async fn refill(&mut self, snapshot: &[u8]) -> Result<(), Kind> {
+        self.log.broker.ensure_stream().await?;
+        self.write(snapshot, Some(0)).await?;
         // The reader may not have noticed yet. If it does later, that costs one more snapshot.
-        let mut known = self.progress.lock();
-        known.has_lost_entries = false;
-        known.position = Default::default();
-        known.blobs.clear();
-        Ok(())
-    }
-
-    fn shrink(&mut self) -> Result<(), Kind> {
-        Ok(())
-    }
-
-    fn verify(&mut self) -> Result<(), Kind> {
-        let known_end = self.known_end();
-        let found = self
-            .broker
-            .first_from(&self.broker.log_subject(), known_end)?;
-        self.check_end(found.is_some())
-    }
-
-    fn is_vacant(&self) -> bool {
-        self.progress.lock().has_lost_entries
-    }
-
-    /// The log is not this node's to tidy up when it leaves.
-    fn is_tidy(&mut self) -> Result<bool, Kind> {
-        Ok(true)
-    }
-
-    /// A node on a shared store takes a fresh id at each start.
-    fn leave_resting_id(&mut self, _: ReplicaId) -> Result<(), Kind> {
+        *self.log.progress.lock() = Knowledge::default();
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use std::{
     error::Error,
     fmt::Display,
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard, OnceLock, PoisonError,
         atomic::{AtomicU64, AtomicUsize, Ordering},
     },
 };
@@ -76,6 +76,8 @@ struct Shared {
     commands: mpsc::UnboundedSender<Command>,
     frames: mpsc::Sender<(PeerId, Vec<u8>)>,
     routes: AtomicU64,
+    /// Set for a repo: whether it only serves.
+    serves_only: OnceLock<bool>,
     stopped: CancellationToken,
     tasks: TaskTracker,
     /// Problems that nothing will report again, each with its address.
@@ -118,6 +120,7 @@ impl Port {
                 commands,
                 frames,
                 routes: AtomicU64::new(0),
+                serves_only: OnceLock::new(),
                 stopped,
                 tasks,
                 lasting: Mutex::default(),
@@ -229,6 +232,16 @@ impl Port {
         self.command(Command::Resolve {
             address: address.to_string(),
         });
+    }
+
+    pub(super) fn mark_as_repo(&self, serves_only: bool) {
+        self.0.serves_only.get_or_init(|| serves_only);
+    }
+
+    /// Whether this is a repo that only serves. `None` for a single node.
+    #[cfg(feature = "nats")]
+    pub(crate) fn serves_only(&self) -> Option<bool> {
+        self.0.serves_only.get().copied()
     }
 
     fn lasting(&self) -> MutexGuard<'_, Vec<(&'static str, &'static str)>> {

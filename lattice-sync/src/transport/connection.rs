@@ -4,7 +4,10 @@ use std::{io, time::Duration};
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader, BufWriter};
 
-use crate::{PeerId, platform, transport::Port};
+use crate::{
+    PeerId, platform,
+    transport::{Credentials, Port},
+};
 
 const MAGIC: [u8; 7] = *b"lattice";
 const VERSION: u8 = 1;
@@ -24,6 +27,8 @@ pub(crate) struct Connection {
     pub(crate) rank: u64,
     /// How long the other end bears silence.
     their_patience: Duration,
+    /// What the layers below have verified about the peer.
+    pub(crate) credentials: Credentials,
 }
 
 /// Runs `task`, or fails after `limit` with `complaint`.
@@ -119,6 +124,7 @@ impl Connection {
             peer: theirs.peer,
             rank: nonce ^ theirs.nonce,
             their_patience: theirs.patience,
+            credentials: Credentials::default(),
         }
     }
 
@@ -160,7 +166,7 @@ impl Connection {
     ) -> io::Result<()> {
         let (reader, writer) = tokio::io::split(self.stream);
         let (mut reader, mut writer) = (BufReader::new(reader), BufWriter::new(writer));
-        let mut outbox = port.connect_reliable(self.peer, address, u32::MAX as usize);
+        let mut outbox = port.connect_as(self.peer, address, u32::MAX as usize, self.credentials);
         let receive = async {
             loop {
                 let frame = read_frame(&mut reader, port.max_frame_bytes(), patience).await?;

@@ -11,6 +11,7 @@ mod jetstream;
 mod nats;
 mod operating;
 mod relay;
+mod repos;
 mod store;
 mod support;
 mod tasks;

@@ -189,6 +189,7 @@ impl RepoBuilder {
 
         let peer_id = PeerId::new(platform::random());
         let (port, inbox) = Port::new(peer_id, &self.config.clone().document(NETWORK));
+        port.mark_as_repo(self.serves_only);
         let (orders, order_inbox) = Orders::new();
         let repo = Repo(Arc::new(Shared {
             port: port.clone(),

@@ -11,7 +11,7 @@ use std::{
 use async_nats::{Client, ClientError, ConnectOptions, Event, Server, ServerAddr};
 use tokio::sync::mpsc;
 
-use super::Nats;
+use super::{Nats, members::Role};
 use crate::transport::{
     Port,
     backoff::Backoff,
@@ -69,6 +69,12 @@ pub(crate) async fn connect(
         // The broker may ask for TLS even so, and our settings must be there for that.
         options.tls_optional()
     };
+    // Six neighbours have at most 384 fragments on the way, and as many acks. A server has more.
+    let options = options.subscription_capacity(if nats.role == Role::Server {
+        1 << 16
+    } else {
+        2048
+    });
     let (on_connect, connections) = mpsc::channel(1);
     let report = reporter(BROKER);
     let failures = Failures::default();
@@ -82,8 +88,6 @@ pub(crate) async fn connect(
             ready(None)
         })
         .ping_interval(PING_INTERVAL)
-        // Six neighbours have at most 384 fragments on the way, and as many acks.
-        .subscription_capacity(2048)
         .event_callback({
             let report = reporter(BROKER);
             move |event| {

@@ -1,6 +1,6 @@
 //! One node's life on the broker.
 //!
-//! A message is a kind, its sender's name, and for a frame, the frame. Announcements go to the
+//! A message is a kind, its sender's name, and the frame or the sender's role. Announcements go to the
 //! subject `lattice.1.<document in hex>.all`, and the rest to `….<receiver's name in hex>`.
 
 use std::{collections::BTreeMap, time::Duration};
@@ -16,7 +16,7 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use super::{
     client::{BROKER, subject_token},
     hearing::{Hearing, Remedy},
-    members::Members,
+    members::{Members, Role},
 };
 use crate::{PeerId, transport::Port};
 
@@ -29,6 +29,8 @@ const HEADER: usize = 1 + 8;
 
 /// The client's queue is full while its connection is stuck, and the fleet must go on to notice that.
 const QUEUE_PATIENCE: Duration = Duration::from_millis(250);
+/// How long a repo listens for a server, before it takes other repos for its peers.
+const SERVER_WAIT: Duration = Duration::from_millis(1500);
 /// After news of the membership, the wait for more, so that links are not made only to be dropped.
 const SETTLING: Duration = Duration::from_millis(50);
 
@@ -58,8 +60,8 @@ impl Broker {
     }
 
     /// Sends news of the membership, which is repeated anyway, unless the client's queue stays full.
-    async fn announce(&self, to: Option<PeerId>, kind: u8) {
-        let _ = timeout(QUEUE_PATIENCE, self.publish(to, kind, &[])).await;
+    async fn announce(&self, to: Option<PeerId>, kind: u8, role: Role) {
+        let _ = timeout(QUEUE_PATIENCE, self.publish(to, kind, &[role as u8])).await;
     }
 
     async fn subscribe(&self) -> Result<Select<Subscriber, Subscriber>, SubscribeError> {
@@ -80,10 +82,15 @@ pub(super) struct Fleet {
     /// Dropping a guard ends that neighbour's link.
     links: BTreeMap<PeerId, DropGuard>,
     relink_at: Option<Instant>,
+    connected_at: Instant,
 }
 
 impl Fleet {
-    pub(super) async fn join(client: Client, port: Port) -> Result<Self, SubscribeError> {
+    pub(super) async fn join(
+        client: Client,
+        port: Port,
+        role: Role,
+    ) -> Result<Self, SubscribeError> {
         let broker = Broker {
             client,
             prefix: format!("lattice.1.{}", subject_token(port.document())),
@@ -91,11 +98,12 @@ impl Fleet {
         };
         Ok(Self {
             messages: broker.subscribe().await?,
-            members: Members::new(broker.port.peer_id()),
+            members: Members::new(broker.port.peer_id(), role),
             broker,
             hearing: Hearing::new(),
             links: BTreeMap::new(),
             relink_at: None,
+            connected_at: Instant::now(),
         })
     }
 
@@ -123,7 +131,7 @@ impl Fleet {
                     None => return self.broker.port.report_for_good(BROKER, "the NATS client has ended"),
                 },
                 () = sleep_until(announce_at) => {
-                    self.broker.announce(None, ALIVE).await;
+                    self.broker.announce(None, ALIVE, self.members.role).await;
                     self.members.remove_silent(Instant::now());
                     self.relink_soon();
                     announce_at = Instant::now() + self.members.announcement_interval();
@@ -137,8 +145,9 @@ impl Fleet {
     /// Frames were lost, and this server may have another payload limit.
     async fn start_again(&mut self) {
         self.links.clear();
+        self.connected_at = Instant::now();
         self.hearing = Hearing::new();
-        self.broker.announce(None, HELLO).await;
+        self.broker.announce(None, HELLO, self.members.role).await;
         self.relink_soon();
     }
 
@@ -164,7 +173,9 @@ impl Fleet {
                 let _ = timeout(QUEUE_PATIENCE, client.force_reconnect()).await;
             }
         }
-        self.broker.announce(Some(port.peer_id()), ALIVE).await;
+        self.broker
+            .announce(Some(port.peer_id()), ALIVE, self.members.role)
+            .await;
     }
 
     async fn handle(&mut self, message: &Message) {
@@ -183,14 +194,19 @@ impl Fleet {
             self.members.remove(from);
             return self.relink_soon();
         }
-        if self.members.hear(from, Instant::now()) {
+        let role = (kind != FRAME).then(|| Role::announced(frame));
+        if self.members.hear(from, role, Instant::now()) {
             self.relink_soon();
         }
         match kind {
             FRAME if self.links.contains_key(&from) => {
                 self.broker.port.deliver(from, frame.to_vec()).await
             }
-            HELLO => self.broker.announce(Some(from), ALIVE).await,
+            HELLO => {
+                self.broker
+                    .announce(Some(from), ALIVE, self.members.role)
+                    .await
+            }
             // A frame from another is sent again once both see the same members.
             _ => {}
         }
@@ -203,6 +219,11 @@ impl Fleet {
 
     fn relink(&mut self) {
         self.relink_at = None;
+        // The next announcement brings this round again.
+        let is_repo = self.broker.port.serves_only().is_some();
+        if is_repo && self.members.role == Role::Peer && self.connected_at.elapsed() < SERVER_WAIT {
+            return;
+        }
         let neighbours = self.members.neighbours();
         self.links.retain(|peer, _| neighbours.contains(peer));
         for peer in neighbours {

@@ -18,15 +18,39 @@ const RINGS: u64 = 3;
 /// A member that has missed this many announcements has left.
 const MISSED: u32 = 4;
 
+/// A repo passes on only the documents that it has, so a client must be linked to its server itself.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// It stands in the rings.
+    Peer = 0,
+    /// It is linked to every client.
+    Server = 1,
+    /// It is linked to every server. A peer becomes one for good once it has heard a server, so that
+    /// it does not take other clients for the server while that is away.
+    Client = 2,
+}
+
+impl Role {
+    /// From what follows an announcement's header, which for the first release is nothing.
+    pub(super) fn announced(rest: &[u8]) -> Self {
+        let mut roles = [Self::Server, Self::Client].into_iter();
+        roles
+            .find(|role| rest.first() == Some(&(*role as u8)))
+            .unwrap_or(Self::Peer)
+    }
+}
+
 pub(super) struct Members {
     me: PeerId,
-    last_heard: BTreeMap<PeerId, Instant>,
+    pub(super) role: Role,
+    last_heard: BTreeMap<PeerId, (Instant, Role)>,
 }
 
 impl Members {
-    pub(super) fn new(me: PeerId) -> Self {
+    pub(super) fn new(me: PeerId, role: Role) -> Self {
         Self {
             me,
+            role,
             last_heard: BTreeMap::new(),
         }
     }
@@ -36,9 +60,18 @@ impl Members {
         Duration::from_millis(20 * self.last_heard.len().max(50) as u64)
     }
 
-    /// Returns whether the member is new.
-    pub(super) fn hear(&mut self, member: PeerId, now: Instant) -> bool {
-        member != self.me && self.last_heard.insert(member, now).is_none()
+    /// Returns whether the member, or its role, is new. A frame does not tell the role.
+    pub(super) fn hear(&mut self, member: PeerId, role: Option<Role>, now: Instant) -> bool {
+        if member == self.me {
+            return false;
+        }
+        let known = self.last_heard.get(&member).map(|(_, role)| *role);
+        let role = role.or(known).unwrap_or(Role::Peer);
+        if (self.role, role) == (Role::Peer, Role::Server) {
+            self.role = Role::Client;
+        }
+        self.last_heard.insert(member, (now, role));
+        known != Some(role)
     }
 
     pub(super) fn remove(&mut self, member: PeerId) {
@@ -47,10 +80,22 @@ impl Members {
 
     pub(super) fn remove_silent(&mut self, now: Instant) {
         let patience = self.announcement_interval() * MISSED;
-        self.last_heard.retain(|_, heard| now - *heard < patience);
+        self.last_heard
+            .retain(|_, (heard, _)| now - *heard < patience);
     }
 
     pub(super) fn neighbours(&self) -> BTreeSet<PeerId> {
+        let with_role = |wanted: &'static [Role]| {
+            let members = self.last_heard.iter();
+            members
+                .filter(move |(_, (_, role))| wanted.contains(role))
+                .map(|(member, _)| member)
+        };
+        match self.role {
+            Role::Server => return with_role(&[Role::Peer, Role::Client]).copied().collect(),
+            Role::Client => return with_role(&[Role::Server]).copied().collect(),
+            Role::Peer => {}
+        }
         let beside = |ring| {
             let place = move |member: PeerId| {
                 let mut hasher = SipHasher13::new_with_keys(ring, 0);
@@ -58,9 +103,7 @@ impl Members {
                 hasher.finish()
             };
             let mine = place(self.me);
-            let ahead = self
-                .last_heard
-                .keys()
+            let ahead = with_role(&[Role::Peer])
                 .map(move |member| (place(*member).wrapping_sub(mine), *member));
             [ahead.clone().min(), ahead.max()]
         };
@@ -82,9 +125,9 @@ mod tests {
         for size in [1, 2, 3, 20, 200] {
             let all: Vec<_> = (0..size).map(|_| PeerId::new(rng.u64(..))).collect();
             let neighbours_of = |&me: &PeerId| {
-                let mut members = Members::new(me);
+                let mut members = Members::new(me, Role::Peer);
                 all.iter()
-                    .for_each(|member| _ = members.hear(*member, Instant::now()));
+                    .for_each(|member| _ = members.hear(*member, None, Instant::now()));
                 (me, members.neighbours())
             };
             let graph: BTreeMap<_, _> = all.iter().map(neighbours_of).collect();

@@ -8,6 +8,7 @@ use std::{error::Error, fmt, path::PathBuf};
 
 use fleet::Fleet;
 use login::{Login, User};
+use members::Role;
 
 use super::{Port, Transport, secrets::client::ClientFiles};
 
@@ -25,6 +26,7 @@ pub struct Nats {
     login: Login,
     tls: ClientFiles,
     is_tls_first: bool,
+    role: Role,
 }
 
 impl Nats {
@@ -39,6 +41,7 @@ impl Nats {
             login: Login::default(),
             tls: ClientFiles::default(),
             is_tls_first: false,
+            role: Role::Peer,
         }
     }
 
@@ -95,12 +98,29 @@ impl Nats {
         self.is_tls_first = true;
         self
     }
+
+    /// For a repo: links only to repos that are [`serve_only`](crate::repo::RepoBuilder::serve_only).
+    ///
+    /// Any repo does that once it has heard of one. But one that starts while its server is away takes
+    /// the other clients for its peers, and counts a write as delivered once they have it.
+    pub fn servers_only(mut self) -> Self {
+        self.role = Role::Client;
+        self
+    }
 }
 
 impl Transport for Nats {
-    async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+    async fn start(mut self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+        let role = match (port.serves_only(), self.role) {
+            (None | Some(true), Role::Client) => {
+                return Err("`servers_only` is for a repo that is a client".into());
+            }
+            (Some(true), _) => Role::Server,
+            (_, role) => role,
+        };
+        self.role = role;
         let (client, connections) = client::connect(self, &port).await?;
-        let fleet = Fleet::join(client, port.clone()).await?;
+        let fleet = Fleet::join(client, port.clone(), role).await?;
         port.spawn_to_end(fleet.run(connections));
         Ok(())
     }

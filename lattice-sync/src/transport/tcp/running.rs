@@ -92,13 +92,17 @@ impl Running {
     pub(crate) fn adopt(
         self: Arc<Self>,
         stream: Box<dyn Stream>,
+        credentials: crate::transport::Credentials,
         host: String,
         address: String,
         place: OwnedSemaphorePermit,
     ) {
         self.port.clone().spawn(async move {
             let greeting = Connection::greet(stream, &self.port, self.settings.idle_timeout);
-            let greeted = self.limit_handshake(greeting).await;
+            let mut greeted = self.limit_handshake(greeting).await;
+            if let Ok(connection) = &mut greeted {
+                connection.credentials = credentials;
+            }
             self.serve_guest(greeted, &host, &address).await;
             drop(place);
         });
@@ -184,7 +188,12 @@ impl Running {
                 Security::Tls(tls) => {
                     let tls = tls.current(&self.port)?;
                     // In TLS 1.3, a client hears of its refusal only when it first reads.
-                    let secured = async { greet(tls.secure(socket, dialled).await?).await };
+                    let secured = async {
+                        let (stream, credentials) = tls.secure(socket, dialled).await?;
+                        let mut connection = greet(stream).await?;
+                        connection.credentials = credentials;
+                        Ok(connection)
+                    };
                     (secured.await).map_err(|error| tls.explain(error, dialled.is_some()))
                 }
             }

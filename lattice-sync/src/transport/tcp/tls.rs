@@ -2,7 +2,7 @@ use std::{fmt, io, path::Path, sync::Arc, time::Duration};
 
 use tokio::net::TcpStream;
 use tokio_rustls::{
-    TlsAcceptor, TlsConnector,
+    TlsAcceptor, TlsConnector, TlsStream,
     rustls::{
         self, ClientConfig, ServerConfig, client::Resumption, pki_types::ServerName,
         server::WebPkiClientVerifier, sign::SingleCertAndKey,
@@ -12,7 +12,7 @@ use webpki::KeyUsage;
 
 use super::Stream;
 use crate::transport::{
-    Port,
+    Credentials, Port,
     secrets::{Authority, Identity, Pem, Renewable, TlsError, in_plain_words, provider},
 };
 
@@ -116,10 +116,10 @@ impl Membership {
         &self,
         socket: TcpStream,
         dialled: Option<&str>,
-    ) -> io::Result<Box<dyn Stream>> {
+    ) -> io::Result<(Box<dyn Stream>, Credentials)> {
         let Some(host) = dialled else {
             return match self.acceptor.accept(socket).into_fallible().await {
-                Ok(stream) => Ok(Box::new(stream)),
+                Ok(stream) => Ok(with_credentials(stream.into())),
                 Err((error, mut socket)) => {
                     // Closing with unread bytes is a reset, which can overtake the alert that says why.
                     let _ = tokio::time::timeout(
@@ -133,7 +133,9 @@ impl Membership {
         };
         let name = ServerName::try_from(host.split('%').next().unwrap_or(host).to_owned())
             .map_err(io::Error::other)?;
-        Ok(Box::new(self.connector.connect(name, socket).await?))
+        Ok(with_credentials(
+            self.connector.connect(name, socket).await?.into(),
+        ))
     }
 
     /// An alert says little, but the other end has most likely made the check that we can make too.
@@ -154,6 +156,16 @@ impl Membership {
         };
         io::Error::new(error.kind(), message)
     }
+}
+
+fn with_credentials(stream: TlsStream<TcpStream>) -> (Box<dyn Stream>, Credentials) {
+    let leaf = stream
+        .get_ref()
+        .1
+        .peer_certificates()
+        .and_then(<[_]>::first);
+    let credentials = leaf.map(|leaf| Credentials::default().certificate(&leaf[..]));
+    (Box::new(stream), credentials.unwrap_or_default())
 }
 
 impl fmt::Debug for Tls {

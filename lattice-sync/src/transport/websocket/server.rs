@@ -18,12 +18,13 @@ use super::{
     BUFFER_BYTES, MAX_MESSAGE_BYTES,
     bytes::{ByteStream, Content, Message},
 };
-use crate::transport::{Port, Tcp, Transport, tcp::Running};
+use crate::transport::{Credentials, Port, Tcp, Transport, tcp::Running};
 
 /// Headers by which a proxy on this machine shows that the client is somewhere else.
 const PROXY_HEADERS: [&str; 4] = ["forwarded", "x-forwarded-for", "x-real-ip", "via"];
+const NO_ADDRESS: &str = "the client's address is unknown: serve the router with `into_make_service_with_connect_info::<SocketAddr>()`";
 
-/// Serves a node from a route of your own axum router. Needs the feature `websocket-server`.
+/// Serves a node or a repo from a route of your own axum router. Needs the feature `websocket-server`.
 ///
 /// Whoever gets in can read and write the whole document, so each constructor says who does. TLS is
 /// the business of your server, or of a proxy before it.
@@ -71,7 +72,7 @@ struct Rules {
 enum Admission {
     Loopback,
     Authenticated {
-        has_proof: fn(&Extensions) -> bool,
+        take_proof: fn(&mut Extensions) -> Option<Credentials>,
         proof_name: &'static str,
     },
     Anyone,
@@ -98,9 +99,12 @@ impl WebSocketServer {
 
     /// Lets in a request that has an extension of the type `Proof`, which your middleware adds once it
     /// has authenticated the client. So a route that is mounted outside that middleware stays closed.
+    /// A repo's access hook gets it from [`Visitor::proof`](crate::repo::Visitor::proof).
     pub fn authenticated<Proof: Send + Sync + 'static>() -> Self {
         Self::new(Admission::Authenticated {
-            has_proof: |extensions| extensions.get::<Proof>().is_some(),
+            take_proof: |extensions| {
+                Some(Credentials::default().proof(extensions.remove::<Proof>()?))
+            },
             proof_name: type_name::<Proof>(),
         })
     }
@@ -179,7 +183,11 @@ impl Transport for WebSocketServer {
 }
 
 impl Rules {
-    fn check(&self, request: &Parts, client: Option<SocketAddr>) -> Result<(), Refusal> {
+    fn check(
+        &self,
+        request: &mut Parts,
+        client: Option<SocketAddr>,
+    ) -> Result<Credentials, Refusal> {
         let refuse = |status, reason| Err(Refusal { status, reason });
         let is_allowed = |origin: &_| self.origins.iter().any(|allowed| allowed == origin);
         let mut origins = request.headers.get_all(ORIGIN).iter();
@@ -191,18 +199,27 @@ impl Rules {
             .iter()
             .any(|name| request.headers.contains_key(*name));
         match (&self.admission, client) {
-            (Admission::Authenticated { has_proof, proof_name }, _) if !has_proof(&request.extensions) => refuse(
-                StatusCode::UNAUTHORIZED,
-                format!("no middleware has added a `{proof_name}` to the request"),
-            ),
-            (Admission::Loopback, None) => refuse(
-                StatusCode::FORBIDDEN,
-                "the client's address is unknown: serve the router with `into_make_service_with_connect_info::<SocketAddr>()`".into(),
-            ),
-            (Admission::Loopback, Some(client)) if is_proxied || !client.ip().to_canonical().is_loopback() => {
-                refuse(StatusCode::FORBIDDEN, "the client is not on this machine".into())
+            (
+                Admission::Authenticated {
+                    take_proof,
+                    proof_name,
+                },
+                _,
+            ) => {
+                let reason = format!("no middleware has added a `{proof_name}` to the request");
+                take_proof(&mut request.extensions)
+                    .map_or_else(|| refuse(StatusCode::UNAUTHORIZED, reason), Ok)
             }
-            _ => Ok(()),
+            (Admission::Loopback, None) => refuse(StatusCode::FORBIDDEN, NO_ADDRESS.into()),
+            (Admission::Loopback, Some(client))
+                if is_proxied || !client.ip().to_canonical().is_loopback() =>
+            {
+                refuse(
+                    StatusCode::FORBIDDEN,
+                    "the client is not on this machine".into(),
+                )
+            }
+            _ => Ok(Credentials::default()),
         }
     }
 }
@@ -226,12 +243,15 @@ impl WebSocketEndpoint {
         let client = client.ok().map(|ConnectInfo(address)| address);
         // By host, since each attempt comes from a new port.
         let host = client.map_or("WebSocket".into(), |client| format!("from {}", client.ip()));
-        if let Err(Refusal { status, reason }) = rules.check(&request, client) {
-            running
-                .port
-                .report(host, format_args!("refused, as {reason}"));
-            return status.into_response();
-        }
+        let credentials = match rules.check(&mut request, client) {
+            Ok(credentials) => credentials,
+            Err(Refusal { status, reason }) => {
+                running
+                    .port
+                    .report(host, format_args!("refused, as {reason}"));
+                return status.into_response();
+            }
+        };
         let upgrade = match WebSocketUpgrade::from_request_parts(&mut request, &()).await {
             Ok(upgrade) => upgrade,
             Err(rejection) => {
@@ -253,7 +273,13 @@ impl WebSocketEndpoint {
             .max_frame_size(MAX_MESSAGE_BYTES)
             .on_failed_upgrade(move |error| port.report(failed_host, error))
             .on_upgrade(async move |socket| {
-                running.adopt(Box::new(ByteStream::new(socket)), host, label, place);
+                running.adopt(
+                    Box::new(ByteStream::new(socket)),
+                    credentials,
+                    host,
+                    label,
+                    place,
+                );
             })
     }
 }

@@ -12,19 +12,78 @@ use std::{
 };
 
 use lattice_core::prelude::*;
-use lattice_sync::{Node, transport::Tcp};
+use lattice_sync::{
+    Node, Repo,
+    jetstream::JetStream,
+    transport::{Nats, Tcp},
+};
 use tempfile::TempDir;
 
 use super::{Notes, on, operator, text};
 use crate::{
     nats::broker::Broker,
     relay::Relay,
-    support::{builder, dialling, listening, until},
+    support::{builder, until},
 };
 
-const TEST: &str = "jetstream::cluster::no_confirmed_write_is_lost_as_servers_and_brokers_die";
 /// Set in the processes that the test starts from its own program.
 const BROKERS: &str = "LATTICE_TEST_BROKERS";
+
+/// How the document is hosted, at the servers and at their clients.
+#[derive(Clone, Copy)]
+enum Hosting {
+    Node,
+    Repo,
+}
+
+/// The document, and what keeps it running.
+struct Hosted {
+    node: Node<Notes>,
+    _repo: Option<Repo>,
+}
+
+impl Hosting {
+    fn test(self) -> &'static str {
+        match self {
+            Self::Node => {
+                "jetstream::cluster::nodes_lose_no_confirmed_write_as_they_and_brokers_die"
+            }
+            Self::Repo => {
+                "jetstream::cluster::repos_lose_no_confirmed_write_as_they_and_brokers_die"
+            }
+        }
+    }
+
+    /// With `brokers` it is a server.
+    async fn start(self, brokers: Option<&str>, tcp: Tcp) -> Hosted {
+        if let Self::Node = self {
+            let node = brokers
+                .into_iter()
+                .fold(builder(), on)
+                .transport(tcp)
+                .start()
+                .await
+                .unwrap();
+            return Hosted { node, _repo: None };
+        }
+        let mut builder = Repo::builder().kind::<Notes>("notes/").transport(tcp);
+        if let Some(brokers) = brokers {
+            builder = builder
+                .serve_only()
+                .jetstream(JetStream::new(Nats::new(brokers)));
+        }
+        let repo = builder.start().await.unwrap();
+        Hosted {
+            node: repo.open("notes/all").await.unwrap(),
+            _repo: Some(repo),
+        }
+    }
+
+    async fn client(self, server: SocketAddr) -> Hosted {
+        self.start(None, Tcp::loopback().dial(server).unwrap())
+            .await
+    }
+}
 
 /// The note with this name. Every tenth is larger than the brokers' payload limit.
 fn note(name: &str) -> String {
@@ -33,8 +92,10 @@ fn note(name: &str) -> String {
 }
 
 /// Writes until it is told to rest, and prints what is confirmed. It ends with its input.
-async fn run_server(brokers: &str) {
-    let (node, address) = listening::<Notes>(on(builder(), brokers), Tcp::loopback()).await;
+async fn run_server(hosting: Hosting, brokers: &str) {
+    let tcp = Tcp::loopback().listen("127.0.0.1:0").unwrap();
+    let address = tcp.local_addrs()[0];
+    let Hosted { node, _repo } = hosting.start(Some(brokers), tcp).await;
     println!("\nlistening {address}");
     let (send, commands) = std::sync::mpsc::channel();
     thread::spawn(move || {
@@ -67,9 +128,9 @@ struct Server {
 }
 
 impl Server {
-    async fn start(brokers: &str) -> Self {
+    async fn start(hosting: Hosting, brokers: &str) -> Self {
         let mut process = Command::new(env::current_exe().unwrap())
-            .args(["--exact", TEST, "--ignored", "--nocapture"])
+            .args(["--exact", hosting.test(), "--ignored", "--nocapture"])
             .env(BROKERS, brokers)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
@@ -183,37 +244,47 @@ async fn compact_at_once(servers: &[Server], round: usize) {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs nats-server"]
-async fn no_confirmed_write_is_lost_as_servers_and_brokers_die() {
+async fn nodes_lose_no_confirmed_write_as_they_and_brokers_die() {
+    ordeal(Hosting::Node).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs nats-server"]
+async fn repos_lose_no_confirmed_write_as_they_and_brokers_die() {
+    ordeal(Hosting::Repo).await;
+}
+
+async fn ordeal(hosting: Hosting) {
     if let Ok(brokers) = env::var(BROKERS) {
-        return run_server(&brokers).await;
+        return run_server(hosting, &brokers).await;
     }
     let mut cluster = Cluster::start().await;
     let urls = cluster.urls();
     let (a, b, c) = tokio::join!(
-        Server::start(&urls),
-        Server::start(&urls),
-        Server::start(&urls)
+        Server::start(hosting, &urls),
+        Server::start(hosting, &urls),
+        Server::start(hosting, &urls)
     );
     let mut servers = vec![a, b, c];
     // This client is cut off each second, and comes back to another server.
     let addresses = Vec::from_iter(servers.iter().map(Server::address));
     let balancer = Relay::new(Duration::from_secs(1), move |number| addresses[number % 3]).await;
-    let roaming = dialling::<Notes>(builder(), Tcp::loopback(), balancer.address).await;
-    roaming.insert(note("roaming-1"));
+    let roaming = hosting.client(balancer.address).await;
+    roaming.node.insert(note("roaming-1"));
     progress(&servers).await;
 
     servers[0].kill();
-    roaming.insert(note("roaming-2"));
+    roaming.node.insert(note("roaming-2"));
     compact_at_once(&servers[1..], 1).await;
     progress(&servers[1..]).await;
 
     let leader = cluster.leader().await;
     cluster.brokers[leader].kill();
-    roaming.insert(note("roaming-3"));
+    roaming.node.insert(note("roaming-3"));
     progress(&servers[1..]).await;
     compact_at_once(&servers[1..], 2).await;
 
-    servers.push(Server::start(&urls).await);
+    servers.push(Server::start(hosting, &urls).await);
     cluster.brokers[leader]
         .restart(&cluster.settings[leader])
         .await;
@@ -223,22 +294,26 @@ async fn no_confirmed_write_is_lost_as_servers_and_brokers_die() {
         .skip(1)
         .for_each(|server| server.tell("rest"));
 
-    let mut readers: Vec<Node<Notes>> = vec![roaming];
+    let mut readers = vec![roaming];
     for server in &servers[1..] {
-        readers.push(dialling(builder(), Tcp::loopback(), server.address()).await);
+        readers.push(hosting.client(server.address()).await);
     }
-    readers.push(on(builder(), &urls).start().await.unwrap());
+    readers.push(hosting.start(Some(&urls), Tcp::loopback()).await);
     let confirmed = servers.iter().flat_map(|server| server.said("confirmed "));
     let names = confirmed.chain((1..=3).map(|number| format!("roaming-{number}")));
     let notes = BTreeSet::from_iter(names.map(|name| note(&name)));
     until(async || {
-        let state = readers[0].state();
+        let state = readers[0].node.state();
         notes.iter().all(|note| state.contains(note))
-            && readers.iter().all(|reader| reader.state() == state)
+            && readers.iter().all(|reader| reader.node.state() == state)
     })
     .await;
     // The brokers alone have it all.
     servers.clear();
-    let last = on(builder::<Notes>(), &urls).start().await.unwrap().state();
+    let last = hosting
+        .start(Some(&urls), Tcp::loopback())
+        .await
+        .node
+        .state();
     assert!(notes.iter().all(|note| last.contains(note)));
 }

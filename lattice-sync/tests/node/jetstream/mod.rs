@@ -1,6 +1,7 @@
 //! Nodes that share nothing but a stream.
 
 mod cluster;
+mod repo;
 
 use std::time::Duration;
 

@@ -11,6 +11,8 @@ mod peers;
 mod relations;
 mod residence;
 mod saving;
+#[cfg(feature = "jetstream")]
+mod sharing;
 mod turns;
 
 use std::{
@@ -226,6 +228,14 @@ impl Host {
                 records,
                 mark,
             }) => self.add_stored(name, records, mark),
+            #[cfg(feature = "jetstream")]
+            Some(News::Found(found)) => self.add_found(found),
+            #[cfg(feature = "jetstream")]
+            Some(News::Changed(name)) => self.wake_followers(name),
+            #[cfg(feature = "jetstream")]
+            Some(News::Lost(name)) => self.save_whole(&name),
+            #[cfg(feature = "jetstream")]
+            Some(News::Problem(error)) => self.report_store(error),
             None => {
                 tracing::error!("the repo stops, because its store has");
                 self.wiring.inbox.stopped.cancel();

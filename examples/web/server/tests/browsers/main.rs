@@ -6,6 +6,7 @@ mod options;
 mod page;
 mod relay;
 mod server;
+mod storage;
 
 use std::{
     fmt::Debug,

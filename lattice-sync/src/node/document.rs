@@ -337,7 +337,9 @@ impl OpenDocument {
                         Some((_, confirmed)) => {
                             has_neighbour = true;
                             confirmed >= Some(waiter.version)
-                                && (waiter.goal < Goal::Synced || replicator.has_past_of(peer))
+                                && (waiter.goal < Goal::Synced
+                                    || replicator.has_past_of(peer)
+                                    || replicator.has_denied(peer))
                         }
                     });
             waiter.reply.is_closed()
@@ -404,6 +406,27 @@ impl OpenDocument {
             }
         }
         delivery
+    }
+
+    pub(super) fn caught_up_peers(&self) -> Vec<PeerId> {
+        let is_caught_up = |peer: &PeerId| {
+            matches!(
+                self.replicator.progress(*peer),
+                Some((LinkState::CaughtUp, _))
+            )
+        };
+        self.peers.connected().filter(is_caught_up).collect()
+    }
+
+    /// Has each link ask where its peer's log ends, as it does after a lost connection.
+    pub(super) fn meet_again(&mut self) {
+        for peer in self.peers.connected() {
+            self.replicator.ask_for_head(peer);
+        }
+    }
+
+    pub(super) fn has_denied(&self, peer: PeerId) -> bool {
+        self.replicator.has_denied(peer)
     }
 
     pub(super) fn has_waiters(&self) -> bool {

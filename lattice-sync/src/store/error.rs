@@ -40,6 +40,10 @@ impl fmt::Display for StoreError {
                 f,
                 "cannot be locked, so another node may have it open; on NFS, check the lock service"
             ),
+            StoreErrorKind::OfARepo => write!(
+                f,
+                "is a repo's; open its documents with `Repo`, or give this node another file"
+            ),
             StoreErrorKind::NotARepo => write!(
                 f,
                 "is not a repo's; if it is a single node's, give the repo a new file, and call `Repo::import`"
@@ -130,6 +134,8 @@ pub enum StoreErrorKind {
     },
     /// A repo was given the file of a single node, or of another program.
     NotARepo,
+    /// A single node was given the file of a repo.
+    OfARepo,
     /// A later release wrote it.
     Format(u32),
     /// It belongs to another document.

@@ -9,6 +9,8 @@ use super::{StoreErrorKind as Kind, error::kind};
 
 const FORMAT: u32 = 1;
 const LABEL: TableDefinition<&str, &str> = TableDefinition::new("lattice-label");
+/// What a repo's file has in its place.
+pub(super) const REPO_LABEL: TableDefinition<&str, u32> = TableDefinition::new("lattice-repo");
 
 #[derive(Clone)]
 pub(super) struct Label {
@@ -31,6 +33,7 @@ pub(super) enum Note {
 fn text(transaction: &ReadTransaction, key: &str) -> Result<Option<String>, Kind> {
     let table = transaction.open_table(LABEL).map_err(|error| match error {
         TableError::Storage(error) => kind(error),
+        _ if transaction.open_table(REPO_LABEL).is_ok() => Kind::OfARepo,
         _ => Kind::Corrupt {
             reason: "it is another program's redb database".into(),
         },

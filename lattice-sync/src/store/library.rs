@@ -5,7 +5,10 @@ use std::{path::Path, thread};
 use redb::{ReadableTable, Table, TableDefinition, WriteTransaction};
 use tokio::sync::oneshot;
 
-use super::{StoreError, StoreErrorKind as Kind, database::Database, error::kind, file::CHUNK};
+use super::{
+    StoreError, StoreErrorKind as Kind, database::Database, error::kind, file::CHUNK,
+    label::REPO_LABEL,
+};
 use crate::{
     library::{Change, Channels, Exclusive, Fingerprint, Name, Opening, Record, Seal, Stored},
     node::{NodeError, StartError},
@@ -13,7 +16,6 @@ use crate::{
 
 const FORMAT: u32 = 1;
 /// Its one key is `format`.
-const LABEL: TableDefinition<&str, u32> = TableDefinition::new("lattice-repo");
 /// The version of each document's type, and the number of its last record.
 const DOCUMENTS: TableDefinition<&str, (u32, u64)> = TableDefinition::new("lattice-documents");
 /// By document, then by record, then by chunk.
@@ -115,11 +117,15 @@ impl Library {
     /// Also returns the names of the undelivered documents.
     fn open(path: &Path) -> Result<(Self, Vec<Name>), Kind> {
         let mut database = Database::open_or_create(path, &|transaction| {
-            transaction.open_table(LABEL)?.insert("format", FORMAT)?;
+            transaction
+                .open_table(REPO_LABEL)?
+                .insert("format", FORMAT)?;
             Tables::open(transaction).map(drop)
         })?;
         let transaction = database.read()?;
-        let label = transaction.open_table(LABEL).map_err(|_| Kind::NotARepo)?;
+        let label = transaction
+            .open_table(REPO_LABEL)
+            .map_err(|_| Kind::NotARepo)?;
         match label
             .get("format")
             .map_err(kind)?

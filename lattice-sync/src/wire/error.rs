@@ -51,7 +51,7 @@ pub enum FrameError {
     /// A message is over the limit. States and backlogs travel in parts, so it is either one value
     /// that cannot be split, or comes from a replica that speaks only format 1.
     #[error(
-        "an incoming δ-group or state is over the limit of {limit} bytes: raise `max_group_bytes`"
+        "an incoming δ-group or state is over the limit of {limit} bytes: raise `max_group_bytes`, or a repo's `mutation_bytes`"
     )]
     #[non_exhaustive]
     GroupTooLarge {
@@ -83,7 +83,7 @@ impl FrameError {
                 format!("it has version {expected} of the type, and this replica version {found}")
             }
             Self::GroupTooLarge { limit } => format!(
-                "a δ-group or state is over its limit of {limit} bytes: raise its `max_group_bytes`"
+                "a δ-group or state is over its limit of {limit} bytes: raise its `max_group_bytes`, or a repo's `mutation_bytes`"
             ),
             Self::Decode(error) => format!("they do not fit its type: {error}"),
             Self::Denied(reason) => (*reason).into(),

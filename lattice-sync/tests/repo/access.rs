@@ -41,6 +41,7 @@ async fn a_readers_write_is_refused_at_both_ends_and_it_goes_on_reading() {
     writer.insert("milk".into());
     until(async || reader.state().contains("milk")).await;
     assert!(held.state().iter().eq(["milk", "tea"]));
+    soon(held.engine().synced()).await.unwrap();
 }
 
 #[tokio::test]

@@ -80,3 +80,38 @@ async fn too_fast() {
     soon(node.engine().replicated()).await.unwrap();
     assert_eq!(notes(&server, "1").await.state().len(), 10);
 }
+
+#[tokio::test]
+async fn documents_that_found_no_place_are_delivered_as_others_close() {
+    let (server, writer, _) = limited(Limits::default().documents(3)).await;
+    for number in 0..40 {
+        notes(&writer, &number.to_string())
+            .await
+            .insert("tea".into());
+    }
+    until(async || writer.stats().await.unwrap().undelivered_documents == 0).await;
+    assert_eq!(server.list("").await.unwrap().len(), 40);
+}
+
+#[tokio::test]
+async fn an_open_document_takes_the_place_of_one_that_closes() {
+    let (_server, greedy, _) = limited(Limits::default().documents(1)).await;
+    let first = synced(&greedy, "1").await;
+    let second = notes(&greedy, "2").await;
+    until_problem(&second, "more documents").await;
+    drop(first);
+    soon(second.engine().synced()).await.unwrap();
+}
+
+#[tokio::test]
+async fn trimming_a_full_document_lets_the_refused_write_in() {
+    let (server, greedy, _) = limited(Limits::default().document_bytes(25_000)).await;
+    let (node, held) = (synced(&greedy, "1").await, notes(&server, "1").await);
+    held.mutate(|notes, me| (0..2).for_each(|seed| notes.insert(me, noise(seed, 10_000))))
+        .unwrap();
+    held.engine().compact().await.unwrap();
+    node.insert(noise(2, 10_000));
+    until_problem(&node, "limit on its size").await;
+    held.clear();
+    until(async || held.state().contains(&noise(2, 10_000))).await;
+}

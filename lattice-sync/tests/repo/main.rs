@@ -1,6 +1,7 @@
 //! Repos, on loopback and in temporary folders.
 
 mod access;
+mod delivery;
 mod documents;
 mod limits;
 mod ordeal;

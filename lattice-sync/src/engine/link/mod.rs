@@ -109,6 +109,13 @@ impl Link {
         }
     }
 
+    #[cfg(feature = "node")]
+    pub(super) fn ask_for_head(&mut self) {
+        if let Some(session) = self.session_mut() {
+            session.flow.ask_for_head();
+        }
+    }
+
     pub(super) fn resume(&mut self) {
         self.is_paused = false;
         match &mut self.phase {

@@ -173,13 +173,14 @@ impl Replicator {
     /// Lets `peer` send again what a gate has denied it.
     #[cfg(feature = "node")]
     pub(crate) fn forgive(&mut self, peer: PeerId) {
-        if self
-            .slots
-            .get(&peer)
-            .is_some_and(|slot| slot.link.has_denied())
-        {
+        if self.has_denied(peer) {
             self.change(peer, Link::reopen);
         }
+    }
+
+    #[cfg(feature = "node")]
+    pub(crate) fn ask_for_head(&mut self, peer: PeerId) {
+        self.change(peer, |link, _| link.ask_for_head());
     }
 
     #[cfg(feature = "node")]

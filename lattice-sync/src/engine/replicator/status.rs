@@ -72,6 +72,11 @@ impl Replicator {
         (self.slots.get(&peer)).is_some_and(|slot| slot.link.has_their_past())
     }
 
+    /// Whether the gate has stopped a state from `peer` in their present session.
+    pub(crate) fn has_denied(&self, peer: PeerId) -> bool {
+        (self.slots.get(&peer)).is_some_and(|slot| slot.link.has_denied())
+    }
+
     /// Whether dropping the link would throw away much that has been sent.
     pub(crate) fn is_in_transfer(&self, peer: PeerId) -> bool {
         (self.slots.get(&peer)).is_some_and(|slot| slot.link.is_in_transfer())

@@ -22,6 +22,7 @@ const GREETED: u8 = 7;
 const ASK: u8 = 8;
 const ANSWER: u8 = 9;
 const NOTICE: u8 = 10;
+const CONFIRM: u8 = 11;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Control<'a> {
@@ -43,7 +44,12 @@ pub(super) enum Control<'a> {
         number: u64,
         wanted: Vec<Listed>,
     },
-    /// One verdict for each document of the `Ask` with this number.
+    /// The sender wants to hear when the receiver's store has what it has sent of these documents.
+    Confirm {
+        number: u64,
+        names: Vec<Listed>,
+    },
+    /// One verdict for each document of the `Ask` or `Confirm` with this number.
     Answer {
         number: u64,
         verdicts: Vec<Verdict>,
@@ -60,6 +66,15 @@ pub(super) enum Control<'a> {
 pub(super) struct Listed {
     pub(super) name: Name,
     pub(super) fingerprint: Option<Fingerprint>,
+}
+
+impl Listed {
+    pub(super) fn bare(name: &Name) -> Self {
+        Self {
+            name: name.clone(),
+            fingerprint: None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -144,6 +159,10 @@ impl<'a> Control<'a> {
                 start(ASK, *number);
                 encode_list(&mut out, wanted);
             }
+            Self::Confirm { number, names } => {
+                start(CONFIRM, *number);
+                encode_list(&mut out, names);
+            }
             Self::Answer { number, verdicts } => {
                 start(ANSWER, *number);
                 out.extend(verdicts.iter().map(|verdict| *verdict as u8));
@@ -187,6 +206,10 @@ impl<'a> Control<'a> {
             ASK => Self::Ask {
                 number,
                 wanted: decode_list(input)?,
+            },
+            CONFIRM => Self::Confirm {
+                number,
+                names: decode_list(input)?,
             },
             ANSWER => Self::Answer {
                 number,
@@ -305,6 +328,10 @@ mod tests {
             Control::Notice {
                 number: 2,
                 verdict: Verdict::Closed,
+                names: list.clone(),
+            },
+            Control::Confirm {
+                number: 3,
                 names: list,
             },
         ]

@@ -87,7 +87,7 @@ impl Attachment {
 pub struct RepoStats {
     /// The documents that are in memory.
     pub loaded_documents: usize,
-    /// The documents with local writes that no peer is known to have.
+    /// The documents with local writes that no peer is known to have saved.
     pub undelivered_documents: usize,
     /// The peers that a transport reaches now.
     pub connected_peers: usize,

@@ -262,6 +262,10 @@ impl Flow {
 
     pub(super) fn pause(&mut self) {
         self.backlog.forget_heard();
+        self.ask_for_head();
+    }
+
+    pub(super) fn ask_for_head(&mut self) {
         self.reunion.is_ask_due = self.format == Some(Format::Two);
     }
 

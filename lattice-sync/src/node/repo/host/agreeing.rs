@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// The most asks that are on their way to one peer. Twice as many of its own may wait here.
-const ASKS_IN_FLIGHT: usize = 256;
+pub(super) const ASKS_IN_FLIGHT: usize = 256;
 /// The documents that one task takes to the hook, one after another.
 const DECISIONS_IN_A_TASK: usize = 64;
 const HOOK_PATIENCE: Duration = Duration::from_secs(10);
@@ -38,6 +38,8 @@ pub(super) enum Pending {
         /// `None` where the store is being asked. Empty until the hook has answered.
         verdicts: Vec<Option<Verdict>>,
     },
+    /// Documents of which the peer wants to hear that they are saved.
+    Saving { number: u64, names: Vec<Name> },
 }
 
 /// Sends the hook's answers when it is dropped, and so also after a panic in the hook.
@@ -61,7 +63,7 @@ impl Drop for Decisions {
 impl Host {
     fn decide(&mut self, peer: PeerId, pending: Pending) -> Option<()> {
         let names: Vec<Name> = match &pending {
-            Pending::Mine(names) => names.clone(),
+            Pending::Mine(names) | Pending::Saving { names, .. } => names.clone(),
             Pending::Theirs { wanted, .. } => wanted.iter().map(|it| it.name.clone()).collect(),
         };
         let ticket = self.next_number();
@@ -113,7 +115,7 @@ impl Host {
                 let verdicts = wanted.iter().enumerate().map(judge).collect();
                 self.answer_or_look_up(peer, ticket, number, wanted, verdicts);
             }
-            None => {}
+            Some(Pending::Saving { .. }) | None => {}
         }
     }
 
@@ -131,6 +133,7 @@ impl Host {
 
     /// Sends what is waiting to be closed, decided or asked, once the peer has said who it is.
     pub(super) fn ask(&mut self, peer: PeerId) -> Option<()> {
+        self.fill_freed_places(peer);
         let remote = self
             .remotes
             .get_mut(&peer)
@@ -144,6 +147,7 @@ impl Host {
         for names in to_decide.chunks(DECISIONS_IN_A_TASK) {
             self.decide(peer, Pending::Mine(names.into()));
         }
+        self.send_confirms(peer);
         loop {
             let remote = self.remotes.get_mut(&peer)?;
             if remote.to_ask.is_empty() || remote.asked.len() >= ASKS_IN_FLIGHT {
@@ -172,10 +176,12 @@ impl Host {
         let number = self.next_number();
         let frame = Control::Ask { number, wanted }.encode();
         self.send(peer, frame.clone());
-        self.remotes
-            .get_mut(&peer)?
-            .asked
-            .insert(number, Asked { frame, documents });
+        let asked = Asked {
+            frame,
+            documents,
+            is_confirm: false,
+        };
+        self.remotes.get_mut(&peer)?.asked.insert(number, asked);
         Some(())
     }
 
@@ -186,9 +192,12 @@ impl Host {
         verdicts: &[Verdict],
     ) -> Option<()> {
         let asked = self.remotes.get_mut(&peer)?.asked.remove(&number)?;
-        for (index, (name, growth)) in asked.documents.iter().enumerate() {
+        for (index, (name, mark)) in asked.documents.iter().enumerate() {
             let verdict = verdicts.get(index).copied().unwrap_or(Verdict::Unavailable);
-            self.accept_verdict(name, peer, *growth, verdict);
+            match asked.is_confirm {
+                true => self.accept_confirmation(name, peer, *mark, verdict),
+                false => self.accept_verdict(name, peer, *mark, verdict),
+            };
         }
         self.busy_remotes.insert(peer);
         self.expect_answers(peer, true)
@@ -236,17 +245,7 @@ impl Host {
         number: u64,
         wanted: Vec<Listed>,
     ) -> Option<()> {
-        let pending = &self.remotes.get(&peer)?.pending;
-        let theirs = pending.values().filter_map(|pending| match pending {
-            Pending::Theirs { number, .. } => Some(*number),
-            Pending::Mine(_) => None,
-        });
-        // It asks again for as long as it has no answer.
-        if theirs.clone().count() >= 2 * ASKS_IN_FLIGHT
-            || theirs.clone().any(|known| known == number)
-        {
-            return None;
-        }
+        self.remotes.get(&peer)?.takes_up(number).then_some(())?;
         let verdicts = Vec::new();
         self.decide(
             peer,

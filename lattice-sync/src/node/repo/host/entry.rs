@@ -4,7 +4,7 @@ use std::{any::Any, collections::BTreeMap, sync::Arc, time::Duration};
 
 use lattice_core::ReplicaId;
 
-use super::orders::OpenReply;
+use super::orders::{DeleteReply, OpenReply};
 use crate::{
     PeerId,
     library::Fingerprint,
@@ -36,6 +36,7 @@ pub(super) enum Phase {
 #[derive(Default)]
 pub(super) struct Loading {
     pub(super) opens: Vec<OpenReply>,
+    pub(super) deletions: Vec<DeleteReply>,
     pub(super) frames: Vec<(PeerId, Vec<u8>)>,
     /// Records that others have appended, with their mark.
     pub(super) appended: Vec<(Vec<Vec<u8>>, u64)>,
@@ -82,6 +83,10 @@ pub(super) struct Stock {
     /// Whether its seal says all that a new one would.
     pub(super) is_sealed: bool,
     pub(super) is_saving: bool,
+    /// Whether a peer's write has been refused for the size of the document.
+    pub(super) is_too_full: bool,
+    /// Whether the δs may hold a local write. One that trims the document counts only after a snapshot.
+    pub(super) may_have_shrunk: bool,
 }
 
 impl Stock {
@@ -102,6 +107,13 @@ pub(super) struct Relation {
     pub(super) is_mine: bool,
     pub(super) is_asking: bool,
     pub(super) refusal: Option<Verdict>,
+    pub(super) confirming: Option<Confirming>,
+}
+
+/// The peer is being asked whether its store has the local writes up to `change`.
+pub(super) struct Confirming {
+    pub(super) ticket: u64,
+    pub(super) change: u64,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -127,6 +139,10 @@ impl Entry {
 
     pub(super) fn is_held(&self) -> bool {
         self.leases > 0 || self.is_delivering
+    }
+
+    pub(super) fn is_confirming(&self) -> bool {
+        (self.relations.values()).any(|relation| relation.confirming.is_some())
     }
 
     pub(super) fn is_needless(&self) -> bool {

@@ -1,10 +1,11 @@
 //! A repo's driver. One task owns every document and every peer, so nothing here takes a lock.
 //!
 //! `residence` loads and unloads documents, `turns` runs them, `saving` commits them, `peers` keeps the
-//! connections, and `agreeing` settles which documents each peer syncs.
-//! `relations` makes and ends their links, and `entry` has what all of them share.
+//! connections, and `agreeing` settles which documents each peer syncs. `relations` makes and ends their
+//! links, `delivering` sees local writes into a peer's store, and `entry` has what all of them share.
 
 mod agreeing;
+mod delivering;
 mod entry;
 mod orders;
 mod peers;
@@ -146,7 +147,7 @@ impl Host {
             self.commit_if_due();
             let unload_at = self.unload_idle();
             let deadlines = [
-                (!self.ready.is_empty()).then_some(Duration::ZERO),
+                (!self.ready.is_empty() || self.can_start_delivery()).then_some(Duration::ZERO),
                 self.deadlines.first().map(|(at, _)| *at),
                 self.retries.first().map(|(at, _)| *at),
                 self.saving.deadline(),

@@ -17,6 +17,8 @@ use crate::{
 };
 
 pub(in crate::node::repo) type OpenReply = oneshot::Sender<Result<Opened, RepoError>>;
+/// The answer is `None` if the document is open.
+pub(in crate::node::repo) type DeleteReply = oneshot::Sender<Option<Deleting>>;
 type Deleting = oneshot::Receiver<Result<(), NodeError>>;
 
 pub(in crate::node::repo) enum Order {
@@ -26,8 +28,7 @@ pub(in crate::node::repo) enum Order {
     Wake(Name),
     Request(Name, Request),
     List(String, Reply<Vec<String>>),
-    /// The answer is `None` if the document is open.
-    Delete(Name, oneshot::Sender<Option<Deleting>>),
+    Delete(Name, DeleteReply),
     Recheck(oneshot::Sender<()>),
     Peers(oneshot::Sender<Vec<PeerStatus>>),
     Stats(oneshot::Sender<RepoStats>),
@@ -102,7 +103,7 @@ impl Host {
                 self.run_all_ready();
                 self.after_commit(Job::List { prefix, reply });
             }
-            Order::Delete(name, reply) => drop(reply.send(self.delete(name))),
+            Order::Delete(name, reply) => self.delete(name, reply),
             Order::Recheck(reply) => {
                 for peer in Vec::from_iter(self.remotes.keys().copied()) {
                     self.start_afresh(peer);

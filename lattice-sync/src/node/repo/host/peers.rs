@@ -7,7 +7,11 @@ use std::{
     time::Duration,
 };
 
-use super::{Host, agreeing::Pending, entry::Entry};
+use super::{
+    Host,
+    agreeing::{ASKS_IN_FLIGHT, Pending},
+    entry::Entry,
+};
 use crate::{
     FrameError, PeerId,
     library::Name,
@@ -44,6 +48,11 @@ pub(super) struct Remote {
     pub(super) to_ask: VecDeque<Name>,
     /// Those that it is to be told are no longer wanted.
     pub(super) to_close: Vec<Name>,
+    /// Those that it is to confirm, each with its ticket.
+    pub(super) to_confirm: VecDeque<(Name, u64)>,
+    /// Those that it has refused as too many, and how many may be asked for again.
+    pub(super) crowded_out: BTreeSet<Name>,
+    pub(super) freed_places: usize,
     /// This repo's asks that have no answer yet, by number.
     pub(super) asked: BTreeMap<u64, Asked>,
     /// What waits for the hook or for the store, by ticket.
@@ -59,8 +68,20 @@ pub(super) struct Remote {
 
 pub(super) struct Asked {
     pub(super) frame: Vec<u8>,
-    /// With the growth at which each was fingerprinted.
+    /// With the growth at which each was fingerprinted, or for a confirmation, with its ticket.
     pub(super) documents: Vec<(Name, u64)>,
+    pub(super) is_confirm: bool,
+}
+
+impl Remote {
+    /// Whether its ask with this number is new, and not one too many. It asks again until it has an answer.
+    pub(super) fn takes_up(&self, number: u64) -> bool {
+        let mut theirs = self.pending.values().filter_map(|pending| match pending {
+            Pending::Theirs { number, .. } | Pending::Saving { number, .. } => Some(*number),
+            Pending::Mine(_) => None,
+        });
+        theirs.clone().count() < 2 * ASKS_IN_FLIGHT && theirs.all(|known| known != number)
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -134,6 +155,12 @@ impl Host {
         if earlier.is_some_and(|earlier| earlier != epoch) {
             // It has forgotten this repo's token and asks.
             remote.asked.clear();
+            remote.to_confirm.clear();
+            for name in remote.names.clone() {
+                if let Some(relation) = self.relation(&name, peer) {
+                    relation.confirming = None;
+                }
+            }
             self.greet(peer);
             self.want_all(peer);
         } else if earlier.is_none() && remote.is_greeted {
@@ -174,6 +201,7 @@ impl Host {
                 self.expect_answers(from, true)
             }
             Ok(Control::Ask { number, wanted }) => self.handle_ask(from, number, wanted),
+            Ok(Control::Confirm { number, names }) => self.handle_confirm(from, number, names),
             Ok(Control::Answer { number, verdicts }) => self.handle_answer(from, number, &verdicts),
             Ok(Control::Notice {
                 verdict: Verdict::TooFast,
@@ -220,14 +248,10 @@ impl Host {
     pub(super) fn notify(&mut self, peer: PeerId, verdict: Verdict, mut names: &[Name]) {
         loop {
             let (first, rest) = names.split_at(fitting(names.iter()));
-            let listed = |name: &Name| Listed {
-                name: name.clone(),
-                fingerprint: None,
-            };
             let notice = Control::Notice {
                 number: self.next_number(),
                 verdict,
-                names: first.iter().map(listed).collect(),
+                names: first.iter().map(Listed::bare).collect(),
             };
             self.send(peer, notice.encode());
             names = rest;

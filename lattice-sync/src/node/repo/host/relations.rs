@@ -61,13 +61,29 @@ impl Host {
         relation.is_mine = true;
         relation.is_asking = true;
         relation.refusal = None;
+        relation.confirming = None;
         let is_decided = relation.access.is_some();
         let remote = self.remotes.get_mut(&peer)?;
+        remote.crowded_out.remove(name);
         match is_decided {
             true => remote.to_ask.push_back(name.clone()),
             false => remote.to_decide.push(name.clone()),
         }
         self.busy_remotes.insert(peer);
+        Some(())
+    }
+
+    /// So that `synced` on a document that is opened again covers what its peers have now.
+    pub(super) fn meet_again(&mut self, name: &Name) -> Option<()> {
+        let entry = self.documents.get_mut(name)?;
+        entry.running()?.document.meet_again();
+        let is_resting = |relation: &Relation| {
+            relation.is_mine && !relation.is_asking && relation.standing != Standing::Linked
+        };
+        let resting = entry.relations.iter().filter(|(_, it)| is_resting(it));
+        for peer in Vec::from_iter(resting.map(|(peer, _)| *peer)) {
+            self.want_of(name, peer);
+        }
         Some(())
     }
 
@@ -88,6 +104,10 @@ impl Host {
                 .filter(|_| relation.access.is_some())
             {
                 remote.to_close.push(name.clone());
+                remote.freed_places += usize::from(relation.refusal.is_none());
+                if !self.undelivered.contains(name) {
+                    remote.crowded_out.remove(name);
+                }
                 self.busy_remotes.insert(*peer);
             }
             ended.extend(relation.their_ask.is_none().then_some(*peer));
@@ -165,6 +185,12 @@ impl Host {
         relation.refusal = Some(verdict);
         relation.standing = Standing::Apart;
         relation.is_asking = false;
+        relation.confirming = None;
+        if verdict == Verdict::TooMany {
+            let remote = self.remotes.get_mut(&peer)?;
+            remote.crowded_out.insert(name.clone());
+            self.busy_remotes.insert(peer);
+        }
         self.unlink(name, peer);
         let address = self.routes.get(peer)?.address.clone();
         let problem = refusal_of(verdict);

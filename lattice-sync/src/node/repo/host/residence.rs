@@ -16,7 +16,7 @@ use tokio::sync::oneshot;
 use super::{
     Host,
     entry::{Filing, Loading, Phase, Running, Standing, Stock},
-    orders::{Arriving, Lease, OpenReply, Opened, Order},
+    orders::{Arriving, DeleteReply, Lease, OpenReply, Opened, Order},
 };
 use crate::{
     library::{Job, Name, Stored},
@@ -34,8 +34,6 @@ const IDLE_FOR: Duration = Duration::from_secs(60);
 const LOOK_AGAIN: Duration = Duration::from_millis(100);
 /// The most that are looked at in one go.
 const LOOKS: usize = 256;
-/// The most documents that are loaded at once only to deliver their writes.
-const DELIVERIES: usize = 256;
 /// Less than this is decoded sooner than another thread could be asked.
 const SMALL_BYTES: usize = 16 << 10;
 
@@ -51,6 +49,7 @@ impl Host {
             return;
         };
         entry.leases += 1;
+        let is_first = entry.leases == 1;
         let opened = Opened {
             front: Arc::clone(&running.front),
             id: running.id,
@@ -60,6 +59,9 @@ impl Host {
             },
         };
         drop(reply.send(Ok(opened)));
+        if is_first && !self.settings.serves_only {
+            self.meet_again(&name);
+        }
         self.want(&name);
         self.wake(&name);
     }
@@ -115,6 +117,8 @@ impl Host {
             is_undelivered: self.undelivered.contains(&name),
             is_sealed: stored.seal.is_some() || stored.type_version.is_none(),
             is_saving: false,
+            is_too_full: false,
+            may_have_shrunk: bytes > snapshot_bytes,
         };
         let decode = move || {
             let decoded = catch_unwind(AssertUnwindSafe(|| kind.decode(&stored, id, config)));
@@ -186,6 +190,9 @@ impl Host {
             self.handle_document_frame(from, &name, &frame);
         }
         self.wake(&name);
+        for reply in loading.deletions {
+            self.delete(name.clone(), reply);
+        }
     }
 
     fn fail_loading(&mut self, name: &Name, error: &dyn Fn() -> RepoError) {
@@ -194,11 +201,17 @@ impl Host {
             return;
         };
         self.delivering -= usize::from(mem::take(&mut entry.is_delivering));
-        if let Phase::Loading(loading) = mem::take(&mut entry.phase) {
-            (loading.opens.into_iter()).for_each(|reply| drop(reply.send(Err(error()))));
-        }
+        let phase = mem::take(&mut entry.phase);
         self.in_order(Job::Release(name.clone()));
         self.turn_all_away(name, Verdict::Unavailable);
+        if let Phase::Loading(loading) = phase {
+            for reply in loading.opens {
+                drop(reply.send(Err(error())));
+            }
+            for reply in loading.deletions {
+                self.delete(name.clone(), reply);
+            }
+        }
     }
 
     pub(super) fn add_stored(&mut self, name: Name, records: Vec<Vec<u8>>, mark: u64) {
@@ -231,27 +244,6 @@ impl Host {
                 self.wake(&name);
             }
             Some(Phase::Stored) | None => {}
-        }
-    }
-
-    /// Loads documents whose local writes no peer has, a few at a time, so that they are offered.
-    pub(super) fn start_deliveries(&mut self) {
-        while self.delivering < DELIVERIES
-            && let Some(name) = self.to_deliver.pop_front()
-        {
-            if self.remotes.is_empty() {
-                return self.to_deliver.clear();
-            }
-            if !self.undelivered.contains(&name) || self.wanted.contains(&name) {
-                continue;
-            }
-            let is_running = self.load(&name).is_none();
-            let entry = self.documents.entry(name.clone()).or_default();
-            self.delivering += usize::from(!mem::replace(&mut entry.is_delivering, true));
-            if is_running {
-                self.want(&name);
-                self.wake(&name);
-            }
         }
     }
 
@@ -318,14 +310,13 @@ impl Host {
         Some(running)
     }
 
-    /// Returns `None` if the document is open.
-    pub(super) fn delete(
-        &mut self,
-        name: Name,
-    ) -> Option<oneshot::Receiver<Result<(), NodeError>>> {
-        if let Some(entry) = self.documents.get(&name) {
-            if entry.leases > 0 || matches!(entry.phase, Phase::Loading(_)) {
-                return None;
+    pub(super) fn delete(&mut self, name: Name, answer: DeleteReply) {
+        if let Some(entry) = self.documents.get_mut(&name) {
+            if let Phase::Loading(loading) = &mut entry.phase {
+                return loading.deletions.push(answer);
+            }
+            if entry.leases > 0 {
+                return drop(answer.send(None));
             }
             self.unwant(&name);
             self.turn_all_away(&name, Verdict::NotAgreed);
@@ -337,6 +328,6 @@ impl Host {
         self.id = ReplicaId::new(platform::random());
         let (reply, deleting) = oneshot::channel();
         self.after_commit(Job::Delete { name, reply });
-        Some(deleting)
+        drop(answer.send(Some(deleting)));
     }
 }

@@ -9,10 +9,11 @@ use std::{
 
 use super::{
     Host,
-    entry::{Entry, Running},
+    entry::{Entry, Running, Standing},
     orders::Order,
 };
 use crate::{
+    PeerId,
     library::{Change, Job, Name, News, Record, Reply, Seal},
     node::{NodeError, repo::saved::Encoding},
     platform,
@@ -32,6 +33,7 @@ pub(super) struct Saving {
     seals: Vec<Change>,
     /// Jobs that must follow the next commit.
     later_jobs: Vec<Job>,
+    confirmations: Vec<Confirmation>,
     due_at: Option<Duration>,
     not_before: Duration,
     commit: Option<Commit>,
@@ -44,6 +46,14 @@ pub(super) struct Saving {
 struct Commit {
     receipts: Vec<Receipt>,
     later_jobs: Vec<Job>,
+    confirmations: Vec<Confirmation>,
+}
+
+/// A peer waits to hear that a commit has saved these documents.
+struct Confirmation {
+    peer: PeerId,
+    ticket: u64,
+    names: Vec<Name>,
 }
 
 /// What to tell a document about its part of a commit.
@@ -146,6 +156,28 @@ impl Host {
         }
     }
 
+    /// Confirms `ticket` to `peer` once the store has all that these documents hold now.
+    pub(super) fn confirm_once_saved(&mut self, peer: PeerId, ticket: u64, names: Vec<Name>) {
+        let mut is_any_dirty = false;
+        let mut is_any_saving = false;
+        for name in &names {
+            self.notice_changes(name);
+            let running = self.documents.get_mut(name).and_then(Entry::running);
+            is_any_saving |= running.is_some_and(|running| running.stored.is_saving);
+            is_any_dirty |= self.saving.is_dirty(name);
+        }
+        let confirmation = Confirmation {
+            peer,
+            ticket,
+            names,
+        };
+        match &mut self.saving.commit {
+            _ if is_any_dirty => self.saving.confirmations.push(confirmation),
+            Some(commit) if is_any_saving => commit.confirmations.push(confirmation),
+            _ => _ = self.confirm(peer, ticket),
+        }
+    }
+
     /// For a document that is leaving memory, and is saved.
     pub(super) fn seal_later(&mut self, name: &Name, running: &mut Running) {
         if let Some((_, seal)) = seal_of(running) {
@@ -184,7 +216,8 @@ impl Host {
         let mut drafts = Vec::from_iter(self.saving.seals.drain(..).map(as_draft));
         let mut commit = Commit {
             later_jobs: mem::take(&mut self.saving.later_jobs),
-            ..Commit::default()
+            confirmations: mem::take(&mut self.saving.confirmations),
+            receipts: Vec::new(),
         };
         self.saving.due_at = None;
         for name in mem::take(&mut self.saving.dirty) {
@@ -207,9 +240,11 @@ impl Host {
         // Near the limit it is due sooner, so that the size that peers are held to is the true one.
         let is_full = stored.bytes() > self.settings.limits.document_bytes / 2;
         let allowed = stored.snapshot_bytes / if is_full { 8 } else { 1 };
-        let is_due = stored.delta_bytes > allowed.max(MIN_DELTA_BYTES);
+        let is_due = stored.delta_bytes > allowed.max(MIN_DELTA_BYTES)
+            || stored.is_too_full && stored.may_have_shrunk;
         let taken = running.saved.take(stored.needs_snapshot || is_due);
         running.stored.is_saving = true;
+        running.stored.may_have_shrunk &= !taken.is_snapshot;
         // Only now, so that no write is saved without the note that it is undelivered.
         self.notice_changes(&name);
         let is_undelivered = self.undelivered.contains(&name);
@@ -269,7 +304,9 @@ impl Host {
         if outcome.is_err() {
             self.saving.not_before = now + RETRY;
         }
-        for receipt in self.saving.commit.take().unwrap_or_default().receipts {
+        let commit = self.saving.commit.take().unwrap_or_default();
+        let mut failed = BTreeSet::new();
+        for receipt in commit.receipts {
             let record = outcome.clone().and(receipt.record.clone());
             let entry = self.documents.get_mut(&receipt.name);
             // A document that has been deleted meanwhile is not the one that was saved.
@@ -281,8 +318,17 @@ impl Host {
             };
             running.stored.is_saving = false;
             match &record {
-                Ok(size) => note_saved(running, &receipt, *size),
+                Ok(size) => {
+                    let bytes_before = running.stored.bytes();
+                    note_saved(running, &receipt, *size);
+                    let has_shrunk = running.stored.bytes() < bytes_before;
+                    if has_shrunk && mem::take(&mut running.stored.is_too_full) {
+                        // Linking again lets the peers send what had no room.
+                        self.link_where(&receipt.name, |standing| standing == Standing::Linked);
+                    }
+                }
                 Err(error) => {
+                    failed.insert(receipt.name.clone());
                     // The δ is gone, and the commit may or may not have happened.
                     running.stored.needs_snapshot |= !matches!(receipt.record, Ok(None));
                     running.saved.note_failure(receipt.changes, error.clone());
@@ -293,6 +339,14 @@ impl Host {
             }
             for reply in receipt.compactions {
                 let _ = reply.send(record.clone().map(drop));
+            }
+        }
+        for waiting in commit.confirmations {
+            let is_connected = self.remotes.contains_key(&waiting.peer);
+            if is_connected && waiting.names.iter().any(|name| failed.contains(name)) {
+                self.saving.confirmations.push(waiting);
+            } else {
+                self.confirm(waiting.peer, waiting.ticket);
             }
         }
         match &self.saving.failure {

@@ -38,11 +38,20 @@ impl Entry {
         }
     }
 
-    pub(super) fn delivery(&mut self) -> Delivery {
+    pub(super) fn delivery_to_memory(&mut self) -> Delivery {
         let unlinked = self.unlinked();
         (self.running()).map_or_else(Delivery::default, |running| {
             running.document.delivery(unlinked)
         })
+    }
+
+    /// Also counts the wait for a peer's store.
+    pub(super) fn delivery(&mut self) -> Delivery {
+        let is_confirming = self.is_confirming();
+        let mut delivery = self.delivery_to_memory();
+        delivery.is_moving |= is_confirming;
+        delivery.is_quiet &= !is_confirming;
+        delivery
     }
 }
 
@@ -120,6 +129,7 @@ impl Host {
         if is_written && !self.settings.serves_only {
             self.undelivered.insert(name.clone());
         }
+        running.stored.may_have_shrunk |= is_written;
         if marks.has_unsaved || marks.is_flush_wanted || running.stored.needs_snapshot {
             self.saving.add(name, marks.is_flush_wanted, now);
         }
@@ -128,26 +138,6 @@ impl Host {
             self.link_where(name, |standing| {
                 matches!(standing, Standing::Same | Standing::Comparing)
             });
-        }
-        Some(())
-    }
-
-    fn follow_delivery(&mut self, name: &Name) -> Option<()> {
-        let entry = self.documents.get_mut(name)?;
-        let mut is_moving = false;
-        if self.undelivered.contains(name) {
-            let delivery = entry.delivery();
-            is_moving = delivery.is_moving;
-            if delivery.has_arrived && !is_moving {
-                self.undelivered.remove(name);
-                self.saving.add(name, false, self.started.elapsed());
-            }
-        }
-        if !is_moving && mem::take(&mut entry.is_delivering) {
-            self.delivering -= 1;
-            if entry.leases == 0 {
-                self.unwant(name);
-            }
         }
         Some(())
     }
@@ -233,6 +223,10 @@ impl Host {
                 };
                 running.document.set_gate(gate);
                 running.document.handle_frame(from, frame, now);
+                if !gate.is_read_only && running.document.has_denied(from) {
+                    running.stored.is_too_full = true;
+                    running.stored.needs_snapshot |= running.stored.may_have_shrunk;
+                }
                 self.wake(&name);
             }
             Phase::Loading(_) | Phase::Stored => {}

@@ -178,8 +178,7 @@ impl<T: Decompose> Front<T> {
     where
         T: Replicated,
     {
-        let mut inner = self.lock();
-        let (delta, output) = mutator(&inner.state);
+        let (mut inner, (delta, output)) = self.run_mutator(mutator);
         // As after any pause. Such a write wakes the driver, which costs more than the clock.
         if inner.unsent.is_none() {
             inner.screen.refill();
@@ -201,6 +200,25 @@ impl<T: Decompose> Front<T> {
             self.send(inner, delta);
         }
         (output, Ok(()))
+    }
+
+    #[cfg(not(all(target_family = "wasm", not(target_feature = "atomics"))))]
+    fn run_mutator<R>(&self, mutator: impl FnOnce(&T) -> R) -> (MutexGuard<'_, Inner<T>>, R) {
+        let inner = self.lock();
+        let outcome = mutator(&inner.state);
+        (inner, outcome)
+    }
+
+    /// Here a panic leaves to JavaScript without unwinding, and a lock that it held would stop the whole
+    /// repo. With one thread, a snapshot does as well as the lock.
+    #[cfg(all(target_family = "wasm", not(target_feature = "atomics")))]
+    fn run_mutator<R>(&self, mutator: impl FnOnce(&T) -> R) -> (MutexGuard<'_, Inner<T>>, R) {
+        let growth = self.lock().growth;
+        let snapshot = self.lock().state.clone();
+        let outcome = mutator(&snapshot);
+        let is_unchanged = self.lock().growth == growth;
+        assert!(is_unchanged, "a mutator has written to its own node");
+        (self.lock(), outcome)
     }
 
     fn send(&self, mut inner: MutexGuard<'_, Inner<T>>, delta: T) {

@@ -3,7 +3,8 @@
 use alloc::{boxed::Box, collections::BTreeMap, string::String};
 use core::marker::PhantomData;
 
-use lattice_core::{View, prelude::*};
+use lattice_core::View;
+use lattice_core::prelude::*;
 
 /// Names a state.
 pub trait Config {

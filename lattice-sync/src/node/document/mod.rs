@@ -1,17 +1,17 @@
 //! One running document, of any type. It has no thread, clock or transport of its own.
 
+mod in_repo;
+
 use std::time::Duration;
 
+pub(super) use in_repo::Delivery;
 use tokio::sync::oneshot;
 
 use super::{
     PeerEvent, PeerStatus, Problem, Stats, hosted::Hosted, peer_events::Listener, peers::Peers,
     routes::Route,
 };
-use crate::{
-    Cursors, Dispute, Frame, LinkState, PeerId,
-    engine::{Gate, Replicator},
-};
+use crate::{Cursors, Dispute, Frame, LinkState, PeerId, engine::Replicator};
 
 /// The least time between two savings of the cursors. Each neighbour adds a millisecond.
 const CURSORS_EVERY: Duration = Duration::from_millis(50);
@@ -49,17 +49,6 @@ pub(super) struct Unlinked {
     pub(super) is_any_pending: bool,
     /// One has the same state.
     pub(super) is_any_in_step: bool,
-}
-
-/// How far the peers are with the state.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Delivery {
-    /// One has all of it.
-    pub(super) has_arrived: bool,
-    /// One lacks some, and nothing stands in the way.
-    pub(super) is_moving: bool,
-    /// None lacks any, and nothing is half received.
-    pub(super) is_quiet: bool,
 }
 
 struct Waiter {
@@ -366,91 +355,6 @@ impl OpenDocument {
             self.hosted.save_cursors(cursors.to_bytes(), growth);
             saving.last = Some(cursors);
         }
-    }
-}
-
-/// What only a repo asks of its documents.
-impl OpenDocument {
-    /// A repo saves the cursors once, as the document leaves memory.
-    pub(super) fn saving_no_cursors(mut self) -> Self {
-        self.cursors = None;
-        self
-    }
-
-    /// With the growth that they are of. There are no bytes if it has met nobody.
-    pub(super) fn last_cursors(&mut self) -> (u64, Vec<u8>) {
-        let growth = self.hosted.announce(&mut self.replicator);
-        let cursors = self.replicator.cursors(&mut *self.hosted, RUNNING_TAIL);
-        let bytes = (cursors.neighbour_count() > 0).then(|| cursors.to_bytes());
-        (growth, bytes.unwrap_or_default())
-    }
-
-    pub(super) fn delivery(&self, unlinked: Unlinked) -> Delivery {
-        let mut delivery = Delivery {
-            has_arrived: unlinked.is_any_in_step,
-            is_moving: unlinked.is_any_pending,
-            is_quiet: !unlinked.is_any_pending,
-        };
-        let replicator = &self.replicator;
-        for peer in self.peers.connected() {
-            match replicator.progress(peer) {
-                None | Some((LinkState::Spare, _)) => {}
-                Some((LinkState::CaughtUp, _)) => {
-                    delivery.has_arrived = true;
-                    delivery.is_quiet &= !replicator.is_in_transfer(peer);
-                }
-                Some(_) => {
-                    delivery.is_quiet = false;
-                    delivery.is_moving |= !self.peers.has_problem(peer, replicator);
-                }
-            }
-        }
-        delivery
-    }
-
-    pub(super) fn caught_up_peers(&self) -> Vec<PeerId> {
-        let is_caught_up = |peer: &PeerId| {
-            matches!(
-                self.replicator.progress(*peer),
-                Some((LinkState::CaughtUp, _))
-            )
-        };
-        self.peers.connected().filter(is_caught_up).collect()
-    }
-
-    /// Has each link ask where its peer's log ends, as it does after a lost connection.
-    pub(super) fn meet_again(&mut self) {
-        for peer in self.peers.connected() {
-            self.replicator.ask_for_head(peer);
-        }
-    }
-
-    pub(super) fn has_denied(&self, peer: PeerId) -> bool {
-        self.replicator.has_denied(peer)
-    }
-
-    pub(super) fn has_waiters(&self) -> bool {
-        !self.waiters.is_empty()
-    }
-
-    pub(super) fn set_gate(&mut self, gate: Gate) {
-        self.replicator.set_gate(gate);
-    }
-
-    pub(super) fn forgive(&mut self, peer: PeerId) {
-        self.replicator.forgive(peer);
-    }
-
-    pub(super) fn log_bytes(&self) -> usize {
-        self.replicator.log_bytes()
-    }
-
-    pub(super) fn clear_log(&mut self) {
-        self.replicator.clear_log();
-    }
-
-    pub(super) fn stop(&self) {
-        self.hosted.stop();
     }
 }
 

@@ -1,0 +1,99 @@
+//! What only a repo asks of its documents.
+
+use super::{OpenDocument, RUNNING_TAIL, Unlinked};
+use crate::{LinkState, PeerId, engine::Gate};
+
+/// How far the peers are with the state.
+#[derive(Clone, Copy, Default)]
+pub(in crate::node) struct Delivery {
+    /// One has all of it.
+    pub(in crate::node) has_arrived: bool,
+    /// One lacks some, and nothing stands in the way.
+    pub(in crate::node) is_moving: bool,
+    /// None lacks any, and nothing is half received.
+    pub(in crate::node) is_quiet: bool,
+}
+
+impl OpenDocument {
+    /// A repo saves the cursors once, as the document leaves memory.
+    pub(in crate::node) fn saving_no_cursors(mut self) -> Self {
+        self.cursors = None;
+        self
+    }
+
+    /// With the growth that they are of. There are no bytes if it has met nobody.
+    pub(in crate::node) fn last_cursors(&mut self) -> (u64, Vec<u8>) {
+        let growth = self.hosted.announce(&mut self.replicator);
+        let cursors = self.replicator.cursors(&mut *self.hosted, RUNNING_TAIL);
+        let bytes = (cursors.neighbour_count() > 0).then(|| cursors.to_bytes());
+        (growth, bytes.unwrap_or_default())
+    }
+
+    pub(in crate::node) fn delivery(&self, unlinked: Unlinked) -> Delivery {
+        let mut delivery = Delivery {
+            has_arrived: unlinked.is_any_in_step,
+            is_moving: unlinked.is_any_pending,
+            is_quiet: !unlinked.is_any_pending,
+        };
+        let replicator = &self.replicator;
+        for peer in self.peers.connected() {
+            match replicator.progress(peer) {
+                None | Some((LinkState::Spare, _)) => {}
+                Some((LinkState::CaughtUp, _)) => {
+                    delivery.has_arrived = true;
+                    delivery.is_quiet &= !replicator.is_in_transfer(peer);
+                }
+                Some(_) => {
+                    delivery.is_quiet = false;
+                    delivery.is_moving |= !self.peers.has_problem(peer, replicator);
+                }
+            }
+        }
+        delivery
+    }
+
+    pub(in crate::node) fn caught_up_peers(&self) -> Vec<PeerId> {
+        let is_caught_up = |peer: &PeerId| {
+            matches!(
+                self.replicator.progress(*peer),
+                Some((LinkState::CaughtUp, _))
+            )
+        };
+        self.peers.connected().filter(is_caught_up).collect()
+    }
+
+    /// Has each link ask where its peer's log ends, as it does after a lost connection.
+    pub(in crate::node) fn meet_again(&mut self) {
+        for peer in self.peers.connected() {
+            self.replicator.ask_for_head(peer);
+        }
+    }
+
+    pub(in crate::node) fn has_denied(&self, peer: PeerId) -> bool {
+        self.replicator.has_denied(peer)
+    }
+
+    pub(in crate::node) fn has_waiters(&self) -> bool {
+        !self.waiters.is_empty()
+    }
+
+    pub(in crate::node) fn set_gate(&mut self, gate: Gate) {
+        self.replicator.set_gate(gate);
+    }
+
+    pub(in crate::node) fn forgive(&mut self, peer: PeerId) {
+        self.replicator.forgive(peer);
+    }
+
+    pub(in crate::node) fn log_bytes(&self) -> usize {
+        self.replicator.log_bytes()
+    }
+
+    pub(in crate::node) fn clear_log(&mut self) {
+        self.replicator.clear_log();
+    }
+
+    pub(in crate::node) fn stop(&self) {
+        self.hosted.stop();
+    }
+}

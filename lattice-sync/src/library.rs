@@ -40,6 +40,9 @@ pub(crate) enum Job {
         name: Name,
         reply: Reply<()>,
     },
+    /// Leaves no trace of the records that have been replaced or deleted.
+    #[cfg(feature = "store")]
+    Erase(Reply<()>),
 }
 
 /// What one commit does to one document.
@@ -157,6 +160,11 @@ pub(crate) trait Exclusive {
 
     fn delete(&mut self, name: &str) -> Result<(), NodeError>;
 
+    #[cfg(feature = "store")]
+    fn erase(&mut self) -> Result<(), NodeError> {
+        Ok(())
+    }
+
     fn serve(&mut self, job: Job, news: &mpsc::UnboundedSender<News>) {
         // A send fails only if whoever asked has stopped waiting.
         let answer = match job {
@@ -172,6 +180,8 @@ pub(crate) trait Exclusive {
             },
             Job::List { prefix, reply } => return drop(reply.send(self.list(&prefix))),
             Job::Delete { name, reply } => return drop(reply.send(self.delete(&name))),
+            #[cfg(feature = "store")]
+            Job::Erase(reply) => return drop(reply.send(self.erase())),
         };
         drop(news.send(answer));
     }

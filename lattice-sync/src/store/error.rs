@@ -50,11 +50,11 @@ impl fmt::Display for StoreError {
             ),
             StoreErrorKind::Missing => write!(
                 f,
-                "was deleted or moved while the node ran; the node writes it again as soon as it can"
+                "was deleted or moved while the node ran; a single node writes it again as soon as it can, and a repo waits for it to come back"
             ),
             StoreErrorKind::Replaced => write!(
                 f,
-                "was replaced or overwritten while the node ran, and is left as it is; move that file away, and the node writes its own again"
+                "was replaced or overwritten while the node ran, and is left as it is; move that file away, and a single node writes its own again"
             ),
             StoreErrorKind::Corrupt { reason } => write!(
                 f,

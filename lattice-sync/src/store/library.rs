@@ -15,7 +15,6 @@ use crate::{
 };
 
 const FORMAT: u32 = 1;
-/// Its one key is `format`.
 /// The version of each document's type, and the number of its last record.
 const DOCUMENTS: TableDefinition<&str, (u32, u64)> = TableDefinition::new("lattice-documents");
 /// By document, then by record, then by chunk.
@@ -111,6 +110,19 @@ impl<'a> Tables<'a> {
         }
         Ok(())
     }
+}
+
+fn copy<K: redb::Key + 'static, V: redb::Value + 'static>(
+    table: TableDefinition<'_, K, V>,
+    from: &redb::ReadTransaction,
+    to: &WriteTransaction,
+) -> Result<(), redb::Error> {
+    let mut copy = to.open_table(table)?;
+    for entry in from.open_table(table)?.iter()? {
+        let (key, value) = entry?;
+        copy.insert(key.value(), value.value())?;
+    }
+    Ok(())
 }
 
 impl Library {
@@ -230,6 +242,20 @@ impl Exclusive for Library {
             }
             Ok(names)
         })
+    }
+
+    fn erase(&mut self) -> Result<(), NodeError> {
+        let outcome = self.0.verify().and_then(|()| {
+            let old = self.0.read()?;
+            self.0.rewrite(&|new| {
+                copy(REPO_LABEL, &old, new)?;
+                copy(DOCUMENTS, &old, new)?;
+                copy(RECORDS, &old, new)?;
+                copy(SEALS, &old, new)?;
+                copy(UNDELIVERED, &old, new)
+            })
+        });
+        outcome.map_err(|kind| self.error(kind))
     }
 
     fn delete(&mut self, name: &str) -> Result<(), NodeError> {

@@ -260,3 +260,33 @@ async fn a_file_of_format_1_opens() {
         3
     );
 }
+
+#[tokio::test]
+async fn compacting_erases_deleted_documents_and_removed_values() {
+    let (_folder, path) = place();
+    let holds = |text: &str| {
+        let bytes = fs::read(&path).unwrap();
+        bytes
+            .windows(text.len())
+            .any(|window| window == text.as_bytes())
+    };
+    let repo = builder().store(&path).start().await.unwrap();
+    notes(&repo, "doomed").await.insert("first secret".into());
+    let kept = notes(&repo, "kept").await;
+    kept.insert("second secret".into());
+    kept.insert("tea".into());
+    kept.flush().await.unwrap();
+    until(async || holds("first secret") && holds("second secret")).await;
+
+    repo.delete("notes/doomed").await.unwrap();
+    kept.remove("second secret");
+    kept.engine().compact().await.unwrap();
+    repo.compact().await.unwrap();
+    assert!(!holds("secret") && !holds("doomed"));
+
+    kept.insert("later".into());
+    repo.shutdown().await.unwrap();
+    let repo = builder().store(&path).start().await.unwrap();
+    assert_eq!(repo.list("").await.unwrap(), ["notes/kept"]);
+    assert_eq!(notes(&repo, "kept").await.state(), kept.state());
+}

@@ -124,6 +124,8 @@ impl Library {
                 let names = list(&shared.broker, &prefix).await;
                 drop(reply.send(names.map_err(|kind| shared.error(kind))));
             }
+            // The broker's files are its own business.
+            Job::Erase(reply) => drop(reply.send(Ok(()))),
             Job::Delete { name, reply } => {
                 let deleted = delete(&shared.broker, &name).await;
                 drop(reply.send(deleted.map_err(|kind| shared.error(kind))));

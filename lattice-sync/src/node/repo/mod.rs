@@ -177,6 +177,18 @@ impl Repo {
         Ok(deleting.await.unwrap_or(Err(NodeError::Stopped))?)
     }
 
+    /// Writes the store's file anew, so that nothing is left in it of documents that were deleted, or of
+    /// what a document's own `engine().compact()` has dropped. This copies the whole store, and loads and
+    /// saves wait meanwhile. Needs the feature `store`.
+    ///
+    /// # Errors
+    ///
+    /// If the new file cannot be written or put in place, or the repo has stopped.
+    #[cfg(feature = "store")]
+    pub async fn compact(&self) -> Result<(), RepoError> {
+        Ok(self.ask(Order::Erase).await??)
+    }
+
     /// Joins the state of a single node's store into the document `name`, and waits for the disk.
     /// `document` is the name under which that node ran. Needs the feature `store`.
     ///

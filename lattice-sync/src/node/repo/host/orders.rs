@@ -17,7 +17,6 @@ use crate::{
 };
 
 pub(in crate::node::repo) type OpenReply = oneshot::Sender<Result<Opened, RepoError>>;
-/// The answer is `None` if the document is open.
 pub(in crate::node::repo) type DeleteReply = oneshot::Sender<Option<Deleting>>;
 type Deleting = oneshot::Receiver<Result<(), NodeError>>;
 
@@ -29,6 +28,8 @@ pub(in crate::node::repo) enum Order {
     Request(Name, Request),
     List(String, Reply<Vec<String>>),
     Delete(Name, DeleteReply),
+    #[cfg(feature = "store")]
+    Erase(Reply<()>),
     Recheck(oneshot::Sender<()>),
     Peers(oneshot::Sender<Vec<PeerStatus>>),
     Stats(oneshot::Sender<RepoStats>),
@@ -104,6 +105,8 @@ impl Host {
                 self.after_commit(Job::List { prefix, reply });
             }
             Order::Delete(name, reply) => self.delete(name, reply),
+            #[cfg(feature = "store")]
+            Order::Erase(reply) => self.after_commit(Job::Erase(reply)),
             Order::Recheck(reply) => {
                 for peer in Vec::from_iter(self.remotes.keys().copied()) {
                     self.start_afresh(peer);

@@ -10,7 +10,7 @@ use lattice_core::{Lattice, View};
 use lattice_sync::{
     Node, Repo,
     browser::{IndexedDb, WebSocket},
-    node::Watch,
+    node::{Problem, Watch},
 };
 use wasm_bindgen::prelude::*;
 use web_state::{BOARDS, Board, BoardMutators, Column, Part, ROLLS, Roll, RollMutators};
@@ -28,8 +28,14 @@ pub struct Session {
 
 #[wasm_bindgen]
 impl Session {
-    /// Opens the board from this browser's database, whether or not the server answers.
-    pub async fn open(name: String, key: String, user: String) -> Result<Session, JsError> {
+    /// Opens the board from this browser's database, whether or not the server answers. With
+    /// `is_afresh` it first forgets this browser's copy, and the writes in it that the server lacks.
+    pub async fn open(
+        name: String,
+        key: String,
+        user: String,
+        is_afresh: bool,
+    ) -> Result<Session, JsError> {
         let repo = Repo::builder()
             .kind::<Board>(BOARDS)
             .kind::<Roll>(ROLLS)
@@ -38,8 +44,12 @@ impl Session {
             .token(key)
             .start()
             .await?;
+        let board = format!("{BOARDS}{name}");
+        if is_afresh {
+            repo.delete(&board).await?;
+        }
         Ok(Self {
-            board: repo.open(format!("{BOARDS}{name}")).await?,
+            board: repo.open(board).await?,
             roll: repo.open(format!("{ROLLS}{name}")).await?,
             repo,
             user,
@@ -103,6 +113,14 @@ impl Session {
     /// Resolves once the server has every write so far.
     pub async fn delivered(&self) -> Result<(), JsError> {
         Ok(self.board.engine().replicated().await?)
+    }
+
+    /// Why the server does not take this board's writes, if it does not.
+    pub async fn refusal(&self) -> Option<String> {
+        let peers = self.board.engine().peers().await;
+        let mut problems = peers.into_iter().filter_map(|peer| peer.problem);
+        let refusal = problems.find(|problem| matches!(problem, Problem::Frame(_)))?;
+        Some(refusal.to_string())
     }
 
     #[wasm_bindgen(js_name = isOnline)]

@@ -4,7 +4,7 @@
 import init, { Session } from "/static/page.js";
 import { bindField } from "/static/field.js";
 import { makeMovable } from "/static/moving.js";
-import { fail, followStatus, noteWrite, showPeople } from "/static/status.js";
+import { fail, followStatus, noteWrite, showNotice, showPeople } from "/static/status.js";
 
 const COLUMNS = { todo: "To do", doing: "Doing", done: "Done" };
 const ANIMALS = ["Otter", "Heron", "Lynx", "Badger", "Wren", "Marten", "Newt", "Ibis"];
@@ -12,7 +12,16 @@ const ANIMALS = ["Otter", "Heron", "Lynx", "Badger", "Wren", "Marten", "Newt", "
 const randomId = () => crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
 const copyOf = (template) => document.getElementById(template).content.firstElementChild.cloneNode(true);
 
-const name = location.pathname.split("/").pop();
+function decoded(text) {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+const name = decoded(location.pathname.slice("/b/".length)).normalize();
+const key = decoded(location.hash.match(/^#key=(.*)/)?.[1] ?? "");
 const user = (localStorage.user ??= `${ANIMALS[Math.floor(Math.random() * ANIMALS.length)]} ${randomId()}`);
 
 /** The cards in the order of the board's list, which is the order that a diff's indices count in. */
@@ -26,7 +35,7 @@ function createColumn(column, label) {
   const input = section.querySelector("input");
   section.querySelector("form").onsubmit = (event) => {
     event.preventDefault();
-    noteWrite(session.add(randomId(), column, input.value));
+    noteWrite(session.add(randomId(), column, input.value.trim()));
     input.value = "";
   };
   return section;
@@ -38,7 +47,7 @@ function createCard(view) {
   const element = copyOf("card");
   element.dataset.id = id;
   element.querySelector(".vote").onclick = () => noteWrite(session.toggleVote(id));
-  element.querySelector(".delete").onclick = () => noteWrite(session.delete(id));
+  element.querySelector(".delete").onclick = () => confirm("Delete this card for everyone?") && noteWrite(session.delete(id));
   element.querySelector(".title").onkeydown = (event) => {
     if (event.key !== "Enter" || event.isComposing) return;
     event.preventDefault();
@@ -68,10 +77,15 @@ function updateCard(card, diff) {
   }
 }
 
-function removeCard(card) {
-  card.title.free();
-  card.description.free();
-  card.element.remove();
+function removeCard({ element, title, description }) {
+  if (element.contains(document.activeElement)) {
+    showNotice(`“${element.querySelector(".title").value}” was deleted.`);
+    // Not a text, where the keys of someone who is still typing would land.
+    element.closest("section").querySelector("h2").focus();
+  }
+  title.free();
+  description.free();
+  element.remove();
 }
 
 function showVotes({ element, voters }) {
@@ -107,11 +121,18 @@ function arrange(column) {
 }
 
 async function main() {
-  document.title = document.querySelector("h1").textContent = decodeURIComponent(name);
+  document.title = document.querySelector("h1").textContent = name;
   navigator.serviceWorker?.register("/offline.js");
   await init();
-  const key = new URLSearchParams(location.hash.slice(1)).get("key") ?? "";
-  session = await Session.open(name, key, user);
+  addEventListener("hashchange", () => location.reload());
+  // A document can be deleted only while it is closed, so discarding goes through a reload.
+  document.getElementById("discard").onclick = () => {
+    sessionStorage.discard = name;
+    location.reload();
+  };
+  const isAfresh = sessionStorage.discard === name;
+  delete sessionStorage.discard;
+  session = await Session.open(name, key, user, isAfresh);
 
   document.querySelector("main").append(...Object.entries(COLUMNS).map((column) => createColumn(...column)));
   followStatus(session, key).catch(fail);

@@ -40,7 +40,8 @@ export function bindField(textarea, field, onWrite) {
   function write() {
     if (isComposing) return;
     if (textarea.value === shown) return refresh();
-    const caret = field.replace(...findEdit(shown, textarea.value, textarea.selectionEnd));
+    const [start, end, typed] = findEdit(shown, textarea.value, textarea.selectionEnd);
+    const caret = field.replace(start, end, textarea.ariaMultiLine === "false" ? typed.replaceAll("\n", " ") : typed);
     show(caret, caret);
     onWrite();
   }

@@ -11,7 +11,8 @@ addEventListener("install", (event) => {
 
 addEventListener("fetch", (event) => {
   const { pathname } = new URL(event.request.url);
-  if (pathname.startsWith("/b/")) event.respondWith(freshOrKept(PAGE));
+  if (pathname === "/") event.respondWith(Response.redirect("/b/welcome"));
+  if (/^\/b\/[^/]+$/.test(pathname)) event.respondWith(freshOrKept(PAGE));
   if (pathname.startsWith("/static/")) event.respondWith(freshOrKept(pathname));
 });
 

@@ -5,6 +5,8 @@ const sign = document.getElementById("status");
 let session;
 let isOnline = false;
 let isReader = false;
+let hasKey = false;
+let refusal;
 let failure;
 /** How many writes this page has made, and how many of them are in its database and at the server. */
 const writes = { made: 0, stored: 0, delivered: 0 };
@@ -13,12 +15,14 @@ function describe() {
   if (failure) return ["failed", failure];
   if (writes.stored < writes.made) return ["saving", "Saving"];
   if (!isOnline) return ["offline", "Offline, saved on this device"];
-  if (isReader) return ["reader", "Read only"];
+  if (refusal) return ["failed", isReader ? "Your changes were refused, and can hold up updates" : `Not saved: ${refusal}`];
+  if (isReader) return ["reader", hasKey ? "Read only: the key is wrong" : "Read only"];
   return writes.delivered < writes.made ? ["saving", "Saving"] : ["saved", "Saved"];
 }
 
 function show() {
   const [state, words] = describe();
+  document.getElementById("discard").hidden = !(refusal && isReader);
   // A screen reader would say the same words again.
   if (sign.textContent === words) return;
   sign.dataset.state = state;
@@ -59,18 +63,23 @@ export function noteWrite() {
   show();
 }
 
+/** Keeps the answer, so that a reader who reloads offline is still one. */
 async function askIfReader(key) {
   const answer = await fetch("/may-write", { method: "POST", body: key });
-  return !(await answer.json());
+  if (!(await answer.json())) localStorage.refusedKey = key;
+  else if (localStorage.refusedKey === key) delete localStorage.refusedKey;
 }
 
 export async function followStatus(opened, key) {
   session = opened;
+  hasKey = key !== "";
   addEventListener("beforeunload", (event) => writes.stored < writes.made && event.preventDefault());
   // What it has loaded counts as one write, since the server may lack some of it.
   for (noteWrite(); ; await new Promise((wake) => setTimeout(wake, 300))) {
     const isConnected = await session.isOnline();
-    if (isConnected && !isOnline) isReader = await askIfReader(key).catch(() => isReader);
+    if (isConnected && !isOnline) await askIfReader(key).catch(() => {});
+    isReader = localStorage.refusedKey === key;
+    refusal = isConnected ? await session.refusal() : undefined;
     isOnline = isConnected;
     document.body.classList.toggle("reader", isReader);
     document.querySelectorAll("textarea").forEach((textarea) => (textarea.readOnly = isReader));
@@ -79,6 +88,15 @@ export async function followStatus(opened, key) {
     stages.forEach((wait) => wait());
     show();
   }
+}
+
+let noticeTimer;
+
+export function showNotice(words) {
+  const notice = document.getElementById("notice");
+  notice.textContent = words;
+  clearTimeout(noticeTimer);
+  noticeTimer = setTimeout(() => notice.replaceChildren(), 8000);
 }
 
 export function showPeople(present, user) {

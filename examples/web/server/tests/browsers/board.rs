@@ -86,8 +86,15 @@ fn cards_are_dragged_moved_by_key_voted_for_and_deleted() {
     eventually(|| ann.votes("Ship"), "2");
     ann.click("Ship", ".vote");
     eventually(|| ann.votes("Ship"), "1");
+    ann.select("Build", ".description", 0, 0);
     bo.click("Build", ".delete");
+    bo.command("/alert/accept", json!({}));
     eventually(|| ann.titles(), json!([["Plan"], ["Ship"], []]));
+    let script = "return [document.getElementById('notice').textContent, document.activeElement.closest('section').id]";
+    assert_eq!(
+        ann.run(script, json!([])),
+        json!(["“Build” was deleted.", "doing"])
+    );
 }
 
 #[test]
@@ -101,6 +108,16 @@ fn each_address_has_its_own_cards_and_its_own_people() {
     eventually(|| ann.people(), 1);
     assert_eq!(ann.titles(), json!([["Plan"], [], []]));
     assert_eq!(bo.titles(), json!([[], [], ["Elsewhere"]]));
+
+    // One name can be spelled in several ways.
+    ann.visit(server.address, "caf%C3%A9%25");
+    ann.add("todo", "   ");
+    ann.add("todo", "Tea ");
+    bo.visit(server.address, "cafe%cc%81%25");
+    eventually(|| bo.titles(), json!([["Tea"], [], []]));
+    bo.select("Tea", ".title", 3, 3);
+    bo.insert("\nfor two");
+    eventually(|| ann.titles(), json!([["Tea for two"], [], []]));
 }
 
 #[test]
@@ -135,6 +152,12 @@ fn one_goes_offline_edits_reloads_and_returns() {
         json!([["On the train"], ["Plan the trip"], []]),
     );
     eventually(|| bo.status(), OFFLINE);
+    bo.command(
+        "/url",
+        json!({ "url": format!("http://{}/", relay.address) }),
+    );
+    eventually(|| bo.titles(), json!([[], [], []]));
+    bo.command("/back", json!({}));
 
     relay.connect(server.address);
     for browser in [&ann, &bo] {
@@ -170,12 +193,12 @@ fn the_server_is_killed_and_starts_again() {
 
 #[test]
 fn a_reader_cannot_write_even_past_the_page() {
-    let server = Server::start(&["--write-key", "open sesame"]);
-    let writer = Browser::visiting(server.address, "team#key=open+sesame");
-    let reader = Browser::visiting(server.address, "team#key=a+guess");
+    let server = Server::start(&["--write-key", "a+b&c d"]);
+    let writer = Browser::visiting(server.address, "team#key=a+b&c%20d");
+    let reader = Browser::visiting(server.address, "team#key=guess");
     writer.add("todo", "Plan");
     eventually(|| reader.titles(), json!([["Plan"], [], []]));
-    eventually(|| reader.status(), "Read only");
+    eventually(|| reader.status(), "Read only: the key is wrong");
     reader.select("Plan", ".title", 0, 0);
     reader.press("No ");
     assert_eq!(reader.titles(), json!([["Plan"], [], []]));
@@ -191,12 +214,25 @@ fn a_reader_cannot_write_even_past_the_page() {
         || reader.titles(),
         json!([["Plan", "Later"], [], ["Forged"]]),
     );
-    assert_eq!(reader.status(), "Read only");
-    drop(reader);
+    eventually(
+        || reader.status(),
+        "Your changes were refused, and can hold up updates",
+    );
     let newcomer = Browser::visiting(server.address, "team");
     for browser in [&writer, &newcomer] {
         eventually(|| browser.titles(), json!([["Plan", "Later"], [], []]));
     }
+    drop(newcomer);
+
+    reader.run("document.getElementById('discard').click()", json!([]));
+    eventually(|| reader.titles(), json!([["Plan", "Later"], [], []]));
+    reader.run("location.hash = 'key=a+b&c d'", json!([]));
+    eventually(|| reader.status(), "Saved");
+    reader.add("doing", "Allowed");
+    eventually(
+        || writer.titles(),
+        json!([["Plan", "Later"], ["Allowed"], []]),
+    );
 }
 
 #[test]
@@ -280,7 +316,7 @@ fn screenshot() {
     ann.select("Invite", ".description", 41, 41);
     ann.devtools(
         "Emulation.setDeviceMetricsOverride",
-        json!({ "width": 1000, "height": 425, "deviceScaleFactor": 1.5, "mobile": false }),
+        json!({ "width": 1000, "height": 440, "deviceScaleFactor": 1.5, "mobile": false }),
     );
     eventually(|| ann.people(), 3);
     eventually(|| ann.status(), "Saved");

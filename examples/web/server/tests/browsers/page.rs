@@ -26,8 +26,11 @@ impl Browser {
             "/url",
             json!({ "url": format!("http://{server}/b/{path}") }),
         );
-        let settled = || self.status().replace("Read only", "Saved");
-        eventually(settled, "Saved");
+        let is_settled = |status: &String| status == "Saved" || status.starts_with("Read only");
+        eventually(
+            || Some(self.status()).filter(|status| !is_settled(status)),
+            None,
+        );
     }
 
     pub fn status(&self) -> String {

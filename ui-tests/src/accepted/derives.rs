@@ -3,8 +3,10 @@
 use alloc::{boxed::Box, collections::BTreeMap, string::String};
 use core::marker::PhantomData;
 
-use lattice_core::View;
 use lattice_core::prelude::*;
+
+// Apart, since the editions that include this file sort the two differently.
+use lattice_core::View;
 
 /// Names a state.
 pub trait Config {

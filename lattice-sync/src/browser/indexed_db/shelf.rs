@@ -166,7 +166,21 @@ impl Shelf {
         Ok(unread)
     }
 
+    /// A document that another tab has migrated fails the commit, but the others are saved all the same.
     pub(super) async fn commit(&mut self, changes: &[Change]) -> Result<(), Kind> {
+        let mut changes = Vec::from_iter(changes);
+        let mut outcome = Ok(());
+        while let Err(error) = self.commit_all(&changes).await {
+            let Kind::TypeVersion { document, .. } = &error else {
+                return Err(error);
+            };
+            changes.retain(|change| *change.name != **document);
+            outcome = Err(error);
+        }
+        outcome
+    }
+
+    async fn commit_all(&mut self, changes: &[&Change]) -> Result<(), Kind> {
         let write = async |transaction: &Transaction| {
             let counter = "last".into();
             let last = transaction.number(COUNTERS, &counter).await?.unwrap_or(0);

@@ -235,9 +235,10 @@ impl Editor for Automerge {
         self.doc.load_incremental(update).unwrap();
     }
 
-    /// In one batch, since one at a time takes too long.
+    /// In one batch, since one at a time takes too long. It holds far less once it is saved and loaded.
     fn receive_all(&mut self, updates: &[Vec<u8>]) {
         self.receive(&updates.concat());
+        self.doc = AutoCommit::load(&self.doc.save()).unwrap();
     }
 
     fn save(&mut self) -> Vec<u8> {

@@ -200,3 +200,20 @@ fn prints_as_plain_data_and_shows_its_dots_on_request() {
     assert!(format!("{text:#?}").contains("#1:1"));
     assert!(format!("{:#?}", list_of([7])).contains("#1:2"));
 }
+
+#[test]
+fn a_draft_of_another_text_does_not_pass_for_an_edit() {
+    /// A host that only judges mutations.
+    struct Judge(Text);
+
+    impl Host for Judge {
+        type State = Text;
+
+        fn commit<R>(host: Self, mutator: impl FnOnce(&Text, ReplicaId) -> (Text, R)) -> R {
+            mutator(&host.0, ANN).1
+        }
+    }
+
+    let assign = |other| Judge(text_of("abc")).mutate(|text, _| *text = text_of(other).draft());
+    assert!(assign("abcd").is_ok() && assign("abx").is_err());
+}

@@ -11,13 +11,12 @@ use crate::{
         between::lane_between,
         position::Lane,
         span::Span,
-        tree::{Found, Tree},
+        tree::{Found, Tree, Version},
     },
     store::Store,
 };
 
 /// No span [fuses with](Span::fuses_with) the next, so equal texts have equal spans.
-#[derive(Clone)]
 pub(in crate::sequence) struct Chars {
     pub(in crate::sequence) tree: Tree<Chunk>,
     /// The lane of each span, by its first dot, since a removal arrives as bare dots. Empty while
@@ -26,6 +25,21 @@ pub(in crate::sequence) struct Chars {
     /// The number of the span that was last written to. The next keystroke is nearly always there,
     /// and then needs no search by position. Only a hint: it is checked before each use.
     recent: usize,
+    /// In a draft, the text that it was made from.
+    origin: Option<Version<Chunk>>,
+}
+
+/// A clone is no draft, so a state never keeps an earlier text alive.
+impl Clone for Chars {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self {
+            tree: self.tree.clone(),
+            lanes: self.lanes.clone(),
+            recent: self.recent,
+            origin: None,
+        }
+    }
 }
 
 impl Chars {
@@ -38,6 +52,7 @@ impl Chars {
             tree,
             lanes: Store::new(),
             recent: 0,
+            origin: None,
         }
     }
 
@@ -55,7 +70,16 @@ impl Chars {
             tree: self.tree.clone(),
             lanes: self.lanes.draft(Lane::clone),
             recent: self.recent,
+            origin: self.tree.version(),
         }
+    }
+
+    #[inline]
+    pub(super) fn is_origin_of(&self, draft: &Self) -> bool {
+        draft
+            .origin
+            .as_ref()
+            .is_some_and(|origin| self.tree.is_at(origin))
     }
 
     /// Writes `text` as new characters from index `at` on.
@@ -98,6 +122,11 @@ impl Chars {
 
     /// Adds characters that have their positions already. Some that are here may stand among them.
     pub(super) fn place(&mut self, mut new: Span<Chunk>) {
+        // Fast paths: the first span of a δ, and a keystroke that continues the last one.
+        if self.tree.size().spans == 0 {
+            self.recent = 0;
+            return self.tree.insert(0, new);
+        }
         let (recent, next) = self.tree.neighbours(self.recent + 1);
         if let Some(recent) = recent.filter(|recent| recent.fuses_with(&new))
             && next.is_none_or(|next| {
@@ -109,19 +138,19 @@ impl Chars {
         }
         loop {
             let Some(Found { before, span }) = self.tree.seek_position(new.start()) else {
-                self.put(self.tree.size().spans, new);
+                self.put_foreign(self.tree.size().spans, new);
                 return;
             };
             let offset = span.count_before(new.start());
             let fitting = new.count_before(span.at(offset));
             if fitting == new.len() {
                 let number = self.split(before.spans, offset);
-                self.put(number, new);
+                self.put_foreign(number, new);
                 return;
             }
             if fitting > 0 {
                 let number = self.split(before.spans, offset);
-                self.put(number, new.slice(0..fitting));
+                self.put_foreign(number, new.slice(0..fitting));
             }
             // None fits only if its position, and so its dot, is here already.
             let placed = fitting.max(1);
@@ -196,9 +225,21 @@ impl Chars {
         number
     }
 
+    /// As [`put`](Self::put), for a span that may have been decoded, and so have lanes of its own.
+    fn put_foreign(&mut self, number: usize, mut span: Span<Chunk>) {
+        // No span has more lanes in common with it than one of its neighbours.
+        let (previous, next) = self.tree.neighbours(number);
+        let neighbours = [previous, next].into_iter().flatten();
+        if let Some(known) = neighbours.max_by_key(|known| known.start().common_lanes(span.start()))
+        {
+            span.lane = span.lane.sharing_with(&known.lane);
+        }
+        self.put(number, span);
+    }
+
     /// Puts `span` before span `number`, and returns the number of the span after it.
     #[inline]
-    fn put(&mut self, number: usize, mut span: Span<Chunk>) -> usize {
+    fn put(&mut self, number: usize, span: Span<Chunk>) -> usize {
         let (previous, next) = self.tree.neighbours(number);
         let fuses_with_next = next.is_some_and(|next| span.fuses_with(next));
         let after = match previous.filter(|previous| previous.fuses_with(&span)) {
@@ -208,13 +249,6 @@ impl Chars {
                 number
             }
             None => {
-                // A decoded path has lanes of its own. A neighbour has the most of them in common.
-                let neighbours = [previous, next].into_iter().flatten();
-                if let Some(known) =
-                    neighbours.max_by_key(|known| known.start().common_lanes(span.start()))
-                {
-                    span.lane = span.lane.sharing_with(&known.lane);
-                }
                 self.insert_span(number, span);
                 number + 1
             }

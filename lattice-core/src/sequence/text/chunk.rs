@@ -1,6 +1,5 @@
 //! The characters of one span.
 
-use alloc::string::String;
 use core::{iter, num::NonZeroU64, ops::Range};
 
 use triomphe::Arc;
@@ -86,7 +85,7 @@ impl Chunk {
         }
         let text = match back {
             "" => front.into(),
-            _ => String::from_iter([front, back]).into(),
+            _ => [front, back].concat().into(),
         };
         Self::Shared {
             chars: size.elements as u16,

@@ -70,6 +70,10 @@ impl DotStore for Chars {
     }
 
     fn __unmatched(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        // No edit changes the character or the position of a dot.
+        if self.is_origin_of(other) {
+            return;
+        }
         self.tree
             .diff(&other.tree, &mut |difference| match difference {
                 Difference::Same(_) | Difference::OnlyNew(_) => {}

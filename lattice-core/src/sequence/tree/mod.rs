@@ -34,6 +34,9 @@ enum Node<E> {
     Branch(Arc<[Subtree<E>]>),
 }
 
+/// Recognizes one version of a tree. It keeps the root shared, so no edit can change that in place.
+pub(super) struct Version<E>(Node<E>);
+
 /// A span, and all that stands before it.
 pub(super) struct Found<'a, E> {
     pub(super) before: Size,
@@ -63,6 +66,18 @@ impl<E> Tree<E> {
 }
 
 impl<E: Elements> Tree<E> {
+    #[inline]
+    pub(super) fn version(&self) -> Option<Version<E>> {
+        self.0.as_ref().map(|root| Version(root.node.clone()))
+    }
+
+    #[inline]
+    pub(super) fn is_at(&self, version: &Version<E>) -> bool {
+        self.0
+            .as_ref()
+            .is_some_and(|root| root.node.is_same(&version.0))
+    }
+
     /// The span that holds unit number `target`, counted in `unit`.
     #[inline]
     pub(super) fn seek(&self, unit: impl Fn(Size) -> usize, target: usize) -> Option<Found<'_, E>> {

@@ -67,7 +67,7 @@ async fn over_tcp_either_release_listens_joins_and_returns() {
         let folder = tempfile::tempdir().unwrap();
         let hub = listener.start(Setup::default()).await;
         hub.edit(&notes(0..3000), &[]);
-        // More than a new node would send to a new node in one message.
+        // More than one window of fragments.
         let large: Vec<_> = (10..60)
             .map(|number| number.to_string().repeat(50_000))
             .collect();

@@ -6,7 +6,7 @@ use super::document::{Document, Value, lock};
 use crate::codec::CodecError;
 
 /// A value of up to this size is encoded whole, which is much quicker than piece by piece.
-pub(super) const WHOLE_BYTES: usize = 4 << 20;
+pub(super) const WHOLE_BYTES: usize = 16 << 20;
 /// What the parts of a larger value aim at.
 const PART_BYTES: usize = 1 << 20;
 /// The size of a value with more pieces is estimated before it is encoded.

@@ -1,5 +1,6 @@
 //! Races this project against other CRDT libraries. In every case, lower is better.
 
+mod boards;
 mod cases;
 mod data;
 mod documents;
@@ -40,6 +41,7 @@ fn main() {
         println!("case,library,value,unit");
     }
     for mut case in cases::all()
+        .chain(boards::cases())
         .chain([texts::paste_case()])
         .chain(text_cases.into_iter().flatten())
     {

@@ -1,13 +1,14 @@
-//! Two replicas, 100 operations apart, that have no memory of each other.
+//! Two replicas, 100 operations apart, that meet as strangers or return to each other.
 
 use std::time::Duration;
 
 use crdts::CvRDT;
+use lattice_core::prelude::*;
 use lattice_sync::{Config, PeerId, Replica};
 
 use super::or_set::{crdts_apart, ours_apart};
 use crate::{
-    data::{FRESH, SIZE, id},
+    data::{BASE, Edit, FRESH, SIZE, edits, id, our_set},
     documents::{Document, key, with_documents},
     race::{Case, millis},
 };
@@ -17,26 +18,52 @@ const EACH: usize = 50;
 /// The bytes in both directions, and the milliseconds of both sides.
 type Cost = [f64; 2];
 
-fn ours() -> Cost {
-    let mut side = 0..;
-    let mut replicas = ours_apart(EACH)
-        .map(|state| Replica::with_config(id(1 + side.next().unwrap()), state, Config::default()));
+type Pair = [Replica<ORSet<u64>>; 2];
+
+const OTHER: PeerId = PeerId::new(0);
+
+fn replicas(states: [ORSet<u64>; 2]) -> Pair {
+    let mut ids = (1..).map(id);
+    states.map(|state| Replica::with_config(ids.next().unwrap(), state, Config::default()))
+}
+
+/// Connects the two, and runs them until neither has anything to say.
+fn meet(replicas: &mut Pair) -> Cost {
     let mut bytes = 0;
     let millis = millis(|| {
-        replicas
-            .iter_mut()
-            .for_each(|replica| replica.engine_mut().connect(PeerId::new(0)));
+        for replica in replicas.iter_mut() {
+            replica.engine_mut().connect(OTHER);
+        }
         while let Some((from, frame)) =
             (0..2).find_map(|at| Some((at, replicas[at].poll_frame(Duration::ZERO)?)))
         {
             bytes += frame.bytes.len();
             replicas[1 - from]
-                .handle_frame(Duration::ZERO, PeerId::new(0), &frame.bytes)
+                .handle_frame(Duration::ZERO, OTHER, &frame.bytes)
                 .unwrap();
         }
     });
     assert!(replicas[0].state() == replicas[1].state() && replicas[0].state().len() == SIZE);
     [bytes as f64, millis]
+}
+
+fn strangers() -> Cost {
+    meet(&mut replicas(ours_apart(EACH)))
+}
+
+fn acquaintances() -> Cost {
+    let mut replicas = replicas([our_set(&BASE), our_set(&BASE)]);
+    meet(&mut replicas);
+    for (side, replica) in replicas.iter_mut().enumerate() {
+        replica.engine_mut().disconnect(OTHER);
+        for edit in edits(side, EACH) {
+            match edit {
+                Edit::Add(element) => _ = replica.insert(element),
+                Edit::Remove(element) => _ = replica.remove(&element),
+            }
+        }
+    }
+    meet(&mut replicas)
 }
 
 fn crdts() -> Cost {
@@ -64,15 +91,17 @@ fn document<D: Document>(measure: usize) -> f64 {
 }
 
 pub fn cases() -> Vec<Case> {
-    let case = |(measure, (name, unit)): (usize, _)| {
+    // The others run the same protocol for strangers in both pairs of cases.
+    let case = |name, unit, ours: fn() -> Cost, measure: usize| {
         let case = Case::new(name, unit)
             .with("ours", move || ours()[measure])
             .with("crdts", move || crdts()[measure]);
         with_documents!(case, document, measure)
     };
-    [("catch-up-bytes", "B"), ("catch-up-time", "ms")]
-        .into_iter()
-        .enumerate()
-        .map(case)
-        .collect()
+    vec![
+        case("catch-up-bytes", "B", strangers, 0),
+        case("catch-up-time", "ms", strangers, 1),
+        case("return-bytes", "B", acquaintances, 0),
+        case("return-time", "ms", acquaintances, 1),
+    ]
 }

@@ -7,6 +7,7 @@ mod lww_map;
 mod node;
 mod or_set;
 mod scale;
+mod screen;
 
 use crate::race::Case;
 
@@ -21,6 +22,7 @@ pub fn all() -> impl Iterator<Item = Case> {
         scale::cases,
         growth::cases,
         node::cases,
+        screen::cases,
     ]
     .into_iter()
     .flat_map(|cases| cases())

@@ -40,6 +40,8 @@ enum Experiment {
     Metadata,
     /// A Twitter clone on 50 nodes, from low to high contention
     Retwis,
+    /// Retwis with fewer syncs and without BP, as the authors' cluster ran it
+    RetwisVariants,
     /// The spanning strategy's delay, recovery, and cost up to 1,000 nodes
     Spanning,
     /// All of them, written as CSV and SVG files
@@ -77,6 +79,7 @@ fn main() -> Result<()> {
         Experiment::Micro => micro::run(seed)?,
         Experiment::Metadata => metadata::run(seed)?,
         Experiment::Retwis => retwis::run(seed)?,
+        Experiment::RetwisVariants => retwis::run_variants(seed)?,
         Experiment::Spanning => spanning::run(seed)?,
         Experiment::All { out } => return write_all(&out, seed),
     };

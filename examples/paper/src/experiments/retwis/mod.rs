@@ -22,8 +22,8 @@ use crate::{
 
 const NODES: usize = 50;
 const USERS: usize = 10_000;
-/// The nodes synchronize twice for each update.
-const ROUNDS: usize = 2 * UPDATES;
+/// What the authors configured.
+const SYNCS_PER_UPDATE: usize = 2;
 const SAMPLE_EVERY: usize = 20;
 const ID_BYTES: usize = 31;
 const POST_BYTES: usize = 270;
@@ -47,8 +47,8 @@ impl Operation {
         self.number % NODES
     }
 
-    fn round(self) -> usize {
-        self.number / NODES * 2
+    fn round(self, syncs_per_update: usize) -> usize {
+        self.number / NODES * syncs_per_update
     }
 
     fn post_id(self) -> String {
@@ -90,6 +90,7 @@ fn operations(zipf: f64, seed: u64) -> BTreeMap<usize, Vec<Operation>> {
 #[derive(Clone, Copy, Default)]
 struct Half {
     sent: Size,
+    groups: u64,
     held: Size,
     cpu: Duration,
 }
@@ -97,8 +98,21 @@ struct Half {
 struct Totals {
     topology: Topology,
     strategy: Strategy,
+    syncs_per_update: usize,
     seed: u64,
     halves: [Half; 2],
+}
+
+fn measure(zipf: f64, strategy: Strategy, syncs_per_update: usize, seed: u64) -> Result<[Half; 2]> {
+    let mut totals = Totals {
+        topology: Topology::mesh(NODES),
+        strategy,
+        syncs_per_update,
+        seed,
+        halves: Default::default(),
+    };
+    totals.simulate_all(&operations(zipf, seed))?;
+    Ok(totals.halves)
 }
 
 impl Totals {
@@ -110,19 +124,22 @@ impl Totals {
     ) -> Result<()> {
         let mut engine = Engine::<T>::new(&self.topology, self.strategy, self.seed)?;
         let mut operations = operations.iter().copied().peekable();
+        let syncs = self.syncs_per_update;
+        let end = UPDATES * syncs;
         let first = operations
             .peek()
-            .map_or(ROUNDS, |operation| operation.round());
+            .map_or(end, |operation| operation.round(syncs));
         for (half, rounds) in self
             .halves
             .iter_mut()
-            .zip([first..ROUNDS / 2, first.max(ROUNDS / 2)..ROUNDS])
+            .zip([first..end / 2, first.max(end / 2)..end])
         {
             let (before, started, mut measuring) =
                 (engine.sent(), ThreadTime::now(), Duration::ZERO);
+            let groups_before = engine.sim.traffic().groups_sent;
             for round in rounds {
                 while let Some(operation) =
-                    operations.next_if(|operation| operation.round() == round)
+                    operations.next_if(|operation| operation.round(syncs) == round)
                 {
                     apply(&mut engine, operation);
                 }
@@ -137,6 +154,7 @@ impl Totals {
             // The measured rounds are left out, for every strategy alike.
             half.cpu += started.elapsed() - measuring;
             half.sent = half.sent + (engine.sent() - before);
+            half.groups += engine.sim.traffic().groups_sent - groups_before;
         }
         engine.finish()
     }
@@ -208,18 +226,15 @@ pub fn run(seed: u64) -> Result<Table> {
         .flat_map(|zipf| strategies.map(|strategy| (zipf, strategy)))
         .collect();
     let rows = run_all("retwis", &jobs, |&(zipf, strategy)| {
-        let mut totals = Totals {
-            topology: Topology::mesh(NODES),
-            strategy,
-            seed,
-            halves: Default::default(),
-        };
-        totals.simulate_all(&operations(zipf, seed))?;
-        let (node_rounds, samples) = (
-            (NODES * ROUNDS / 2) as u64,
-            (NODES * ROUNDS / 2 / SAMPLE_EVERY) as u64,
-        );
-        let row = |(half, Half { sent, held, cpu }): (u8, Half)| {
+        let halves = measure(zipf, strategy, SYNCS_PER_UPDATE, seed)?;
+        let node_rounds = (NODES * UPDATES * SYNCS_PER_UPDATE / 2) as u64;
+        let samples = node_rounds / SAMPLE_EVERY as u64;
+        let row = |(
+            half,
+            Half {
+                sent, held, cpu, ..
+            },
+        ): (u8, Half)| {
             row![
                 zipf,
                 strategy,
@@ -231,10 +246,34 @@ pub fn run(seed: u64) -> Result<Table> {
                 cpu.as_millis()
             ]
         };
-        Ok((1..).zip(totals.halves).map(row).collect::<Vec<_>>())
+        Ok((1..).zip(halves).map(row).collect::<Vec<_>>())
     })?;
     Ok(Table::new(
         "zipf,strategy,half,entries,bytes_per_node_round,memory_entries,memory_bytes,cpu_ms",
         rows.concat(),
+    ))
+}
+
+/// Changes one thing at a time that could set the authors' cluster apart from a simulation.
+pub fn run_variants(seed: u64) -> Result<Table> {
+    let strategies = [Strategy::BpRr, Strategy::Rr, Strategy::Classic];
+    let jobs: Vec<_> = [(0.5, SYNCS_PER_UPDATE), (1.25, 1), (1.25, SYNCS_PER_UPDATE)]
+        .into_iter()
+        .flat_map(|(zipf, syncs)| strategies.map(|strategy| (zipf, syncs, strategy)))
+        .collect();
+    let rows = run_all("retwis-variants", &jobs, |&(zipf, syncs, strategy)| {
+        let [first, second] = measure(zipf, strategy, syncs, seed)?;
+        Ok(row![
+            zipf,
+            syncs,
+            strategy,
+            first.sent.entries + second.sent.entries,
+            first.groups + second.groups,
+            second.sent.bytes()
+        ])
+    })?;
+    Ok(Table::new(
+        "zipf,syncs_per_update,strategy,entries,groups,second_half_bytes",
+        rows,
     ))
 }

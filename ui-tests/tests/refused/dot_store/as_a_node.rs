@@ -9,3 +9,6 @@ struct Card {
 fn main() {
     let _ = lattice_sync::Node::<Card>::builder("card").start();
 }
+
+// With a second `Node`, the compiler prints the same path whichever features bring in others.
+pub struct Node;

@@ -58,8 +58,8 @@ fn acquaintances() -> Cost {
         replica.engine_mut().disconnect(OTHER);
         for edit in edits(side, EACH) {
             match edit {
-                Edit::Add(element) => _ = replica.insert(element),
-                Edit::Remove(element) => _ = replica.remove(&element),
+                Edit::Add(element) => replica.insert(element),
+                Edit::Remove(element) => replica.remove(&element),
             }
         }
     }

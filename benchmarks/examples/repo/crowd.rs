@@ -15,7 +15,7 @@ use crate::{folder, listening, name, print, resident_bytes, spawn};
 type Board = Map<u64, Max<u64>>;
 
 const WARM_UP: Duration = Duration::from_secs(10);
-const MEASURED: Duration = Duration::from_secs(40);
+const MEASURED: Duration = Duration::from_secs(180);
 
 fn builder() -> RepoBuilder {
     Repo::builder().kind::<Board>("board/")
@@ -45,7 +45,7 @@ pub async fn serve(clients: usize) {
     let busy = busy_seconds() / (WARM_UP + MEASURED).as_secs_f64();
     assert!(visitors.wait().unwrap().success());
     print(
-        "the server's MB every 12 s (of which logs)",
+        "the server's MB every 47 s (of which logs)",
         samples.join(", "),
         "flat",
     );

@@ -148,8 +148,9 @@ impl Document {
             mark: if groups.is_empty() { self.given } else { 0 },
             seal: None,
         });
-        self.shared.tell(News::Loaded { name, stored });
+        // The newer go first, since `open` returns as soon as the repo hears that the load is done.
         self.give(groups, batch);
+        self.shared.tell(News::Loaded { name, stored });
         true
     }
 

@@ -16,7 +16,7 @@ pub mod laws;
 mod mutation;
 mod replica_id;
 mod sequence;
-mod store;
+mod sorted;
 mod traits;
 pub mod view;
 

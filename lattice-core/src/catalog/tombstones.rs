@@ -9,7 +9,7 @@ use core::{borrow::Borrow, cmp::Ordering, fmt, iter};
 use crate::{
     Decompose, Lattice, Piece, ReplicaId,
     compose::{map::check_entry, sum::above_bottom},
-    store::{Entry, Store},
+    sorted::{Entry, SortedMap},
     traits::{Defaults, Growth, Question},
 };
 
@@ -26,8 +26,8 @@ pub(crate) trait Presence: Lattice {
 
 /// No key is in both stores, and no entry is ⊥.
 pub(crate) struct TombstoneMap<K, A> {
-    pub(crate) present: Store<K, A>,
-    pub(crate) removed: Store<K, A>,
+    pub(crate) present: SortedMap<K, A>,
+    pub(crate) removed: SortedMap<K, A>,
     /// `K::cmp`, since `Serialize` interleaves the two stores and may not ask for `Ord`. Every map
     /// with an entry has it.
     order: Option<fn(&K, &K) -> Ordering>,
@@ -36,8 +36,8 @@ pub(crate) struct TombstoneMap<K, A> {
 impl<K, A> TombstoneMap<K, A> {
     pub(crate) const fn new() -> Self {
         Self {
-            present: Store::new(),
-            removed: Store::new(),
+            present: SortedMap::new(),
+            removed: SortedMap::new(),
             order: None,
         }
     }
@@ -71,7 +71,7 @@ impl<K, A> TombstoneMap<K, A> {
 
 impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
     #[inline]
-    fn from_stores(present: Store<K, A>, removed: Store<K, A>) -> Self {
+    fn from_stores(present: SortedMap<K, A>, removed: SortedMap<K, A>) -> Self {
         Self {
             present,
             removed,
@@ -81,11 +81,11 @@ impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
 
     fn one(key: &K, value: A) -> Self {
         let is_present = value.is_present();
-        let store = Store::one(key.clone(), value);
+        let store = SortedMap::one(key.clone(), value);
         if is_present {
-            Self::from_stores(store, Store::new())
+            Self::from_stores(store, SortedMap::new())
         } else {
-            Self::from_stores(Store::new(), store)
+            Self::from_stores(SortedMap::new(), store)
         }
     }
 
@@ -236,7 +236,7 @@ impl<K: Ord + Clone, A: Presence + Decompose> Decompose for TombstoneMap<K, A> {
         }
         let beyond = |mine: &A, theirs: &A| above_bottom(mine.delta(theirs));
         if self.only_updates(other) {
-            return Self::from_stores(self.present.minus(&other.present, beyond), Store::new());
+            return Self::from_stores(self.present.minus(&other.present, beyond), SortedMap::new());
         }
         self.select(other, |mine, theirs| {
             theirs.map_or_else(|| Some(mine.clone()), |theirs| beyond(mine, theirs))
@@ -259,12 +259,15 @@ impl<K: Ord + Clone, A: Presence + Decompose> Decompose for TombstoneMap<K, A> {
 impl<K: Ord + Clone, A: Presence> FromIterator<(K, A)> for TombstoneMap<K, A> {
     fn from_iter<I: IntoIterator<Item = (K, A)>>(entries: I) -> Self {
         let mut present = Vec::from_iter(entries);
-        crate::store::sort_and_combine(&mut present, |earlier, later| {
+        crate::sorted::sort_and_combine(&mut present, |earlier, later| {
             _ = earlier.join_assign(later)
         });
         let absent = present.extract_if(.., |(_, value)| !value.is_present());
         let removed = absent.filter(|(_, value)| !value.is_bottom()).collect();
-        Self::from_stores(Store::from_sorted(present), Store::from_sorted(removed))
+        Self::from_stores(
+            SortedMap::from_sorted(present),
+            SortedMap::from_sorted(removed),
+        )
     }
 }
 

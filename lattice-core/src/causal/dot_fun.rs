@@ -2,15 +2,15 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use super::{Dot, DotStore, Ledger, Run};
-use crate::{ReplicaId, store::Store};
+use crate::{ReplicaId, sorted::SortedMap};
 
 /// A value for each live dot: what the leaves of a tree of dot stores are made of.
 #[derive(PartialEq, Eq)]
-pub(crate) struct DotFun<V>(pub(crate) Store<Dot, V>);
+pub(crate) struct DotFun<V>(pub(crate) SortedMap<Dot, V>);
 
 impl<V> DotFun<V> {
     pub(crate) const fn new() -> Self {
-        Self(Store::new())
+        Self(SortedMap::new())
     }
 
     pub(crate) fn values(&self) -> impl DoubleEndedIterator<Item = &V> + Clone {
@@ -19,7 +19,7 @@ impl<V> DotFun<V> {
 
     pub(crate) fn convert<U>(&self, mut value: impl FnMut(&V) -> U) -> DotFun<U> {
         let entries = self.0.iter().map(|(dot, old)| (*dot, value(old)));
-        DotFun(Store::from_sorted(entries.collect()))
+        DotFun(SortedMap::from_sorted(entries.collect()))
     }
 }
 
@@ -144,7 +144,7 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
     /// The new dots keep the order of the old ones, by which registers break ties.
     fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self {
         let writes = self.values().map(|value| (ledger.mint(me), value.clone()));
-        Self(Store::from_unsorted(writes.collect(), |_, _| {}))
+        Self(SortedMap::from_unsorted(writes.collect(), |_, _| {}))
     }
 }
 

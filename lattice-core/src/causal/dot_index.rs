@@ -5,10 +5,10 @@ use core::{num::NonZeroU64, ops::Bound};
 use triomphe::Arc;
 
 use super::{Dot, Run};
-use crate::store::Store;
+use crate::sorted::SortedMap;
 
 /// Runs that do not overlap, by their first dots. The runs of one key share one copy of it.
-pub(crate) struct DotIndex<K>(Store<Dot, Stretch<K>>);
+pub(crate) struct DotIndex<K>(SortedMap<Dot, Stretch<K>>);
 
 struct Stretch<K> {
     last: NonZeroU64,
@@ -26,7 +26,7 @@ fn unpack<'a, K>((first, stretch): (&Dot, &'a Stretch<K>)) -> (Run, &'a Arc<K>) 
 
 impl<K> DotIndex<K> {
     pub(crate) const fn new() -> Self {
-        Self(Store::new())
+        Self(SortedMap::new())
     }
 
     /// Takes runs in any order, and gives `None` if two overlap.
@@ -42,7 +42,7 @@ impl<K> DotIndex<K> {
         });
         let stretches =
             (runs.into_iter()).map(|(Run { first, last }, key)| (first, Stretch { last, key }));
-        Some(Self(Store::from_sorted(stretches.collect())))
+        Some(Self(SortedMap::from_sorted(stretches.collect())))
     }
 
     #[inline]

@@ -13,7 +13,7 @@ use super::{
     dot::Run,
     dot_set::{DotSet, RunBuilder},
 };
-use crate::{ReplicaId, encoding::Sequence, store::Store};
+use crate::{ReplicaId, encoding::Sequence, sorted::SortedMap};
 
 /// Encodes ascending runs that do not touch.
 struct Runs<I>(I);
@@ -143,7 +143,7 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for DotFun<V> {
                 "a dot store has not one value for each live dot",
             ));
         }
-        Ok(Self(Store::from_sorted(
+        Ok(Self(SortedMap::from_sorted(
             dots.runs().flat_map(Run::dots).zip(values).collect(),
         )))
     }

@@ -9,14 +9,14 @@ macro_rules! store_iterator {
         $(#[$doc])*
         #[must_use = "iterators are lazy and do nothing unless consumed"]
         pub struct $name<'a, $($param),*> {
-            entries: $crate::store::Iter<'a, $key, $value>,
+            entries: $crate::sorted::Iter<'a, $key, $value>,
             /// Exact for a whole collection, and an upper bound for a range.
             at_most: usize,
         }
 
         impl<'a, $($param),*> $name<'a, $($param),*> {
             #[inline]
-            pub(crate) fn new(entries: $crate::store::Iter<'a, $key, $value>, at_most: usize) -> Self {
+            pub(crate) fn new(entries: $crate::sorted::Iter<'a, $key, $value>, at_most: usize) -> Self {
                 Self { entries, at_most }
             }
         }

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     Decompose, Lattice, MapLattice, Piece, ReplicaId,
-    store::{Builder, Entry, Store},
+    sorted::{Builder, Entry, SortedMap},
     traits::{Defaults, Growth, Question, growth},
 };
 
@@ -38,10 +38,10 @@ use crate::{
 /// ```
 #[derive(PartialEq, Eq)]
 pub struct Map<K, A> {
-    pub(crate) store: Store<K, A>,
+    pub(crate) store: SortedMap<K, A>,
 }
 
-/// The reading methods of a map over `self.$store`, a `Store<K, $value>`.
+/// The reading methods of a map over `self.$store`, a `SortedMap<K, $value>`.
 macro_rules! map_reads {
     ($value:ident, $($store:tt).+) => {
         /// The number of entries.
@@ -124,7 +124,7 @@ impl<K, A> Map<K, A> {
     #[must_use]
     pub const fn new() -> Self {
         Self {
-            store: Store::new(),
+            store: SortedMap::new(),
         }
     }
 
@@ -225,7 +225,7 @@ impl<K: Ord + Clone, A: Decompose> Decompose for Map<K, A> {
         for (key, value) in self {
             value.for_each_irreducible(&mut |part| {
                 visit(Self {
-                    store: Store::one(key.clone(), part),
+                    store: SortedMap::one(key.clone(), part),
                 })
             });
         }
@@ -261,7 +261,7 @@ impl<K: Ord + Clone, A: Decompose> Decompose for Map<K, A> {
         for (key, value) in self {
             value.for_each_piece(&mut |piece| {
                 visit(&|| Self {
-                    store: Store::one(key.clone(), piece()),
+                    store: SortedMap::one(key.clone(), piece()),
                 })
             });
         }
@@ -322,7 +322,7 @@ impl<K: Borrow<Q>, Q: Ord + ?Sized, A> Index<&Q> for Map<K, A> {
 impl<K: Ord + Clone, A: Lattice> FromIterator<(K, A)> for Map<K, A> {
     fn from_iter<I: IntoIterator<Item = (K, A)>>(entries: I) -> Self {
         let entries = entries.into_iter().filter(|(_, value)| !value.is_bottom());
-        let store = Store::from_unsorted(entries.collect(), |earlier: &mut A, later| {
+        let store = SortedMap::from_unsorted(entries.collect(), |earlier: &mut A, later| {
             earlier.join_assign(later);
         });
         Self { store }

@@ -10,7 +10,7 @@ use core::{
 };
 
 use super::iter::{SetIter, SetRange, by_value};
-use crate::{Decompose, Lattice, Piece, SetLattice, store::Store};
+use crate::{Decompose, Lattice, Piece, SetLattice, sorted::SortedMap};
 
 /// An ordered set that only grows, joined by union.
 ///
@@ -29,7 +29,7 @@ use crate::{Decompose, Lattice, Piece, SetLattice, store::Store};
 /// ```
 #[derive(PartialEq, Eq)]
 pub struct Set<T> {
-    pub(crate) store: Store<T, ()>,
+    pub(crate) store: SortedMap<T, ()>,
 }
 
 impl<T> Set<T> {
@@ -37,7 +37,7 @@ impl<T> Set<T> {
     #[must_use]
     pub const fn new() -> Self {
         Self {
-            store: Store::new(),
+            store: SortedMap::new(),
         }
     }
 
@@ -228,7 +228,7 @@ impl<T: Ord + Clone> Decompose for Set<T> {
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         for element in self {
             visit(&|| Self {
-                store: Store::one(element.clone(), ()),
+                store: SortedMap::one(element.clone(), ()),
             });
         }
     }
@@ -276,7 +276,7 @@ impl<T: Hash> Hash for Set<T> {
 impl<T: Ord + Clone> FromIterator<T> for Set<T> {
     fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
         let entries = elements.into_iter().map(|element| (element, ()));
-        let store = Store::from_unsorted(entries.collect(), |(), ()| {});
+        let store = SortedMap::from_unsorted(entries.collect(), |(), ()| {});
         Self { store }
     }
 }

@@ -17,14 +17,14 @@ use crate::{
         iter::{MapIter, MapRange},
         map::map_reads,
     },
-    store::{Entry, Store},
+    sorted::{Entry, SortedMap},
     traits::Defaults,
 };
 
 /// An [`ORMap`](crate::ORMap) inside another.
 pub struct ORMap<K, S> {
     /// No value is blank.
-    pub(crate) entries: Store<K, S>,
+    pub(crate) entries: SortedMap<K, S>,
     /// The key under which each dot lives, at whatever depth.
     pub(super) index: DotIndex<K>,
 }
@@ -36,7 +36,7 @@ impl<K, S> ORMap<K, S> {
     #[must_use]
     pub const fn new() -> Self {
         Self {
-            entries: Store::new(),
+            entries: SortedMap::new(),
             index: DotIndex::new(),
         }
     }
@@ -221,7 +221,7 @@ struct Slot<'a, K: Ord + Clone, S: DotStore>(Option<Entry<'a, K, S>>);
 
 impl<'a, K: Ord + Clone, S: DotStore> Slot<'a, K, S> {
     #[inline]
-    fn open(entries: &'a mut Store<K, S>, key: &K) -> Self {
+    fn open(entries: &'a mut SortedMap<K, S>, key: &K) -> Self {
         let mut entry = entries.entry(key);
         if !entry.is_occupied() {
             entry.insert(key.clone(), S::blank());
@@ -420,7 +420,7 @@ impl<K: Ord + Clone, S: DotStore> ORMap<K, S> {
     pub(crate) fn from_entries(mut entries: alloc::vec::Vec<(K, S)>) -> Result<Self, &'static str> {
         entries.retain(|(_, value)| !value.is_blank());
         let keys = entries.len();
-        let entries = Store::from_unsorted(entries, |_, _| {});
+        let entries = SortedMap::from_unsorted(entries, |_, _| {});
         if entries.len() < keys {
             return Err("a map lists a key twice");
         }

@@ -8,14 +8,14 @@ use crate::{
     DotStore, ReplicaId,
     causal::{Dot, DotFun, Ledger, Run},
     compose::iter::store_iterator,
-    store::Store,
+    sorted::SortedMap,
 };
 
 /// An [`ORSet`](crate::ORSet) inside a map.
 pub struct ORSet<T> {
     /// Left empty for a first dot until a second comes, so that most δs are one allocation.
     by_dot: DotFun<T>,
-    pub(crate) by_value: Store<T, Dots>,
+    pub(crate) by_value: SortedMap<T, Dots>,
 }
 
 /// The live inserts of one element: one, unless replicas inserted it concurrently.
@@ -66,7 +66,7 @@ impl<T> ORSet<T> {
     pub const fn new() -> Self {
         Self {
             by_dot: DotFun::new(),
-            by_value: Store::new(),
+            by_value: SortedMap::new(),
         }
     }
 
@@ -113,7 +113,7 @@ impl<T> ORSet<T> {
     #[must_use]
     pub fn convert<U: Ord + Clone>(&self, mut element: impl FnMut(&T) -> U) -> ORSet<U> {
         let by_dot = self.dots().map(|(dot, old)| (dot, element(old)));
-        ORSet::from_dots(DotFun(Store::from_sorted(by_dot.collect())))
+        ORSet::from_dots(DotFun(SortedMap::from_sorted(by_dot.collect())))
     }
 
     fn from_dots(by_dot: DotFun<T>) -> Self
@@ -124,7 +124,7 @@ impl<T> ORSet<T> {
             .0
             .iter()
             .map(|(dot, value)| (value.clone(), Dots::One(*dot)));
-        let by_value = Store::from_unsorted(inverted.collect(), Dots::extend);
+        let by_value = SortedMap::from_unsorted(inverted.collect(), Dots::extend);
         Self { by_dot, by_value }
     }
 
@@ -147,7 +147,7 @@ impl<T> ORSet<T> {
     fn one(dot: Dot, value: T) -> Self {
         Self {
             by_dot: DotFun::new(),
-            by_value: Store::one(value, Dots::One(dot)),
+            by_value: SortedMap::one(value, Dots::One(dot)),
         }
     }
 
@@ -157,7 +157,7 @@ impl<T> ORSet<T> {
         T: Clone,
     {
         if let Some((dot, value)) = self.unindexed() {
-            self.by_dot = DotFun(Store::one(dot, value.clone()));
+            self.by_dot = DotFun(SortedMap::one(dot, value.clone()));
         }
     }
 }
@@ -290,7 +290,10 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
 
     fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self {
         let writes = self.iter().map(|value| (ledger.mint(me), value.clone()));
-        Self::from_dots(DotFun(Store::from_unsorted(writes.collect(), |_, _| {})))
+        Self::from_dots(DotFun(SortedMap::from_unsorted(
+            writes.collect(),
+            |_, _| {},
+        )))
     }
 }
 

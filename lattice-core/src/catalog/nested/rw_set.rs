@@ -6,7 +6,7 @@ use crate::{
     DotStore, ReplicaId,
     causal::{Dot, Ledger, Run},
     compose::iter::store_iterator,
-    store::Store,
+    sorted::SortedMap,
 };
 
 /// An [`RWSet`](crate::RWSet) inside a map. Its removals count as content until it is cleared.
@@ -15,7 +15,7 @@ pub struct RWSet<T> {
     /// The writes of each element that no other has seen: `true` inserts, and `false` removes.
     latest: ORMap<T, MVRegister<bool>>,
     /// The elements whose latest writes all insert, so that a read never steps over the others.
-    pub(crate) present: Store<T, ()>,
+    pub(crate) present: SortedMap<T, ()>,
 }
 
 handle!(RWSetEdit for RWSet<T>);
@@ -35,7 +35,7 @@ impl<T> RWSet<T> {
     pub fn new() -> Self {
         Self {
             latest: ORMap::new(),
-            present: Store::new(),
+            present: SortedMap::new(),
         }
     }
 
@@ -89,7 +89,7 @@ impl<T: Ord + Clone> RWSet<T> {
         let present = latest.iter().filter(|(_, writes)| is_present(writes));
         let present = present.map(|(element, _)| (element.clone(), ()));
         Self {
-            present: Store::from_sorted(present.collect()),
+            present: SortedMap::from_sorted(present.collect()),
             latest,
         }
     }
@@ -122,7 +122,7 @@ impl<T: Ord + Clone> RWSetEdit<'_, T> {
 
     /// Forgets the inserts and the removals that are visible here.
     pub fn clear(&mut self) {
-        self.store.present = Store::new();
+        self.store.present = SortedMap::new();
         self.store.latest.__edit(self.ledger).clear();
     }
 }

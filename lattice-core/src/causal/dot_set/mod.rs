@@ -9,7 +9,7 @@ use core::{fmt, mem, num::NonZeroU64, ops::Bound};
 use super::{Dot, dot::Run};
 use crate::{
     ReplicaId,
-    store::{Entry, Iter, Store},
+    sorted::{Entry, Iter, SortedMap},
 };
 
 /// Runs that neither overlap nor touch.
@@ -21,7 +21,7 @@ pub(crate) enum DotSet {
 }
 
 /// From the first dot of each run to its last counter.
-type Runs = Store<Dot, NonZeroU64>;
+type Runs = SortedMap<Dot, NonZeroU64>;
 
 #[inline]
 fn run((first, last): (&Dot, &NonZeroU64)) -> Run {
@@ -187,7 +187,7 @@ impl DotSet {
     fn bridge(&mut self, mut new: Run, visit: &mut dyn FnMut(Run)) {
         self.gaps(new, visit);
         let mut runs = match mem::take(self) {
-            Self::One(held) => Store::one(held.first, held.last),
+            Self::One(held) => SortedMap::one(held.first, held.last),
             Self::Stored(runs) => runs,
         };
         while let Some((held, entry)) = last_touching(&mut runs, new) {
@@ -319,7 +319,7 @@ impl RunBuilder {
             Some(only) if self.earlier.is_empty() => DotSet::One(only),
             Some(last) => {
                 self.earlier.push((last.first, last.last));
-                DotSet::Stored(Store::from_sorted(self.earlier))
+                DotSet::Stored(SortedMap::from_sorted(self.earlier))
             }
         }
     }
@@ -328,7 +328,7 @@ impl RunBuilder {
 impl Default for DotSet {
     #[inline]
     fn default() -> Self {
-        Self::Stored(Store::new())
+        Self::Stored(SortedMap::new())
     }
 }
 

@@ -19,7 +19,7 @@ use crate::{
         span::{Elements, Size, Span},
         tree::Tree,
     },
-    store::Store,
+    sorted::SortedMap,
 };
 
 /// The dot of an item's birth.
@@ -42,7 +42,7 @@ pub(in crate::sequence) struct Items<V, S> {
     /// Each item that is shown, in a span of its own.
     pub(in crate::sequence) order: Tree<Name>,
     /// The items that have writes but no birth: it was removed, or has not arrived yet.
-    pub(super) orphans: Store<Name, ()>,
+    pub(super) orphans: SortedMap<Name, ()>,
 }
 
 /// What `order` and `orphans` say of one item.
@@ -57,7 +57,7 @@ impl<V, S> Items<V, S> {
         Self {
             by_name: ORMap::new(),
             order: Tree::EMPTY,
-            orphans: Store::new(),
+            orphans: SortedMap::new(),
         }
     }
 
@@ -95,7 +95,7 @@ impl<V: Value, S: DotStore> Items<V, S> {
         let orphans = by_name.iter().filter(|(_, item)| !item.is_alive());
         Self {
             order: Tree::from_sorted(shown),
-            orphans: Store::from_sorted(orphans.map(|(name, _)| (*name, ())).collect()),
+            orphans: SortedMap::from_sorted(orphans.map(|(name, _)| (*name, ())).collect()),
             by_name,
         }
     }

@@ -13,7 +13,7 @@ use crate::{
         span::Span,
         tree::{Found, Tree, Version},
     },
-    store::Store,
+    sorted::SortedMap,
 };
 
 /// No span [fuses with](Span::fuses_with) the next, so equal texts have equal spans.
@@ -21,7 +21,7 @@ pub(in crate::sequence) struct Chars {
     pub(in crate::sequence) tree: Tree<Chunk>,
     /// The lane of each span, by its first dot, since a removal arrives as bare dots. Empty while
     /// the tree is a single leaf, as it is in most δs and short texts.
-    lanes: Store<Dot, Lane>,
+    lanes: SortedMap<Dot, Lane>,
     /// The number of the span that was last written to. The next keystroke is nearly always there,
     /// and then needs no search by position. Only a hint: it is checked before each use.
     recent: usize,
@@ -50,7 +50,7 @@ impl Chars {
     const fn unindexed(tree: Tree<Chunk>) -> Self {
         Self {
             tree,
-            lanes: Store::new(),
+            lanes: SortedMap::new(),
             recent: 0,
             origin: None,
         }
@@ -290,13 +290,13 @@ impl Chars {
     #[inline]
     fn fit_index(&mut self) {
         match (self.tree.as_leaf(), self.lanes.is_empty()) {
-            (Some(_), false) => self.lanes = Store::new(),
+            (Some(_), false) => self.lanes = SortedMap::new(),
             (None, true) => {
                 let spans = self.tree.spans();
                 let lanes: Vec<_> = spans
                     .map(|span| (span.start().dot(), span.lane.clone()))
                     .collect();
-                self.lanes = Store::from_unsorted(lanes, |_, _| {});
+                self.lanes = SortedMap::from_unsorted(lanes, |_, _| {});
             }
             _ => {}
         }

@@ -5,14 +5,14 @@ use core::{fmt::Debug, ops::ControlFlow};
 
 use crate::{
     ReconcileError, View,
-    store::Store,
+    sorted::SortedMap,
     view::{Diff, MapDiff, Writer, is_same},
 };
 
 /// Visits each key once with its old and its new value, but for entries that the stores share.
 pub(super) fn for_each_unshared<K: Ord + Clone, V: Clone>(
-    old: &Store<K, V>,
-    new: &Store<K, V>,
+    old: &SortedMap<K, V>,
+    new: &SortedMap<K, V>,
     mut visit: impl FnMut(&K, Option<&V>, Option<&V>),
 ) {
     let _ = new.against(old, |key, new, old| {

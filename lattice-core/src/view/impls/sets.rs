@@ -11,7 +11,7 @@ use {
 use super::{as_field, entries::for_each_unshared};
 use crate::{
     GSet, ReconcileError, Set, TwoPSet, View, nested,
-    store::Store,
+    sorted::SortedMap,
     view::{SetDiff, Writer},
 };
 
@@ -37,8 +37,8 @@ macro_rules! set_reads {
 
 /// The diff of two sets whose elements are the keys with a value that `is_present`.
 fn diff_keys<T: Ord + Clone, V: Clone>(
-    old: &Store<T, V>,
-    new: &Store<T, V>,
+    old: &SortedMap<T, V>,
+    new: &SortedMap<T, V>,
     is_present: impl Fn(&V) -> bool,
 ) -> SetDiff<T> {
     let mut diff = SetDiff::default();

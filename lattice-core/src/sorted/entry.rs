@@ -2,13 +2,13 @@
 
 use core::borrow::Borrow;
 
-use super::{Edit, Position, Store};
+use super::{Edit, Position, SortedMap};
 
 /// A read steps over the removals in a draft's overlay one by one, so it may hold only this many.
 pub(super) const MAX_OVERLAID_REMOVALS: usize = 16;
 
 pub(crate) struct Entry<'a, K, V> {
-    store: &'a mut Store<K, V>,
+    store: &'a mut SortedMap<K, V>,
     place: Place,
 }
 
@@ -30,7 +30,7 @@ enum Place {
     },
 }
 
-impl<K: Ord + Clone, V: Clone> Store<K, V> {
+impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     #[inline]
     pub(crate) fn entry<Q: Ord + ?Sized>(&mut self, key: &Q) -> Entry<'_, K, V>
     where

@@ -1,6 +1,6 @@
 use alloc::vec::Vec;
 
-use super::{Store, Tree};
+use super::{SortedMap, Tree};
 
 /// Collects entries whose keys ascend strictly.
 pub(crate) struct Builder<K, V> {
@@ -26,19 +26,19 @@ impl<K: Clone, V> Builder<K, V> {
     }
 
     #[inline]
-    pub(crate) fn finish(mut self) -> Store<K, V> {
+    pub(crate) fn finish(mut self) -> SortedMap<K, V> {
         match self.last {
-            None => Store::new(),
-            Some((key, value)) if self.earlier.is_empty() => Store::one(key, value),
+            None => SortedMap::new(),
+            Some((key, value)) if self.earlier.is_empty() => SortedMap::one(key, value),
             Some(last) => {
                 self.earlier.push(last);
-                Store::from_sorted(self.earlier)
+                SortedMap::from_sorted(self.earlier)
             }
         }
     }
 }
 
-impl<K: Clone, V> Store<K, V> {
+impl<K: Clone, V> SortedMap<K, V> {
     /// The keys must ascend strictly.
     pub(crate) fn from_sorted(entries: Vec<(K, V)>) -> Self {
         let len = entries.len();

@@ -24,7 +24,7 @@ pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
 use tree::{Position, Tree};
 
-pub(crate) struct Store<K, V> {
+pub(crate) struct SortedMap<K, V> {
     base: Tree<K, V>,
     edits: Tree<K, Edit<V>>,
     len: usize,
@@ -41,7 +41,7 @@ struct Edit<V> {
     in_base: bool,
 }
 
-impl<K, V> Store<K, V> {
+impl<K, V> SortedMap<K, V> {
     #[inline]
     pub(crate) const fn new() -> Self {
         Self::plain(Tree::EMPTY, 0)
@@ -152,7 +152,7 @@ impl<K, V> Store<K, V> {
     }
 }
 
-impl<K: Ord + Clone, V: Clone> Store<K, V> {
+impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     /// Sets the value of `key`.
     #[inline]
     pub(crate) fn insert(&mut self, key: K, value: V) {
@@ -195,14 +195,14 @@ impl<K: Ord + Clone, V: Clone> Store<K, V> {
     }
 }
 
-impl<K, V> Default for Store<K, V> {
+impl<K, V> Default for SortedMap<K, V> {
     #[inline]
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl<K, V> Clone for Store<K, V> {
+impl<K, V> Clone for SortedMap<K, V> {
     #[inline]
     fn clone(&self) -> Self {
         Self {
@@ -214,11 +214,11 @@ impl<K, V> Clone for Store<K, V> {
     }
 }
 
-impl<K: PartialEq, V: PartialEq> PartialEq for Store<K, V> {
+impl<K: PartialEq, V: PartialEq> PartialEq for SortedMap<K, V> {
     fn eq(&self, other: &Self) -> bool {
         self.len == other.len
             && (self.is_same(other) || self.iter().eq_skipping_shared(other.iter()))
     }
 }
 
-impl<K: Eq, V: Eq> Eq for Store<K, V> {}
+impl<K: Eq, V: Eq> Eq for SortedMap<K, V> {}

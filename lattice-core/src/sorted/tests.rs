@@ -5,15 +5,15 @@ use core::ops::Bound;
 
 use fastrand::Rng;
 
-use super::Store;
+use super::SortedMap;
 
 type Model = BTreeMap<u16, u32>;
 
-fn entries(store: &Store<u16, u32>) -> Vec<(u16, u32)> {
+fn entries(store: &SortedMap<u16, u32>) -> Vec<(u16, u32)> {
     store.iter().map(|(&key, &value)| (key, value)).collect()
 }
 
-fn assert_reads_alike(store: &Store<u16, u32>, model: &Model, keys: u16, rng: &mut Rng) {
+fn assert_reads_alike(store: &SortedMap<u16, u32>, model: &Model, keys: u16, rng: &mut Rng) {
     store.base.assert_balanced();
     store.edits.assert_balanced();
     assert_eq!(store.len(), model.len());
@@ -42,7 +42,13 @@ fn assert_reads_alike(store: &Store<u16, u32>, model: &Model, keys: u16, rng: &m
     assert_eq!(store.range(low + 1..low).next(), None);
 }
 
-fn edit(store: &mut Store<u16, u32>, model: &mut Model, key: u16, growing: bool, rng: &mut Rng) {
+fn edit(
+    store: &mut SortedMap<u16, u32>,
+    model: &mut Model,
+    key: u16,
+    growing: bool,
+    rng: &mut Rng,
+) {
     let value = rng.u32(..100);
     match rng.u8(..8) {
         0 => {
@@ -80,7 +86,7 @@ fn behaves_as_a_plain_map() {
     for seed in 0..60 {
         let mut rng = Rng::with_seed(seed);
         let keys = [6, 40, 400][seed as usize % 3];
-        let mut pool = vec![(Store::new(), Model::new()); 4];
+        let mut pool = vec![(SortedMap::new(), Model::new()); 4];
         for step in 0..400 {
             let (other, other_model) = pool[rng.usize(..4)].clone();
             let (store, model) = &mut pool[rng.usize(..4)];
@@ -109,7 +115,7 @@ fn behaves_as_a_plain_map() {
                     let mut shuffled = store.clone().into_entries();
                     shuffled.extend_from_within(..shuffled.len() / 2);
                     rng.shuffle(&mut shuffled);
-                    *store = Store::from_unsorted(shuffled, |_, _| {});
+                    *store = SortedMap::from_unsorted(shuffled, |_, _| {});
                 }
                 _ => {
                     drop(other);
@@ -132,7 +138,7 @@ fn behaves_as_a_plain_map() {
 
 #[test]
 fn a_clone_of_a_draft_becomes_plain_at_its_first_write() {
-    let origin = Store::from_sorted((0..100).map(|key| (key, 0)).collect());
+    let origin = SortedMap::from_sorted((0..100).map(|key| (key, 0)).collect());
     let mut draft = origin.draft(u32::clone);
     draft.insert(200_u16, 0);
     let mut state = draft.clone();
@@ -146,7 +152,7 @@ fn equality_holds_between_relatives_that_made_the_same_edits() {
     let mut rng = Rng::with_seed(1);
     let entries = (0..300).map(|key| (2 * key, 0));
     let origin = (
-        Store::from_sorted(entries.clone().collect()),
+        SortedMap::from_sorted(entries.clone().collect()),
         Model::from_iter(entries),
     );
     for _ in 0..3000 {

@@ -2,9 +2,9 @@
 
 use core::ops::ControlFlow;
 
-use super::{Builder, Edit, Store, Tree};
+use super::{Builder, Edit, SortedMap, Tree};
 
-impl<K: Ord + Clone, V: Clone> Store<K, V> {
+impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     /// Visits entries in order, each with `other`'s value for its key, until `visit` breaks. An
     /// entry that `other` shares, and so has too, may be left out.
     #[inline]

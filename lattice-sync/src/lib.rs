@@ -4,23 +4,21 @@
 pub mod browser;
 pub mod codec;
 mod engine;
+#[cfg(feature = "node")]
+mod error;
 #[cfg(feature = "jetstream")]
 pub mod jetstream;
 #[cfg(feature = "node")]
 mod library;
 #[cfg(feature = "node")]
 pub mod node;
+mod peer_id;
 #[cfg(feature = "node")]
 mod platform;
 #[cfg(feature = "node")]
 mod replicated;
-/// Many documents over one driver, one store and one connection for each peer. Needs the feature `node`.
 #[cfg(feature = "node")]
-pub mod repo {
-    pub use crate::node::repo::{
-        Access, Kind, Limits, Repo, RepoBuilder, RepoError, RepoStats, Visitor,
-    };
-}
+pub mod repo;
 mod ruling;
 pub mod sim;
 #[cfg(feature = "store")]
@@ -30,9 +28,10 @@ pub mod transport;
 mod wire;
 
 pub use engine::{
-    Change, Config, Cursors, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, PeerId,
-    Replica, Strategy, Traffic, UnknownStrategy,
+    Change, Config, Cursors, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, Replica,
+    Strategy, Traffic, UnknownStrategy,
 };
+pub use peer_id::PeerId;
 pub use wire::FrameError;
 #[cfg(feature = "node")]
 #[doc(no_inline)]

@@ -1,19 +1,20 @@
 //! What the links of a replica share, and the paper's `receive` and `store`.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use lattice_core::ReplicaId;
 
 use super::{
     Config, PeerId, Strategy, Traffic,
-    catch_up::{Intake, Sketches},
     cursors::Neighbours,
+    digest::{Sketch, Sketches},
     document::{Arrival, Document, Value},
+    intake::Intake,
     log::{Log, Source},
     parts::{Measured, Part},
     schedule::Wait,
 };
-use crate::FrameError;
+use crate::{FrameError, codec::CodecError};
 
 pub(super) struct Shared {
     pub(super) id: ReplicaId,
@@ -29,7 +30,7 @@ pub(super) struct Shared {
     pub(super) sketches: Sketches,
     pub(super) intake: Intake,
     /// The stretch of the log that was last joined for a link. Links that keep up want the same.
-    pub(super) last_batch: Option<Batch>,
+    pub(super) last_joined: Option<JoinedStretch>,
     /// For the frame that is being handled.
     pub(super) gate: Gate,
 }
@@ -57,7 +58,7 @@ pub(super) struct Previous {
     pub(super) position: u64,
 }
 
-pub(super) struct Batch {
+pub(super) struct JoinedStretch {
     pub(super) from: u64,
     pub(super) to: u64,
     pub(super) delta: Part,
@@ -111,6 +112,20 @@ pub(super) struct Group<'a> {
 impl Context<'_> {
     pub(super) fn seal(&mut self) {
         self.shared.seal(self.document);
+    }
+
+    /// A sketch that the log's later entries complete to the state.
+    pub(super) fn recent_sketch(&mut self) -> Result<Arc<Sketch>, CodecError> {
+        self.seal();
+        let Shared { sketches, log, .. } = self.shared;
+        sketches.recent(self.now, log, self.document)
+    }
+
+    /// A sketch of the state as it is.
+    pub(super) fn current_sketch(&mut self) -> Result<Arc<Sketch>, CodecError> {
+        self.seal();
+        let Shared { sketches, log, .. } = self.shared;
+        sketches.current(self.now, log, self.document)
     }
 
     /// Passes `value` through the gate. It took `bytes`, after `staged` of the same group. If the gate

@@ -15,7 +15,7 @@ const FORMAT: u64 = 1;
 
 /// What is known of one incarnation of a neighbour. Both facts stay true for good.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Standing {
+pub(super) struct Positions {
     /// This replica holds all that the neighbour had at this position of the neighbour's log.
     pub(super) held: Option<u64>,
     /// The neighbour holds all that this replica had at this position of its own log.
@@ -26,25 +26,25 @@ pub(super) struct Standing {
 #[derive(Default)]
 pub(super) struct Neighbours {
     /// With the turn in which each was last noted.
-    standings: BTreeMap<u64, (Standing, u64)>,
+    standings: BTreeMap<u64, (Positions, u64)>,
     by_turn: BTreeMap<u64, u64>,
     turns: u64,
 }
 
 impl Neighbours {
-    pub(super) fn get(&self, incarnation: u64) -> Standing {
+    pub(super) fn get(&self, incarnation: u64) -> Positions {
         let known = self.standings.get(&incarnation);
-        known.map_or_else(Standing::default, |(standing, _)| *standing)
+        known.map_or_else(Positions::default, |(positions, _)| *positions)
     }
 
-    pub(super) fn note(&mut self, incarnation: u64, standing: Standing) {
+    pub(super) fn note(&mut self, incarnation: u64, positions: Positions) {
         let known = self.get(incarnation);
-        let standing = Standing {
-            held: standing.held.max(known.held),
-            confirmed: standing.confirmed.max(known.confirmed),
+        let positions = Positions {
+            held: positions.held.max(known.held),
+            confirmed: positions.confirmed.max(known.confirmed),
         };
         self.turns += 1;
-        if let Some((_, turn)) = self.standings.insert(incarnation, (standing, self.turns)) {
+        if let Some((_, turn)) = self.standings.insert(incarnation, (positions, self.turns)) {
             self.by_turn.remove(&turn);
         }
         self.by_turn.insert(self.turns, incarnation);
@@ -56,7 +56,7 @@ impl Neighbours {
     }
 
     /// The oldest first.
-    pub(super) fn all(&self) -> Vec<(u64, Standing)> {
+    pub(super) fn all(&self) -> Vec<(u64, Positions)> {
         let with_standing = |incarnation: &u64| (*incarnation, self.get(*incarnation));
         self.by_turn.values().map(with_standing).collect()
     }
@@ -73,7 +73,7 @@ pub struct Cursors {
     /// The end of the log.
     pub(super) position: u64,
     pub(super) type_version: u32,
-    pub(super) neighbours: Vec<(u64, Standing)>,
+    pub(super) neighbours: Vec<(u64, Positions)>,
     /// The log from `tail_start` on, joined and encoded, for the neighbours that were behind.
     pub(super) tail: Vec<u8>,
     pub(super) tail_start: u64,
@@ -89,10 +89,10 @@ impl Cursors {
         put_number(&mut out, self.position);
         put_number(&mut out, self.type_version.into());
         put_number(&mut out, self.neighbours.len() as u64);
-        for (incarnation, standing) in &self.neighbours {
+        for (incarnation, positions) in &self.neighbours {
             out.extend(incarnation.to_le_bytes());
-            put_optional(&mut out, standing.held);
-            put_optional(&mut out, standing.confirmed);
+            put_optional(&mut out, positions.held);
+            put_optional(&mut out, positions.confirmed);
         }
         put_number(&mut out, self.tail_start);
         out.extend(&self.tail);
@@ -124,11 +124,11 @@ impl Cursors {
         let mut neighbours = Vec::new();
         for _ in 0..input.number()? {
             let incarnation = input.fixed()?;
-            let standing = Standing {
+            let positions = Positions {
                 held: input.optional()?,
                 confirmed: input.optional()?,
             };
-            neighbours.push((incarnation, standing));
+            neighbours.push((incarnation, positions));
         }
         Ok(Self {
             incarnation,

@@ -7,12 +7,14 @@ mod catch_up;
 mod config;
 mod context;
 mod cursors;
+mod digest;
 pub(crate) mod dispute;
 mod document;
 mod events;
-mod home;
+mod intake;
 mod link;
 mod log;
+mod owner;
 mod parts;
 mod public;
 mod replica;
@@ -22,17 +24,17 @@ mod spanning;
 mod status;
 mod typed;
 
+use crate::PeerId;
 #[cfg(test)]
 pub(crate) use config::Rule;
 pub use config::{Config, Strategy, UnknownStrategy};
 pub use cursors::Cursors;
 pub use dispute::Dispute;
 pub use events::{Change, Event, Origin};
-pub(crate) use link::WINDOW;
 pub use public::Engine;
 pub use replica::Replica;
 pub use replicator::Frame;
-pub use status::{LinkState, LinkStatus, PeerId, Traffic};
+pub use status::{LinkState, LinkStatus, Traffic};
 #[cfg(feature = "node")]
 pub(crate) use typed::count_pieces;
 #[cfg(feature = "node")]
@@ -41,7 +43,7 @@ pub(crate) use {
     context::Gate,
     cursors::Resumption,
     document::Document,
-    home::{Absorbed, Home},
+    owner::{Absorbed, StateOwner},
     replicator::Replicator,
     typed::Typed,
 };

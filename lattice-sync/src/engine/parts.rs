@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex, Weak};
 use super::document::{Document, Value, lock};
 use crate::codec::CodecError;
 
+/// From this many bytes on, a state is worth sharing a sketch of, and a transfer worth waiting for.
+pub(super) const LARGE: usize = 128 << 10;
 /// A value of up to this size is encoded whole, which is much quicker than piece by piece.
 pub(super) const WHOLE_BYTES: usize = 16 << 20;
 /// What the parts of a larger value aim at.
@@ -245,7 +247,7 @@ mod tests {
     use super::*;
     use crate::{
         codec::{Codec, MessagePack},
-        engine::{home::Owned, typed::Typed},
+        engine::{owner::Owned, typed::Typed},
     };
 
     #[test]

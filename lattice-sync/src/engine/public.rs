@@ -3,7 +3,7 @@ use std::fmt;
 use lattice_core::{Decompose, ReplicaId};
 
 use super::{
-    Cursors, LinkState, LinkStatus, PeerId, Traffic, home::Owned, replicator::Replicator,
+    Cursors, LinkState, LinkStatus, PeerId, Traffic, owner::Owned, replicator::Replicator,
     typed::Typed,
 };
 use crate::codec::{Codec, MessagePack};

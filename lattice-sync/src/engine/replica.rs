@@ -5,7 +5,7 @@ use lattice_core::{__private::Defaults, Decompose, Host, ReplicaId};
 use super::{
     Config, Engine, Event, Frame, PeerId,
     dispute::{self, Judge},
-    home::Owned,
+    owner::Owned,
     replicator::Replicator,
     typed::Typed,
 };
@@ -101,7 +101,7 @@ impl<T: Decompose, C> Replica<T, C> {
     /// The current state.
     #[must_use]
     pub fn state(&self) -> &T {
-        &self.engine.document.home.0
+        &self.engine.document.owner.0
     }
 
     /// The replica's id, its links and their status.
@@ -168,7 +168,7 @@ impl<T: Decompose, C: Codec<T>> Replica<T, C> {
                 me: replicator.id(),
                 codec: &document.codec,
             };
-            if let Some(settlement) = dispute::settle(&mut document.home.0, &disputed, &judge) {
+            if let Some(settlement) = dispute::settle(&mut document.owner.0, &disputed, &judge) {
                 document.add_settlement(settlement, replicator.note_write());
             }
         }
@@ -191,7 +191,7 @@ impl<T: Decompose, C> Host for &mut Replica<T, C> {
             replicator,
             document,
         } = &mut host.engine;
-        if document.home.0.join_assign(&delta) {
+        if document.owner.0.join_assign(&delta) {
             document.add_written(delta, replicator.note_write());
         }
         output
@@ -210,7 +210,7 @@ impl<T: fmt::Debug, C> fmt::Debug for Replica<T, C> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Replica")
             .field("id", &self.engine.replicator.id())
-            .field("state", &self.engine.document.home.0)
+            .field("state", &self.engine.document.owner.0)
             .finish_non_exhaustive()
     }
 }

@@ -11,32 +11,32 @@
 use std::cmp::Reverse;
 
 use super::PeerId;
-use crate::wire::Claim;
+use crate::wire::RootPath;
 
 pub(super) struct Tree {
     /// New at each start, so that a restarted root is not taken for its former self.
     key: u64,
-    claim: Claim,
+    path: RootPath,
     parent: Option<PeerId>,
 }
 
 /// What one end of a link tells the other.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Place {
-    pub(super) claim: Claim,
+pub(super) struct TreeRole {
+    pub(super) path: RootPath,
     pub(super) you_are_parent: bool,
 }
 
 /// Lower is better.
-fn rank(claim: Claim) -> impl Ord {
-    (Reverse(claim.election), claim.root, claim.distance)
+fn rank(path: RootPath) -> impl Ord {
+    (Reverse(path.election), path.root, path.distance)
 }
 
 impl Tree {
     pub(super) fn new(key: u64) -> Self {
         Self {
             key,
-            claim: Claim {
+            path: RootPath {
                 election: 0,
                 root: key,
                 distance: 0,
@@ -49,29 +49,28 @@ impl Tree {
         self.parent
     }
 
-    pub(super) fn place_for(&self, peer: PeerId) -> Place {
-        Place {
-            claim: self.claim,
+    pub(super) fn role_for(&self, peer: PeerId) -> TreeRole {
+        TreeRole {
+            path: self.path,
             you_are_parent: self.parent == Some(peer),
         }
     }
 
-    /// `neighbours` are those that answer, with their latest claims.
-    pub(super) fn choose(&mut self, neighbours: impl Iterator<Item = (PeerId, Claim)>) {
+    /// `neighbours` are those that answer, with their latest paths.
+    pub(super) fn choose(&mut self, neighbours: impl Iterator<Item = (PeerId, RootPath)>) {
         // Among equals the present parent stays, since a change costs a catch-up.
-        let best =
-            neighbours.min_by_key(|(peer, claim)| (rank(*claim), self.parent != Some(*peer)));
-        match best.filter(|(_, claim)| rank(*claim) < rank(self.claim)) {
-            Some((peer, claim)) => {
-                self.claim = Claim {
-                    distance: claim.distance.saturating_add(1),
-                    ..claim
+        let best = neighbours.min_by_key(|(peer, path)| (rank(*path), self.parent != Some(*peer)));
+        match best.filter(|(_, path)| rank(*path) < rank(self.path)) {
+            Some((peer, path)) => {
+                self.path = RootPath {
+                    distance: path.distance.saturating_add(1),
+                    ..path
                 };
                 self.parent = Some(peer);
             }
             None if self.parent.take().is_some() => {
-                self.claim = Claim {
-                    election: self.claim.election.saturating_add(1),
+                self.path = RootPath {
+                    election: self.path.election.saturating_add(1),
                     root: self.key,
                     distance: 0,
                 };

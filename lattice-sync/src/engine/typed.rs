@@ -9,12 +9,12 @@ use super::{
     dispute::{Judge, Settlement},
     document::{Arrival, Document, Shelf, Value},
     events::Events,
-    home::{Absorbed, Home},
+    owner::{Absorbed, StateOwner},
 };
 use crate::codec::{Codec, CodecError};
 
 pub(crate) struct Typed<T, C, H> {
-    pub(crate) home: H,
+    pub(crate) owner: H,
     pub(super) codec: C,
     pub(super) shelf: Shelf<T>,
     /// The local writes that are not yet in the log, joined.
@@ -35,9 +35,9 @@ pub(crate) fn count_pieces<T: Decompose>(state: &T) -> usize {
 }
 
 impl<T: Decompose, C, H> Typed<T, C, H> {
-    pub(crate) fn new(home: H, codec: C, has_events: bool) -> Self {
+    pub(crate) fn new(owner: H, codec: C, has_events: bool) -> Self {
         Self {
-            home,
+            owner,
             codec,
             shelf: Shelf::new(),
             written: None,
@@ -76,9 +76,9 @@ impl<T: Decompose, C, H> Typed<T, C, H> {
     }
 }
 
-impl<T: Decompose, C: Codec<T>, H: Home<T>> Document for Typed<T, C, H> {
+impl<T: Decompose, C: Codec<T>, H: StateOwner<T>> Document for Typed<T, C, H> {
     fn snapshot(&mut self) -> Value {
-        self.shelf.put(self.home.snapshot())
+        self.shelf.put(self.owner.snapshot())
     }
 
     fn take_written(&mut self) -> Option<Value> {
@@ -99,7 +99,7 @@ impl<T: Decompose, C: Codec<T>, H: Home<T>> Document for Typed<T, C, H> {
             written,
             new,
             settlement,
-        } = self.home.absorb(self.shelf.take(group), from, &judge);
+        } = self.owner.absorb(self.shelf.take(group), from, &judge);
         if let Some(events) = self.events.as_mut().filter(|_| !new.is_bottom()) {
             events.changed(new.clone(), Origin::Peer(from));
         }

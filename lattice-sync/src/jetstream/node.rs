@@ -29,7 +29,7 @@ use crate::{
 /// How often the log is looked at without news.
 const POLL: Duration = Duration::from_secs(1);
 
-struct Saving {
+struct StreamStorage {
     writer: Writer,
     log: Arc<Log>,
     name: PathBuf,
@@ -86,7 +86,7 @@ impl SharedStore for JetStream {
                 has_more: false,
                 runtime: Arc::clone(&runtime),
             };
-            let saving = Saving {
+            let saving = StreamStorage {
                 writer,
                 log,
                 name,
@@ -136,7 +136,7 @@ impl Feed for Following {
     }
 }
 
-impl Saving {
+impl StreamStorage {
     fn compact(&mut self, covered: u64, snapshot: &[u8]) -> Result<(), Kind> {
         (self.runtime.handle).block_on(self.writer.compact(covered, snapshot))?;
         self.last_snapshot = self.writer.last_entry;
@@ -144,7 +144,7 @@ impl Saving {
     }
 }
 
-impl Storage for Saving {
+impl Storage for StreamStorage {
     fn path(&self) -> &Path {
         &self.name
     }

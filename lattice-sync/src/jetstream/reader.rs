@@ -27,7 +27,7 @@ pub(super) struct Reader {
     stuck: BTreeMap<u64, Instant>,
 }
 
-pub(super) struct Record {
+pub(super) struct VersionedRecord {
     pub(super) type_version: u32,
     pub(super) bytes: Vec<u8>,
 }
@@ -36,7 +36,7 @@ pub(super) struct Record {
 #[derive(Default)]
 pub(super) struct Batch {
     /// By sequence number.
-    pub(super) records: BTreeMap<u64, Record>,
+    pub(super) records: BTreeMap<u64, VersionedRecord>,
     pub(super) position: Position,
     pub(super) has_more: bool,
     blobs: BTreeMap<u64, u64>,
@@ -136,7 +136,7 @@ impl Reader {
                 let type_version = entry.author.type_version;
                 batch.records.insert(
                     sequence,
-                    Record {
+                    VersionedRecord {
                         type_version,
                         bytes,
                     },

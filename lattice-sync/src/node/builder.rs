@@ -1,5 +1,4 @@
 use std::{
-    error::Error,
     fmt,
     panic::{AssertUnwindSafe, catch_unwind},
     pin::Pin,
@@ -10,17 +9,17 @@ use std::{
 use lattice_core::{__private::Defaults, ReplicaId};
 
 use super::{
-    EngineHandle, Node, Port, Replicated, StartError, Transport,
-    driver::{Command, Driver},
+    EngineHandle, Node, Replicated, StartError,
+    command::Command,
+    driver::Driver,
     loaded::Loaded,
+    port::{Port, Starter, Transport, starter},
 };
 #[cfg(feature = "jetstream")]
 use crate::store::SharedStore;
 #[cfg(feature = "store")]
 use crate::store::{Identity, Store};
 use crate::{Config, PeerId, engine::MAX_DOCUMENT_BYTES};
-
-type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
 
 type Launching<T> = Pin<Box<dyn Future<Output = Result<Node<T>, StartError>> + Send>>;
 
@@ -31,7 +30,7 @@ pub struct Builder<T> {
     config: Config,
     type_version: Option<u32>,
     fixed_id: Option<ReplicaId>,
-    transports: Vec<Box<dyn FnOnce(Port) -> Starting + Send>>,
+    transports: Vec<Starter>,
     #[cfg(feature = "store")]
     store: Option<Store<T>>,
     #[cfg(feature = "store")]
@@ -42,8 +41,18 @@ pub struct Builder<T> {
     launch: fn(Self) -> Launching<T>,
 }
 
+impl<T> Node<T> {
+    /// Starts to describe a node of the document with this name, which has at most 128 bytes.
+    pub fn builder(document: impl Into<String>) -> Builder<T>
+    where
+        T: Replicated,
+    {
+        Builder::new(document.into())
+    }
+}
+
 impl<T: Replicated> Builder<T> {
-    pub(super) fn new(document: String) -> Self {
+    fn new(document: String) -> Self {
         Self {
             document,
             config: Config::default(),
@@ -78,8 +87,7 @@ impl<T> Builder<T> {
 
     /// Adds a transport. A node may have several.
     pub fn transport(mut self, transport: impl Transport) -> Self {
-        self.transports
-            .push(Box::new(|port| Box::pin(transport.start(port))));
+        self.transports.push(starter(transport));
         self
     }
 
@@ -169,11 +177,10 @@ impl<T: Replicated> Builder<T> {
         let loaded = self.load(&config).await?;
 
         let (port, inbox) = Port::new(PeerId::new(crate::platform::random()), &config);
-        let front = Arc::clone(&loaded.front);
+        let cell = Arc::clone(&loaded.cell);
         let id = loaded.id;
         let wake = port.clone();
-        front
-            .wake_driver
+        cell.wake_driver
             .get_or_init(|| Box::new(move || wake.command(Command::Wake)));
         let driver = Driver::new(loaded.open(config, self.fixed_id.is_some()), inbox);
         let runtime = tokio::runtime::Builder::new_current_thread()
@@ -190,7 +197,7 @@ impl<T: Replicated> Builder<T> {
 
         let node = Node(Arc::new(EngineHandle {
             id,
-            front,
+            cell,
             port: port.clone(),
             attachment: None,
         }));
@@ -218,8 +225,7 @@ impl<T: Replicated> Builder<T> {
                 return refuse("`jetstream` goes with none of `store`, `fixed_id` and `reuse_id`");
             };
             let (loaded, follower) = super::follower::load(store, config).await?;
-            self.transports
-                .push(Box::new(|port| Box::pin(follower.start(port))));
+            self.transports.push(starter(follower));
             return Ok(loaded);
         }
         match (self.store.take(), identity) {

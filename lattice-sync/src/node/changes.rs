@@ -2,39 +2,13 @@ use std::{
     fmt,
     pin::Pin,
     sync::Arc,
-    task::{Context, Poll, Waker},
+    task::{Context, Poll},
 };
 
 use lattice_core::Lattice;
 
-use super::{front::Front, pending::Pending};
+use super::{state_cell::StateCell, subscriber::Subscriber, unread::Unread};
 use crate::{Change, Origin};
-
-pub(super) struct Subscriber<T> {
-    unread: Pending<T>,
-    origin: Origin,
-    waker: Option<Waker>,
-}
-
-impl<T> Subscriber<T> {
-    pub(super) fn wake(&mut self) {
-        if let Some(waker) = self.waker.take() {
-            waker.wake();
-        }
-    }
-
-    pub(super) fn push(&mut self, new: &T, origin: Origin, is_large: bool)
-    where
-        T: Lattice,
-    {
-        self.origin = match self.unread.is_empty() || self.origin == origin {
-            true => origin,
-            false => Origin::Several,
-        };
-        self.unread.add(new, is_large);
-        self.wake();
-    }
-}
 
 /// The changes of a node, as a `Stream` that ends when the node stops.
 ///
@@ -42,31 +16,31 @@ impl<T> Subscriber<T> {
 /// grows.
 #[must_use = "a subscription does nothing unless it is read"]
 pub struct Changes<T> {
-    front: Arc<Front<T>>,
+    cell: Arc<StateCell<T>>,
     key: u64,
     /// A function, so that the stream asks nothing of `T`.
-    join: fn(Pending<T>) -> Option<T>,
+    join: fn(Unread<T>) -> Option<T>,
 }
 
 impl<T> Changes<T> {
-    pub(super) fn subscribe(front: &Arc<Front<T>>) -> Self
+    pub(crate) fn subscribe(cell: &Arc<StateCell<T>>) -> Self
     where
         T: Lattice,
     {
-        let subscribers = &mut front.lock().subscribers;
+        let subscribers = &mut cell.lock().subscribers;
         let key = subscribers.last_key_value().map_or(0, |(last, _)| last + 1);
         subscribers.insert(
             key,
             Subscriber {
-                unread: Pending::default(),
+                unread: Unread::default(),
                 origin: Origin::Local,
                 waker: None,
             },
         );
         Self {
-            front: Arc::clone(front),
+            cell: Arc::clone(cell),
             key,
-            join: Pending::join,
+            join: Unread::join,
         }
     }
 
@@ -76,9 +50,9 @@ impl<T> Changes<T> {
     }
 
     fn poll(&self, context: &Context<'_>) -> Poll<Option<Change<T>>> {
-        let mut inner = self.front.lock();
-        let is_stopped = inner.is_stopped;
-        let Some(subscriber) = inner.subscribers.get_mut(&self.key) else {
+        let mut contents = self.cell.lock();
+        let is_stopped = contents.is_stopped;
+        let Some(subscriber) = contents.subscribers.get_mut(&self.key) else {
             return Poll::Ready(None);
         };
         if subscriber.unread.is_empty() && !is_stopped {
@@ -87,7 +61,7 @@ impl<T> Changes<T> {
         }
         let unread = std::mem::take(&mut subscriber.unread);
         let origin = subscriber.origin;
-        drop(inner);
+        drop(contents);
         Poll::Ready((self.join)(unread).map(|delta| Change { delta, origin }))
     }
 }
@@ -102,7 +76,7 @@ impl<T> futures_core::Stream for Changes<T> {
 
 impl<T> Drop for Changes<T> {
     fn drop(&mut self) {
-        self.front.lock().subscribers.remove(&self.key);
+        self.cell.lock().subscribers.remove(&self.key);
     }
 }
 

@@ -6,30 +6,14 @@ use tokio::time::{Instant, sleep_until};
 
 use super::{
     PeerStatus, Problem,
-    document::{OpenDocument, Request, Unlinked},
+    command::Command,
+    document::{OpenDocument, Unlinked},
     port::Inbox,
-    routes::{Route, Routes},
+    routes::Routes,
 };
-use crate::{Frame, PeerId};
+use crate::Frame;
 
-pub(super) enum Command {
-    Connect(PeerId, Route),
-    Disconnect(PeerId, u64),
-    /// An outbox that was full has room again.
-    Room(PeerId),
-    Report {
-        address: String,
-        problem: String,
-    },
-    Resolve {
-        address: String,
-    },
-    /// The document has a new write, or its store has saved what the driver waits for.
-    Wake,
-    Request(Request),
-}
-
-pub(super) struct Driver {
+pub(crate) struct Driver {
     document: OpenDocument,
     routes: Routes,
     inbox: Inbox,
@@ -37,7 +21,7 @@ pub(super) struct Driver {
 }
 
 impl Driver {
-    pub(super) fn new(document: OpenDocument, inbox: Inbox) -> Self {
+    pub(crate) fn new(document: OpenDocument, inbox: Inbox) -> Self {
         Self {
             document,
             routes: Routes::default(),
@@ -46,7 +30,7 @@ impl Driver {
         }
     }
 
-    pub(super) async fn run(mut self) {
+    pub(crate) async fn run(mut self) {
         while !self.inbox.stopped.is_cancelled() {
             let mut send = |frame: Frame| {
                 // Without a route the link is paused, and asks what was lost when it has one again.

@@ -4,25 +4,30 @@ use lattice_core::ReplicaId;
 use tokio::sync::oneshot;
 
 use super::{
-    Changes, NodeError, PeerEvents, PeerStatus, Port, Replicated, Stats,
+    Changes, NodeError, PeerEvents, PeerStatus, Replicated, Stats,
+    command::Command,
     document::{Goal, Request},
-    driver::Command,
-    front::Front,
     peer_events::subscription,
-    repo::Attachment,
+    port::Port,
+    state_cell::StateCell,
 };
 use crate::{PeerId, platform};
 
 /// How long a shutdown waits for connected neighbours to take the last writes.
 const FAREWELL: Duration = Duration::from_secs(2);
 
+/// What ties a document to its repo. It keeps the document open, and the repo running.
+pub(crate) trait Attachment: Send + Sync {
+    fn request(&self, request: Request);
+}
+
 /// Everything about a [`Node`](super::Node) but its mutators.
 pub struct EngineHandle<T> {
-    pub(super) id: ReplicaId,
-    pub(super) front: Arc<Front<T>>,
-    pub(super) port: Port,
+    pub(crate) id: ReplicaId,
+    pub(crate) cell: Arc<StateCell<T>>,
+    pub(crate) port: Port,
     /// For a document of a repo, whose port this is.
-    pub(super) attachment: Option<Attachment>,
+    pub(crate) attachment: Option<Box<dyn Attachment>>,
 }
 
 impl<T: Replicated> EngineHandle<T> {
@@ -41,15 +46,15 @@ impl<T: Replicated> EngineHandle<T> {
     /// Reads the state in place, for a type whose clone is not cheap. Writes wait meanwhile, and
     /// `read` must not call the node.
     pub fn read<R>(&self, read: impl FnOnce(&T) -> R) -> R {
-        read(&self.front.lock().state)
+        read(&self.cell.lock().state)
     }
 
     /// Every change from now on. To miss nothing, subscribe first and read the state second.
     pub fn changes(&self) -> Changes<T> {
-        Changes::subscribe(&self.front)
+        Changes::subscribe(&self.cell)
     }
 
-    pub(super) fn request(&self, request: Request) {
+    pub(crate) fn request(&self, request: Request) {
         match &self.attachment {
             Some(attachment) => attachment.request(request),
             None => self.port.command(Command::Request(request)),
@@ -143,7 +148,7 @@ impl<T: Replicated> EngineHandle<T> {
     ///
     /// If the new file cannot be written or put in place, or the node has stopped.
     pub async fn compact(&self) -> Result<(), NodeError> {
-        self.front.compact().await
+        self.cell.compact().await
     }
 
     /// Gives connected neighbours up to two seconds to take the last writes, closes the transports,
@@ -166,11 +171,11 @@ impl<T: Replicated> EngineHandle<T> {
         )
         .await;
         if self.attachment.is_some() {
-            return self.front.flush().await;
+            return self.cell.flush().await;
         }
-        self.front.lock().is_shutting_down = true;
+        self.cell.lock().is_shutting_down = true;
         self.port.close().await;
-        let mut durable = self.front.durable.subscribe();
+        let mut durable = self.cell.durable.subscribe();
         let failure = durable
             .wait_for(|durable| durable.is_closed)
             .await
@@ -179,7 +184,7 @@ impl<T: Replicated> EngineHandle<T> {
         match failure {
             Some((error, _)) => Err(error),
             // The node may have stopped earlier, after a panic in the type's own code.
-            None if self.front.has_unsaved() => Err(NodeError::Stopped),
+            None if self.cell.has_unsaved() => Err(NodeError::Stopped),
             None => Ok(()),
         }
     }

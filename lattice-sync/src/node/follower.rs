@@ -14,8 +14,14 @@ use std::{
 use lattice_core::ReplicaId;
 
 use super::{
-    Port, Replicated, StartError, Transport, document::Request, driver::Command, front::Front,
-    hosted::LARGE_GROUP, loaded::Loaded, saver,
+    Replicated, StartError,
+    command::Command,
+    document::Request,
+    hosted::LARGE_GROUP,
+    loaded::Loaded,
+    port::{Port, Transport},
+    saver,
+    state_cell::StateCell,
 };
 use crate::{
     Config, Dispute,
@@ -31,9 +37,9 @@ const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(16);
 
 /// It is started as a transport is, since it needs the node's port to report to.
-pub(super) struct Follower<T> {
+pub(crate) struct Follower<T> {
     feed: Box<dyn Feed>,
-    front: Arc<Front<T>>,
+    cell: Arc<StateCell<T>>,
     name: PathBuf,
     settler: Settler<T>,
 }
@@ -83,7 +89,7 @@ impl<T: Replicated> Settler<T> {
 }
 
 /// Reads the whole document, and starts saving it.
-pub(super) async fn load<T: Replicated>(
+pub(crate) async fn load<T: Replicated>(
     store: Box<dyn SharedStore>,
     config: &Config,
 ) -> Result<(Loaded<T>, Follower<T>), StartError> {
@@ -113,7 +119,7 @@ pub(super) async fn load<T: Replicated>(
     let (feed, settler) = (handed.try_recv()).expect("they are sent before the store is opened");
     let follower = Follower {
         feed,
-        front: Arc::clone(&loaded.front),
+        cell: Arc::clone(&loaded.cell),
         name,
         settler,
     };
@@ -146,10 +152,10 @@ impl<T: Replicated> Follower<T> {
     fn bring_in(&mut self, mut group: T, port: &Port) {
         if group.irreducible_count() > LARGE_GROUP {
             // Most likely a snapshot with little that is new, which is found without the lock.
-            let mut snapshot = self.front.snapshot_to_save().0;
+            let mut snapshot = self.cell.snapshot_to_save().0;
             group = self.settler.absorb(&mut snapshot, group);
         }
-        self.front.add_saved(|state| {
+        self.cell.add_saved(|state| {
             let new = self.settler.absorb(state, group);
             (
                 new,

@@ -6,23 +6,23 @@ use lattice_core::Decompose;
 
 use super::{
     Replicated, StoreStats,
-    front::{Front, Inner},
+    state_cell::{Contents, StateCell},
 };
 use crate::{
     Dispute, Origin, PeerId,
     codec::MessagePack,
     engine::{
-        Absorbed, Document, Home, Replicator, Typed,
+        Absorbed, Document, Replicator, StateOwner, Typed,
         dispute::{self, Judge},
     },
 };
 
 /// A group with more irreducibles is joined outside the lock.
-pub(super) const LARGE_GROUP: usize = 4096;
+pub(crate) const LARGE_GROUP: usize = 4096;
 /// How often the writes made during such a join are caught up with, before the lock is kept.
 const CATCH_UP_ROUNDS: usize = 8;
 
-pub(super) trait Hosted: Document + Send {
+pub(crate) trait Hosted: Document + Send {
     /// Tells `replicator` of the local writes so far. Returns the state's growth at that moment.
     fn announce(&mut self, replicator: &mut Replicator) -> u64;
 
@@ -46,13 +46,13 @@ pub(super) trait Hosted: Document + Send {
     fn stop(&self);
 }
 
-pub(super) type TypedFront<T> = Typed<T, MessagePack, Arc<Front<T>>>;
+pub(crate) type TypedCell<T> = Typed<T, MessagePack, Arc<StateCell<T>>>;
 
-impl<T: Replicated> Hosted for TypedFront<T> {
+impl<T: Replicated> Hosted for TypedCell<T> {
     fn announce(&mut self, replicator: &mut Replicator) -> u64 {
         let (written, growth) = {
-            let mut inner = self.home.lock();
-            (inner.unsent.take(), inner.growth)
+            let mut contents = self.owner.lock();
+            (contents.unsent.take(), contents.growth)
         };
         if let Some(written) = written {
             self.add_written(written, replicator.note_write());
@@ -61,23 +61,23 @@ impl<T: Replicated> Hosted for TypedFront<T> {
     }
 
     fn save_cursors(&self, cursors: Vec<u8>, growth: u64) {
-        self.home.lock().cursors = Some((cursors, growth));
+        self.owner.lock().cursors = Some((cursors, growth));
     }
 
     fn last_local_change(&self) -> u64 {
-        self.home.lock().last_local_change
+        self.owner.lock().last_local_change
     }
 
     fn make_durable(&self, change: u64) -> bool {
-        self.home.make_durable(change)
+        self.owner.make_durable(change)
     }
 
     fn store_stats(&self) -> Option<StoreStats> {
-        self.home.store_stats()
+        self.owner.store_stats()
     }
 
     fn refused_writes(&self) -> u64 {
-        self.home.lock().refused_writes
+        self.owner.lock().refused_writes
     }
 
     fn take_dispute(&mut self) -> Option<Dispute> {
@@ -85,11 +85,11 @@ impl<T: Replicated> Hosted for TypedFront<T> {
     }
 
     fn stop(&self) {
-        self.home.stop();
+        self.owner.stop();
     }
 }
 
-impl<T: Decompose> Home<T> for Arc<Front<T>> {
+impl<T: Decompose> StateOwner<T> for Arc<StateCell<T>> {
     fn snapshot(&self) -> T {
         self.lock().state.clone()
     }
@@ -98,25 +98,25 @@ impl<T: Decompose> Home<T> for Arc<Front<T>> {
         if group.irreducible_count() > LARGE_GROUP {
             return self.absorb_large(group, from, judge);
         }
-        let mut inner = self.lock();
-        let (new, settlement) = dispute::absorb(&mut inner.state, group, judge);
+        let mut contents = self.lock();
+        let (new, settlement) = dispute::absorb(&mut contents.state, group, judge);
         let absorbed = Absorbed {
-            written: inner.unsent.take(),
+            written: contents.unsent.take(),
             new,
             settlement,
         };
-        self.publish_absorbed(&mut inner, &absorbed, from, false);
+        self.publish_absorbed(&mut contents, &absorbed, from, false);
         absorbed
     }
 }
 
-impl<T: Decompose> Front<T> {
+impl<T: Decompose> StateCell<T> {
     /// Joins the group into a snapshot while reads and writes go on, adds those writes, and then
     /// swaps. Only the driver brings in remote data, so they are all that the snapshot can lack.
     fn absorb_large(&self, group: T, from: PeerId, judge: &Judge<'_, T>) -> Absorbed<T> {
         let (mut state, written) = {
-            let mut inner = self.lock();
-            (inner.state.clone(), inner.unsent.take())
+            let mut contents = self.lock();
+            (contents.state.clone(), contents.unsent.take())
         };
         let (new, settlement) = dispute::absorb(&mut state, group, judge);
         let mut absorbed = Absorbed {
@@ -130,30 +130,30 @@ impl<T: Decompose> Front<T> {
             };
             add_writes(&mut state, meanwhile, &mut absorbed, judge);
         }
-        let mut inner = self.lock();
-        if let Some(last) = inner.unsent.take() {
+        let mut contents = self.lock();
+        if let Some(last) = contents.unsent.take() {
             add_writes(&mut state, last, &mut absorbed, judge);
         }
-        mem::swap(&mut inner.state, &mut state);
-        self.publish_absorbed(&mut inner, &absorbed, from, true);
+        mem::swap(&mut contents.state, &mut state);
+        self.publish_absorbed(&mut contents, &absorbed, from, true);
         // The old state is freed after the lock.
-        drop(inner);
+        drop(contents);
         absorbed
     }
 
     fn publish_absorbed(
         &self,
-        inner: &mut Inner<T>,
+        contents: &mut Contents<T>,
         absorbed: &Absorbed<T>,
         from: PeerId,
         is_large: bool,
     ) {
         if !absorbed.new.is_bottom() {
-            self.publish(inner, &absorbed.new, Origin::Peer(from), is_large);
+            self.publish(contents, &absorbed.new, Origin::Peer(from), is_large);
         }
         if let Some(settlement) = &absorbed.settlement {
-            self.publish(inner, &settlement.delta, Origin::Local, false);
-            inner.last_local_change = inner.changes;
+            self.publish(contents, &settlement.delta, Origin::Local, false);
+            contents.last_local_change = contents.changes;
         }
     }
 }

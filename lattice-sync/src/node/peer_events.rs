@@ -73,29 +73,29 @@ fn lock(queue: &Mutex<Queue>) -> MutexGuard<'_, Queue> {
 pub struct PeerEvents(Arc<Mutex<Queue>>);
 
 /// The driver's end of a subscription. Dropping it ends the stream.
-pub(super) struct Listener(Arc<Mutex<Queue>>);
+pub(crate) struct Listener(Arc<Mutex<Queue>>);
 
-pub(super) fn subscription() -> (Listener, PeerEvents) {
+pub(crate) fn subscription() -> (Listener, PeerEvents) {
     let queue = Arc::default();
     (Listener(Arc::clone(&queue)), PeerEvents(queue))
 }
 
 impl Listener {
-    pub(super) fn is_abandoned(&self) -> bool {
+    pub(crate) fn is_abandoned(&self) -> bool {
         Arc::strong_count(&self.0) == 1
     }
 
     /// Whether the reader is too far behind, given how many neighbours there are.
-    pub(super) fn is_overrun(&self, neighbours: usize) -> bool {
+    pub(crate) fn is_overrun(&self, neighbours: usize) -> bool {
         lock(&self.0).unread.len() >= MAX_UNREAD + 2 * neighbours
     }
 
-    pub(super) fn start_again(&self) {
+    pub(crate) fn start_again(&self) {
         lock(&self.0).unread.clear();
         self.push(PeerEvent::Missed);
     }
 
-    pub(super) fn push(&self, event: PeerEvent) {
+    pub(crate) fn push(&self, event: PeerEvent) {
         self.change(|queue| queue.unread.push_back(event));
     }
 

@@ -52,7 +52,7 @@ impl Neighbour {
 }
 
 #[derive(Default)]
-pub(super) struct Peers {
+pub(crate) struct Peers {
     neighbours: BTreeMap<PeerId, Neighbour>,
     /// The lost ones, by when they are forgotten.
     lost: BTreeSet<(Duration, PeerId)>,
@@ -61,7 +61,7 @@ pub(super) struct Peers {
 }
 
 impl Peers {
-    pub(super) fn connected(&self) -> impl Iterator<Item = PeerId> {
+    pub(crate) fn connected(&self) -> impl Iterator<Item = PeerId> {
         let connected = self
             .neighbours
             .values()
@@ -70,7 +70,7 @@ impl Peers {
     }
 
     /// The connected ones, less those that are refused in the handshake. Those never get the state.
-    pub(super) fn accepted(&self, replicator: &Replicator) -> impl Iterator<Item = PeerId> {
+    pub(crate) fn accepted(&self, replicator: &Replicator) -> impl Iterator<Item = PeerId> {
         self.connected().filter(|id| {
             let is_connecting =
                 matches!(replicator.progress(*id), Some((LinkState::Connecting, _)));
@@ -84,7 +84,7 @@ impl Peers {
         })
     }
 
-    pub(super) fn has_problem(&self, id: PeerId, replicator: &Replicator) -> bool {
+    pub(crate) fn has_problem(&self, id: PeerId, replicator: &Replicator) -> bool {
         let troubled = self
             .neighbours
             .get(&id)
@@ -94,7 +94,7 @@ impl Peers {
         })
     }
 
-    pub(super) fn connect(&mut self, id: PeerId, address: &str) {
+    pub(crate) fn connect(&mut self, id: PeerId, address: &str) {
         let neighbour = self.neighbours.entry(id).or_insert_with(|| Neighbour {
             peer: Peer {
                 peer_id: id,
@@ -113,7 +113,7 @@ impl Peers {
         }
     }
 
-    pub(super) fn lose(&mut self, id: PeerId, is_in_transfer: bool, now: Duration) {
+    pub(crate) fn lose(&mut self, id: PeerId, is_in_transfer: bool, now: Duration) {
         let Some(neighbour) = self
             .neighbours
             .get_mut(&id)
@@ -133,7 +133,7 @@ impl Peers {
         }
     }
 
-    pub(super) fn deadline(&self) -> Option<Duration> {
+    pub(crate) fn deadline(&self) -> Option<Duration> {
         let firsts = self
             .lost
             .first()
@@ -143,7 +143,7 @@ impl Peers {
     }
 
     /// Forgets one neighbour that has been lost for long enough, if there is one.
-    pub(super) fn forget_next(&mut self, now: Duration) -> Option<PeerId> {
+    pub(crate) fn forget_next(&mut self, now: Duration) -> Option<PeerId> {
         let is_due = |lost: &BTreeSet<_>| lost.first().is_some_and(|(at, _)| *at <= now);
         let (_, id) = if is_due(&self.lost) {
             self.lost.pop_first()?
@@ -158,7 +158,7 @@ impl Peers {
     }
 
     /// Looks at a link over which a frame has come, and tells the listeners what has changed.
-    pub(super) fn observe(&mut self, id: PeerId, replicator: &Replicator) {
+    pub(crate) fn observe(&mut self, id: PeerId, replicator: &Replicator) {
         while let Some(event) = self.advance(id, replicator) {
             self.emit(event);
         }
@@ -191,7 +191,7 @@ impl Peers {
     }
 
     /// Retries bring the same problem again, and it is logged once.
-    pub(super) fn report(&mut self, id: PeerId, problem: Problem, replicator: &Replicator) {
+    pub(crate) fn report(&mut self, id: PeerId, problem: Problem, replicator: &Replicator) {
         let (Some(neighbour), Some(link)) = (self.neighbours.get_mut(&id), replicator.link(id, 0))
         else {
             tracing::warn!("{problem}");
@@ -210,7 +210,7 @@ impl Peers {
         }
     }
 
-    pub(super) fn statuses(&self, replicator: &Replicator) -> Vec<PeerStatus> {
+    pub(crate) fn statuses(&self, replicator: &Replicator) -> Vec<PeerStatus> {
         let status_of = |neighbour: &Neighbour| {
             let link = replicator.link(neighbour.peer.peer_id, 0);
             PeerStatus {
@@ -226,7 +226,7 @@ impl Peers {
     }
 
     /// The listener hears who is there, and the problems among `statuses`.
-    pub(super) fn subscribe(&mut self, listener: Listener, statuses: Vec<PeerStatus>) {
+    pub(crate) fn subscribe(&mut self, listener: Listener, statuses: Vec<PeerStatus>) {
         self.introduce_all(&listener);
         for status in statuses {
             let known = status.peer_id.and_then(|id| self.neighbours.get(&id));
@@ -252,7 +252,7 @@ impl Peers {
     }
 
     /// Call it once the neighbours are as the event says.
-    pub(super) fn emit(&mut self, event: PeerEvent) {
+    pub(crate) fn emit(&mut self, event: PeerEvent) {
         self.listeners.retain(|listener| !listener.is_abandoned());
         for listener in &self.listeners {
             if listener.is_overrun(self.neighbours.len()) {

@@ -1,13 +1,14 @@
 //! Where transports plug into a node.
 
 use std::{
-    any::Any,
     error::Error,
     fmt::Display,
+    pin::Pin,
     sync::{
         Arc, Mutex, MutexGuard, OnceLock, PoisonError,
         atomic::{AtomicU64, AtomicUsize, Ordering},
     },
+    thread,
 };
 
 use tokio::sync::mpsc;
@@ -15,11 +16,11 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{
     PeerStatus,
-    driver::Command,
+    command::Command,
+    credentials::Credentials,
     routes::{FULL_OUTBOX, Route},
-    watchdog::Watchdog,
 };
-use crate::{Config, PeerId, engine::WINDOW};
+use crate::{Config, PeerId, wire::WINDOW};
 
 /// A way for frames to travel between nodes.
 ///
@@ -38,38 +39,21 @@ pub trait Transport: Send + 'static {
     ) -> impl Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send;
 }
 
-/// What a transport has verified about a peer, for a repo's [access hook](crate::repo::RepoBuilder::access).
-#[derive(Clone, Debug, Default)]
-#[must_use]
-pub struct Credentials {
-    pub(super) certificate: Option<Arc<[u8]>>,
-    pub(super) proof: Option<Arc<dyn Any + Send + Sync>>,
-}
+type Starting = Pin<Box<dyn Future<Output = Result<(), Box<dyn Error + Send + Sync>>> + Send>>;
 
-impl Credentials {
-    /// The peer's certificate, in DER.
-    pub fn certificate(self, der: impl Into<Arc<[u8]>>) -> Self {
-        Self {
-            certificate: Some(der.into()),
-            ..self
-        }
-    }
+/// A transport of any type, as a builder keeps it.
+pub(crate) type Starter = Box<dyn FnOnce(Port) -> Starting + Send>;
 
-    /// Anything else, which the hook reads by its type.
-    pub fn proof(self, proof: impl Any + Send + Sync) -> Self {
-        Self {
-            proof: Some(Arc::new(proof)),
-            ..self
-        }
-    }
+pub(crate) fn starter(transport: impl Transport) -> Starter {
+    Box::new(|port| Box::pin(transport.start(port)))
 }
 
 /// A transport's handle to its node.
 #[derive(Clone, Debug)]
-pub struct Port(Arc<Shared>);
+pub struct Port(Arc<PortState>);
 
 #[derive(Debug)]
-struct Shared {
+struct PortState {
     peer_id: PeerId,
     document: String,
     max_frame_bytes: usize,
@@ -85,12 +69,12 @@ struct Shared {
 }
 
 /// The other end of a port.
-pub(super) struct Inbox {
-    pub(super) commands: mpsc::UnboundedReceiver<Command>,
-    pub(super) frames: mpsc::Receiver<(PeerId, Vec<u8>)>,
-    pub(super) stopped: CancellationToken,
+pub(crate) struct Inbox {
+    pub(crate) commands: mpsc::UnboundedReceiver<Command>,
+    pub(crate) frames: mpsc::Receiver<(PeerId, Vec<u8>)>,
+    pub(crate) stopped: CancellationToken,
     /// Shutdown waits for this to be dropped.
-    pub(super) _running: tokio_util::task::task_tracker::TaskTrackerToken,
+    pub(crate) _running: tokio_util::task::task_tracker::TaskTrackerToken,
 }
 
 /// However the driver ends, the transports end with it.
@@ -101,22 +85,22 @@ impl Drop for Inbox {
 }
 
 impl Port {
-    pub(super) fn new(peer_id: PeerId, config: &Config) -> (Self, Inbox) {
-        let ((commands, command_inbox), (frames, frame_inbox)) =
-            (mpsc::unbounded_channel(), mpsc::channel(2 * WINDOW));
-        let (stopped, tasks) = (CancellationToken::new(), TaskTracker::new());
+    pub(crate) fn new(peer_id: PeerId, config: &Config) -> (Self, Inbox) {
+        let (commands, command_inbox) = mpsc::unbounded_channel();
+        let (frames, frame_inbox) = mpsc::channel(2 * WINDOW);
+        let stopped = CancellationToken::new();
+        let tasks = TaskTracker::new();
         let inbox = Inbox {
             commands: command_inbox,
             frames: frame_inbox,
             stopped: stopped.clone(),
             _running: tasks.token(),
         };
-        let (document, max_frame_bytes) = (config.document.clone(), config.max_frame_bytes);
         (
-            Self(Arc::new(Shared {
+            Self(Arc::new(PortState {
                 peer_id,
-                document,
-                max_frame_bytes,
+                document: config.document.clone(),
+                max_frame_bytes: config.max_frame_bytes,
                 commands,
                 frames,
                 routes: AtomicU64::new(0),
@@ -234,7 +218,7 @@ impl Port {
         });
     }
 
-    pub(super) fn mark_as_repo(&self, serves_only: bool) {
+    pub(crate) fn mark_as_repo(&self, serves_only: bool) {
         self.0.serves_only.get_or_init(|| serves_only);
     }
 
@@ -258,7 +242,7 @@ impl Port {
         }
     }
 
-    pub(super) fn add_lasting_problems(&self, statuses: &mut Vec<PeerStatus>) {
+    pub(crate) fn add_lasting_problems(&self, statuses: &mut Vec<PeerStatus>) {
         for (address, reason) in self.lasting().iter() {
             let status = PeerStatus::of_address(address, reason);
             if !statuses.contains(&status) {
@@ -293,16 +277,16 @@ impl Port {
         self.0.stopped.is_cancelled()
     }
 
-    pub(super) fn command(&self, command: Command) {
+    pub(crate) fn command(&self, command: Command) {
         // If the node has stopped, dropping the command tells whoever waits for its reply.
         let _ = self.0.commands.send(command);
     }
 
-    pub(super) fn stop(&self) {
+    pub(crate) fn stop(&self) {
         self.0.stopped.cancel();
     }
 
-    pub(super) async fn close(&self) {
+    pub(crate) async fn close(&self) {
         self.stop();
         self.0.tasks.close();
         self.0.tasks.wait().await;
@@ -341,5 +325,34 @@ impl Drop for Outbox {
     fn drop(&mut self) {
         self.port
             .command(Command::Disconnect(self.peer, self.number));
+    }
+}
+
+/// Notices a background task that ends before its work does. It reports when it is dropped, unless it has
+/// been [disarmed](Self::disarm) or the node has stopped.
+struct Watchdog(Option<Port>);
+
+impl Watchdog {
+    fn new(port: Port) -> Self {
+        Self(Some(port))
+    }
+
+    fn disarm(mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        let Some(port) = self.0.take().filter(|port| !port.is_stopped()) else {
+            return;
+        };
+        // Nobody else has the task's handle, so only its runtime can drop it unfinished.
+        let problem = if thread::panicking() {
+            "a transport's task has panicked, and does not run again"
+        } else {
+            "the tokio runtime that started this node has ended, and its transports with it; start the node on a runtime that lives as long as it does"
+        };
+        port.report_for_good("transports", problem);
     }
 }

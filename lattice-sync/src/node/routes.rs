@@ -11,7 +11,7 @@ use std::{
 
 use tokio::sync::mpsc;
 
-use super::port::Credentials;
+use super::credentials::Credentials;
 use crate::PeerId;
 
 /// How long an address's problem is listed, unless it is reported again.
@@ -19,23 +19,23 @@ const PROBLEM_MEMORY: Duration = Duration::from_secs(60);
 /// Strangers can fail from any number of addresses.
 const MAX_PROBLEMS: usize = 32;
 /// With this many frames in an outbox, no more are made for it until half have been taken.
-pub(super) const FULL_OUTBOX: usize = 64;
+pub(crate) const FULL_OUTBOX: usize = 64;
 
 /// One way to a peer.
-pub(super) struct Route {
-    pub(super) number: u64,
-    pub(super) address: String,
-    pub(super) max_frame_bytes: usize,
-    pub(super) is_reliable: bool,
-    pub(super) credentials: Credentials,
-    pub(super) frames: mpsc::UnboundedSender<Vec<u8>>,
+pub(crate) struct Route {
+    pub(crate) number: u64,
+    pub(crate) address: String,
+    pub(crate) max_frame_bytes: usize,
+    pub(crate) is_reliable: bool,
+    pub(crate) credentials: Credentials,
+    pub(crate) frames: mpsc::UnboundedSender<Vec<u8>>,
     /// The number of frames in the outbox.
-    pub(super) queued: Arc<AtomicUsize>,
+    pub(crate) queued: Arc<AtomicUsize>,
 }
 
 impl Route {
     /// Returns whether there is room for more. If not, the outbox says when there is.
-    pub(super) fn send(&self, frame: Vec<u8>) -> bool {
+    pub(crate) fn send(&self, frame: Vec<u8>) -> bool {
         let queued = self.queued.fetch_add(1, Ordering::AcqRel) + 1;
         // If the outbox has just been dropped, the next connection recovers what is lost here.
         let _ = self.frames.send(frame);
@@ -43,14 +43,14 @@ impl Route {
     }
 }
 
-pub(super) struct Report {
-    pub(super) address: String,
-    pub(super) reason: String,
+pub(crate) struct Report {
+    pub(crate) address: String,
+    pub(crate) reason: String,
     forget_at: Duration,
 }
 
 #[derive(Default)]
-pub(super) struct Routes {
+pub(crate) struct Routes {
     /// A peer's last route is used.
     by_peer: BTreeMap<PeerId, Vec<Route>>,
     /// One for each address, the oldest first.
@@ -58,13 +58,13 @@ pub(super) struct Routes {
 }
 
 impl Routes {
-    pub(super) fn get(&self, peer: PeerId) -> Option<&Route> {
+    pub(crate) fn get(&self, peer: PeerId) -> Option<&Route> {
         self.by_peer.get(&peer)?.last()
     }
 
     /// A peer chooses its own id, and a frame does not say by which route it came. So a peer with
     /// several routes has proved only what all of them have.
-    pub(super) fn credentials(&self, peer: PeerId) -> Credentials {
+    pub(crate) fn credentials(&self, peer: PeerId) -> Credentials {
         match self.by_peer.get(&peer).map(Vec::as_slice) {
             Some([only]) => only.credentials.clone(),
             Some(all @ [first, ..]) => Credentials {
@@ -78,13 +78,13 @@ impl Routes {
         }
     }
 
-    pub(super) fn add(&mut self, peer: PeerId, route: Route) {
+    pub(crate) fn add(&mut self, peer: PeerId, route: Route) {
         tracing::info!(address = route.address, "connected");
         self.resolve(&route.address);
         self.by_peer.entry(peer).or_default().push(route);
     }
 
-    pub(super) fn remove(&mut self, peer: PeerId, number: u64) {
+    pub(crate) fn remove(&mut self, peer: PeerId, number: u64) {
         let routes = self.by_peer.entry(peer).or_default();
         let removed = routes.extract_if(.., |route| route.number == number).last();
         if routes.is_empty() {
@@ -96,7 +96,7 @@ impl Routes {
     }
 
     /// Returns whether the problem is news. Retries bring the same one again, and it is logged once.
-    pub(super) fn report(&mut self, address: &str, reason: &str, now: Duration) -> bool {
+    pub(crate) fn report(&mut self, address: &str, reason: &str, now: Duration) -> bool {
         let is_known = |known: &Report| known.address == address && known.reason == reason;
         let is_news = !self.problems(now).any(is_known);
         if is_news {
@@ -114,11 +114,11 @@ impl Routes {
         is_news
     }
 
-    pub(super) fn resolve(&mut self, address: &str) {
+    pub(crate) fn resolve(&mut self, address: &str) {
         self.problems.retain(|known| known.address != address);
     }
 
-    pub(super) fn problems(&self, now: Duration) -> impl Iterator<Item = &Report> {
+    pub(crate) fn problems(&self, now: Duration) -> impl Iterator<Item = &Report> {
         self.problems
             .iter()
             .filter(move |report| now < report.forget_at)

@@ -12,8 +12,8 @@ use tokio::sync::oneshot;
 
 use super::{
     NodeError, Replicated, StartError,
-    front::{Front, Unsaved},
     loaded::Loaded,
+    state_cell::{StateCell, Unsaved},
 };
 use crate::{
     Config,
@@ -34,7 +34,7 @@ const RETRY: Duration = Duration::from_millis(250);
 const MIN_LOG_BYTES: u64 = 128 << 10;
 
 /// Opens the store on a thread of its own, which then saves the document until that stops.
-pub(super) async fn start<T: Replicated>(
+pub(crate) async fn start<T: Replicated>(
     store: Store<T>,
     config: &Config,
     identity: Identity,
@@ -50,7 +50,7 @@ pub(super) async fn start<T: Replicated>(
 }
 
 /// As [`start`], for any storage. `path` names it in errors.
-pub(super) async fn start_with<T: Replicated>(
+pub(crate) async fn start_with<T: Replicated>(
     path: std::path::PathBuf,
     open: impl FnOnce() -> Result<Opened<T>, StoreErrorKind> + Send + 'static,
     identity: Identity,
@@ -59,15 +59,15 @@ pub(super) async fn start_with<T: Replicated>(
     let run = move || match open() {
         Err(kind) => drop(reply.send(Err(kind))),
         Ok(opened) => {
-            let front = Arc::new(Front::new(opened.state, true));
-            front.note_saved(0, total(opened.storage.extent()));
+            let cell = Arc::new(StateCell::new(opened.state, true));
+            cell.note_saved(0, total(opened.storage.extent()));
             drop(reply.send(Ok(Unclaimed(Some(Loaded {
-                front: Arc::clone(&front),
+                cell: Arc::clone(&cell),
                 id: opened.id,
                 cursors: opened.cursors,
             })))));
             let resting_id = matches!(identity, Identity::Reused).then_some(opened.id);
-            Saver::new(opened.storage, front, resting_id).run();
+            Saver::new(opened.storage, cell, resting_id).run();
         }
     };
     thread::Builder::new()
@@ -85,7 +85,7 @@ struct Unclaimed<T>(Option<Loaded<T>>);
 impl<T> Drop for Unclaimed<T> {
     fn drop(&mut self) {
         if let Some(loaded) = &self.0 {
-            loaded.front.stop();
+            loaded.cell.stop();
         }
     }
 }
@@ -134,16 +134,20 @@ struct Attempt {
 }
 
 /// Tells those who wait that the file is closed, so it is dropped after the file.
-struct Closing<T>(Arc<Front<T>>, std::path::PathBuf);
+struct Closing<T>(Arc<StateCell<T>>, std::path::PathBuf);
 
 fn lock(file: &Mutex<Ledger>) -> MutexGuard<'_, Ledger> {
     file.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<T: Replicated> Saver<T> {
-    fn new(storage: Box<dyn Storage>, front: Arc<Front<T>>, resting_id: Option<ReplicaId>) -> Self {
-        let snapshot_pieces = count_pieces(&front.snapshot_to_save().0);
-        let closing = Closing(front, storage.path().into());
+    fn new(
+        storage: Box<dyn Storage>,
+        cell: Arc<StateCell<T>>,
+        resting_id: Option<ReplicaId>,
+    ) -> Self {
+        let snapshot_pieces = count_pieces(&cell.snapshot_to_save().0);
+        let closing = Closing(cell, storage.path().into());
         Self {
             file: Arc::new(Mutex::new(Ledger {
                 storage,
@@ -160,9 +164,9 @@ impl<T: Replicated> Saver<T> {
     }
 
     fn run(mut self) {
-        let front = Arc::clone(&self.closing.0);
+        let cell = Arc::clone(&self.closing.0);
         loop {
-            let task = front.next_unsaved(WATCH, LINGER);
+            let task = cell.next_unsaved(WATCH, LINGER);
             let started = Instant::now();
             let mut outcome = self.save(&task);
             let is_clean_stop = task.is_last && task.is_shutting_down;
@@ -170,7 +174,7 @@ impl<T: Replicated> Saver<T> {
                 outcome = outcome.and_then(|()| self.leave_tidy());
             }
             if let Err(kind) = outcome {
-                front.put_back(task.delta, task.cursors);
+                cell.put_back(task.delta, task.cursors);
                 let error = self.closing.report(kind, task.changes);
                 for reply in task.compactions {
                     let _ = reply.send(Err(error.clone().into()));
@@ -181,7 +185,7 @@ impl<T: Replicated> Saver<T> {
                 }
             } else {
                 let bytes = total(lock(&self.file).storage.extent());
-                front.note_saved(task.changes, bytes);
+                cell.note_saved(task.changes, bytes);
                 if !task.compactions.is_empty() {
                     let outcome = self.rewrite().map_err(|kind| self.closing.error(kind));
                     for reply in task.compactions {

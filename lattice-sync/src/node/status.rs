@@ -41,7 +41,7 @@ pub enum Problem {
 }
 
 impl PeerStatus {
-    pub(super) fn of_address(address: &str, reason: &str) -> Self {
+    pub(crate) fn of_address(address: &str, reason: &str) -> Self {
         let reason = reason.to_owned();
         Self {
             address: address.to_owned(),
@@ -56,7 +56,7 @@ impl PeerStatus {
 
 impl Problem {
     /// A number that grows once the problem is over.
-    pub(super) fn progress(&self, link: &LinkStatus) -> Option<u64> {
+    pub(crate) fn progress(&self, link: &LinkStatus) -> Option<u64> {
         match self {
             Self::Frame(FrameError::Refused(_)) | Self::Unsendable(_) => link.confirmed_version,
             _ => Some(link.traffic.entries_received),

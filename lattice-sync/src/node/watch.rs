@@ -8,7 +8,7 @@ use std::{
 use futures_core::Stream;
 use lattice_core::{View, view::Diff};
 
-use super::{Changes, EngineHandle, Replicated, front::Front};
+use super::{Changes, EngineHandle, Replicated, state_cell::StateCell};
 use crate::Origin;
 
 /// How often a snapshot is taken again because the state changed meanwhile.
@@ -37,7 +37,7 @@ const MAX_RETAKES: usize = 3;
 #[must_use = "a subscription does nothing unless it is read"]
 pub struct Watch<T> {
     changes: Changes<T>,
-    front: Arc<Front<T>>,
+    cell: Arc<StateCell<T>>,
     /// Where the latest diff ended, and the next will start.
     state: T,
     origin: Option<Origin>,
@@ -55,7 +55,7 @@ impl<T: Replicated> EngineHandle<T> {
         let state = self.read(T::clone);
         Watch {
             changes,
-            front: Arc::clone(&self.front),
+            cell: Arc::clone(&self.cell),
             state,
             origin: None,
         }
@@ -107,14 +107,14 @@ impl<T: Replicated + View> Watch<T> {
     fn snapshot(&mut self, first: Origin, context: &mut Context<'_>) -> (T, Origin) {
         let mut origin = first;
         for _ in 0..MAX_RETAKES {
-            let state = self.front.lock().state.clone();
+            let state = self.cell.lock().state.clone();
             match self.poll_origin(context) {
                 Poll::Ready(Some(next)) if next == origin => {}
                 Poll::Ready(Some(_)) => origin = Origin::Several,
                 Poll::Ready(None) | Poll::Pending => return (state, origin),
             }
         }
-        (self.front.lock().state.clone(), Origin::Several)
+        (self.cell.lock().state.clone(), Origin::Several)
     }
 }
 

@@ -22,7 +22,7 @@ mod rounds;
 mod topology;
 mod violation;
 
-use std::{fmt, time::Duration};
+use std::fmt;
 
 pub use chaos::Chaos;
 use history::{History, Witness};
@@ -35,9 +35,6 @@ pub use topology::Topology;
 pub use violation::{Violation, ViolationKind};
 
 use crate::{Config, Dispute, Replica, Traffic, codec::MessagePack};
-
-/// The virtual time that one round takes.
-const ROUND: Duration = Duration::from_millis(10);
 
 /// Drives real [`Replica`]s in lockstep rounds of 10 ms, and checks the engine's promises as it goes.
 ///

@@ -3,7 +3,8 @@ use std::{
     time::Duration,
 };
 
-use super::ROUND;
+/// The virtual time that one round takes.
+pub(super) const ROUND: Duration = Duration::from_millis(10);
 
 /// What the simulated network does to each frame. The default does nothing.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -5,11 +5,13 @@ use std::time::Duration;
 use lattice_core::{__private::reads_alike, Decompose};
 
 use super::{
-    Faults, Member, ROUND, Simulator, Violation, ViolationKind, members::peer, network::InTransit,
+    Faults, Member, Simulator, Violation, ViolationKind,
+    members::peer,
+    network::{InTransit, ROUND},
 };
 use crate::{
-    Config, Event, FrameError, LinkState, Replica, Strategy, codec::Codec, engine::WINDOW,
-    ruling::are_one_write,
+    Config, Event, FrameError, LinkState, Replica, Strategy, codec::Codec, ruling::are_one_write,
+    wire::WINDOW,
 };
 
 /// An hour of virtual time, after which nodes that still differ count as diverged.

@@ -15,7 +15,7 @@ use super::{
     StoreErrorKind as Kind,
     disk::{Condition, Disk},
     error::kind,
-    place::{self, Draft, Occupant, Place},
+    location::{self, Location, NewFile, Occupant},
 };
 
 /// The state is in memory and records are read once, so a cache would only hold a second copy.
@@ -24,14 +24,14 @@ const CACHE: usize = 4 << 20;
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Fills a new database.
-pub(super) type Fill<'a> = &'a dyn Fn(&WriteTransaction) -> Result<(), redb::Error>;
+pub(crate) type Fill<'a> = &'a dyn Fn(&WriteTransaction) -> Result<(), redb::Error>;
 
-pub(super) struct Database {
+pub(crate) struct Database {
     /// `None` after a failure, since redb must then be opened again.
     redb: Option<redb::Database>,
     /// redb is only ever opened on this file, and never by its path.
     disk: Arc<Disk>,
-    place: Place,
+    location: Location,
     is_folder_synced: bool,
 }
 
@@ -73,16 +73,19 @@ fn initialize(disk: &Arc<Disk>, fill: Fill<'_>) -> Result<redb::Database, Kind> 
 }
 
 /// Builds a database under another name, since one that a crash leaves half made would never open.
-fn build(place: &Place, fill: Fill<'_>) -> Result<(Draft, Arc<Disk>, redb::Database), Kind> {
-    let (draft, file) = place.draft().map_err(Kind::Io)?;
+fn build(
+    location: &Location,
+    fill: Fill<'_>,
+) -> Result<(NewFile, Arc<Disk>, redb::Database), Kind> {
+    let (draft, file) = location.draft().map_err(Kind::Io)?;
     let disk = Disk::lock(file)?;
     let redb = initialize(&disk, fill)?;
     Ok((draft, disk, redb))
 }
 
-fn try_open(place: &Place, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Database), Kind> {
-    let Some(file) = place.open().map_err(Kind::Io)? else {
-        let (draft, disk, redb) = build(place, fill)?;
+fn try_open(location: &Location, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Database), Kind> {
+    let Some(file) = location.open().map_err(Kind::Io)? else {
+        let (draft, disk, redb) = build(location, fill)?;
         return match draft.place_if_vacant() {
             Ok(()) => Ok((disk, redb)),
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(Kind::InUse),
@@ -91,11 +94,11 @@ fn try_open(place: &Place, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Database)
     };
     let disk = Disk::lock(file)?;
     // The node that held the lock may have put a new file in place before it let go.
-    if place.occupant(disk.file()).map_err(Kind::Io)? != Occupant::Ours {
+    if location.occupant(disk.file()).map_err(Kind::Io)? != Occupant::Ours {
         return Err(Kind::InUse);
     }
     let redb = if disk.file().metadata().map_err(Kind::Io)?.len() == 0 {
-        place::make_private(disk.file());
+        location::make_private(disk.file());
         // Left half made, by a full disk for one, the file would no longer count as new.
         initialize(&disk, fill).inspect_err(|_| drop(disk.file().set_len(0)))?
     } else {
@@ -107,11 +110,11 @@ fn try_open(place: &Place, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Database)
 impl Database {
     /// Opens the database at `path`, or makes one with `fill`.
     /// A file that was there stays as it is until the first [`verify`](Self::verify) or write.
-    pub(super) fn open_or_create(path: &Path, fill: Fill<'_>) -> Result<Self, Kind> {
-        let place = Place::new(path).map_err(Kind::Io)?;
+    pub(crate) fn open_or_create(path: &Path, fill: Fill<'_>) -> Result<Self, Kind> {
+        let location = Location::new(path).map_err(Kind::Io)?;
         let deadline = Instant::now() + LOCK_PATIENCE;
         let (disk, redb) = loop {
-            match try_open(&place, fill) {
+            match try_open(&location, fill) {
                 Err(Kind::InUse) if Instant::now() < deadline => {
                     thread::sleep(Duration::from_millis(20));
                 }
@@ -121,29 +124,29 @@ impl Database {
         Ok(Self {
             redb: Some(redb),
             disk,
-            place,
+            location,
             is_folder_synced: false,
         })
     }
 
-    pub(super) fn path(&self) -> &Path {
-        self.place.path()
+    pub(crate) fn path(&self) -> &Path {
+        self.location.path()
     }
 
-    pub(super) fn birthmark(&self) -> Result<String, Kind> {
-        place::birthmark(self.disk.file()).map_err(Kind::Io)
+    pub(crate) fn birthmark(&self) -> Result<String, Kind> {
+        location::birthmark(self.disk.file()).map_err(Kind::Io)
     }
 
-    pub(super) fn file_bytes(&self) -> Result<u64, Kind> {
+    pub(crate) fn file_bytes(&self) -> Result<u64, Kind> {
         Ok(self.disk.file().metadata().map_err(Kind::Io)?.len())
     }
 
     fn occupant(&self) -> Result<Occupant, Kind> {
-        self.place.occupant(self.disk.file()).map_err(Kind::Io)
+        self.location.occupant(self.disk.file()).map_err(Kind::Io)
     }
 
     /// Whether the file was deleted or moved, and its folder is there to take another.
-    pub(super) fn is_vacant(&self) -> bool {
+    pub(crate) fn is_vacant(&self) -> bool {
         matches!(self.occupant(), Ok(Occupant::Nothing))
             && self.path().parent().is_some_and(Path::is_dir)
     }
@@ -172,7 +175,7 @@ impl Database {
         Ok(self.redb.insert(redb))
     }
 
-    pub(super) fn read(&mut self) -> Result<ReadTransaction, Kind> {
+    pub(crate) fn read(&mut self) -> Result<ReadTransaction, Kind> {
         self.redb()?.begin_read().map_err(kind)
     }
 
@@ -191,18 +194,18 @@ impl Database {
         }
         outcome?;
         if !self.is_folder_synced {
-            self.place.sync_folder().map_err(Kind::Io)?;
+            self.location.sync_folder().map_err(Kind::Io)?;
             self.is_folder_synced = true;
         }
         self.check_in_place()
     }
 
     /// Succeeds if everything that was committed is still where a restart would find it.
-    pub(super) fn verify(&mut self) -> Result<(), Kind> {
+    pub(crate) fn verify(&mut self) -> Result<(), Kind> {
         self.change(|_| Ok(()))
     }
 
-    pub(super) fn commit(
+    pub(crate) fn commit(
         &mut self,
         write: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
     ) -> Result<(), Kind> {
@@ -210,7 +213,7 @@ impl Database {
     }
 
     /// Gives free pages back to the file system.
-    pub(super) fn shrink(&mut self) -> Result<(), Kind> {
+    pub(crate) fn shrink(&mut self) -> Result<(), Kind> {
         self.change(|redb| {
             let compacted = redb.compact(redb::CompactionMode::Balanced);
             compacted.map(drop).map_err(kind)
@@ -219,9 +222,9 @@ impl Database {
 
     /// Puts a new file, which holds only what `fill` writes, in the place of this one. redb never
     /// clears the pages that it frees, so nothing less gets old values out of the file.
-    pub(super) fn rewrite(&mut self, fill: Fill<'_>) -> Result<(), Kind> {
-        let (draft, disk, redb) = build(&self.place, fill)?;
-        place::inherit_access(self.disk.file(), disk.file()).map_err(Kind::Io)?;
+    pub(crate) fn rewrite(&mut self, fill: Fill<'_>) -> Result<(), Kind> {
+        let (draft, disk, redb) = build(&self.location, fill)?;
+        location::inherit_access(self.disk.file(), disk.file()).map_err(Kind::Io)?;
         match self.check_in_place() {
             Ok(()) => draft.replace().map_err(Kind::Io)?,
             Err(Kind::Missing) => draft.place_if_vacant().map_err(Kind::Io)?,
@@ -231,7 +234,7 @@ impl Database {
         self.disk = disk;
         self.redb = Some(redb);
         self.is_folder_synced = false;
-        self.place.remove_drafts();
+        self.location.remove_drafts();
         self.verify()
     }
 }

@@ -193,7 +193,7 @@ pub enum StoreErrorKind {
 }
 
 /// Tells a disk that refuses from a file that is damaged.
-pub(super) fn kind(error: impl Into<redb::Error>) -> StoreErrorKind {
+pub(crate) fn kind(error: impl Into<redb::Error>) -> StoreErrorKind {
     use io::ErrorKind::{InvalidData, UnexpectedEof};
 
     match error.into() {

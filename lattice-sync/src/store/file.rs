@@ -30,7 +30,7 @@ const CURSORS: TableDefinition<u64, &[u8]> = TableDefinition::new("lattice-curso
 const MAX_LATER_BYTES: usize = 16 << 20;
 
 /// redb rounds a page up to a power of two, and this fills one of 64 KiB.
-pub(super) const CHUNK: usize = (64 << 10) - 128;
+pub(crate) const CHUNK: usize = (64 << 10) - 128;
 
 pub(super) struct File {
     database: Database,

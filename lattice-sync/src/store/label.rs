@@ -10,7 +10,7 @@ use super::{StoreErrorKind as Kind, error::kind};
 const FORMAT: u32 = 1;
 const LABEL: TableDefinition<&str, &str> = TableDefinition::new("lattice-label");
 /// What a repo's file has in its place.
-pub(super) const REPO_LABEL: TableDefinition<&str, u32> = TableDefinition::new("lattice-repo");
+pub(crate) const REPO_LABEL: TableDefinition<&str, u32> = TableDefinition::new("lattice-repo");
 
 #[derive(Clone)]
 pub(super) struct Label {

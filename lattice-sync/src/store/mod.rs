@@ -1,12 +1,11 @@
 //! A node's state on disk, in one redb file. Needs the feature `store`.
 
-mod database;
+pub(crate) mod database;
 mod disk;
-mod error;
-mod file;
-mod label;
-pub(crate) mod library;
-mod place;
+pub(crate) mod error;
+pub(crate) mod file;
+pub(crate) mod label;
+mod location;
 pub(crate) mod record;
 #[cfg(feature = "jetstream")]
 mod shared;

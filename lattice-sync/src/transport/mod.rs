@@ -33,4 +33,7 @@ pub use websocket::{WebSocket, WebSocketError};
 #[cfg(feature = "websocket-server")]
 pub use websocket::{WebSocketEndpoint, WebSocketServer};
 
-pub use crate::node::port::{Credentials, Outbox, Port, Transport};
+pub use crate::node::{
+    credentials::Credentials,
+    port::{Outbox, Port, Transport},
+};

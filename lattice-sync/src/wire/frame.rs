@@ -29,9 +29,9 @@ const HAS_NOTES: u8 = 0x80;
 
 /// Names the incarnations at both ends of a link, and the direction between them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Session(pub(crate) u64);
+pub(crate) struct SessionName(pub(crate) u64);
 
-impl Session {
+impl SessionName {
     pub(crate) fn between(from: u64, to: u64) -> Self {
         Self(from.rotate_left(1) ^ to)
     }
@@ -54,13 +54,16 @@ pub(crate) enum Body<'a> {
     },
     Data {
         format: Format,
-        session: Session,
+        session: SessionName,
         packet: Packet<'a>,
     },
     /// The sender got a frame of this session, and does not have it.
-    Reset { session: Session },
+    Reset { session: SessionName },
     /// The sender got a frame of this session, and cannot accept it.
-    Refuse { session: Session, reason: &'a str },
+    Refuse {
+        session: SessionName,
+        reason: &'a str,
+    },
 }
 
 #[derive(Debug, PartialEq)]
@@ -195,14 +198,14 @@ impl<'a> Body<'a> {
             }
             (DATA, flags) => Self::Data {
                 format,
-                session: Session(input.fixed()?),
+                session: SessionName(input.fixed()?),
                 packet: Packet::decode(&mut input, flags, limit)?,
             },
             (RESET, 0) => Self::Reset {
-                session: Session(input.fixed()?),
+                session: SessionName(input.fixed()?),
             },
             (REFUSE, 0) => Self::Refuse {
-                session: Session(input.fixed()?),
+                session: SessionName(input.fixed()?),
                 reason: text(input.rest())?,
             },
             _ => return Err(FrameError::Malformed("its kind is unknown")),

@@ -15,7 +15,7 @@ const WANT_STATE: u8 = 4;
 const STATE: u8 = 5;
 const FOUND: u8 = 6;
 const REST: u8 = 7;
-const PLACE: u8 = 8;
+const TREE_ROLE: u8 = 8;
 const HEARTBEAT: u8 = 9;
 // Format 2 adds these.
 const HELLO: u8 = 10;
@@ -50,8 +50,11 @@ pub(crate) enum Message {
     Ask { wanted: Vec<u32> },
     /// Carries what the receiver lacks of the sender's snapshot.
     Rest,
-    /// The sender's place in the spanning tree.
-    Place { claim: Claim, you_are_parent: bool },
+    /// The sender's role in the spanning tree.
+    TreeRole {
+        path: RootPath,
+        you_are_parent: bool,
+    },
     /// Asks for nothing but an ack.
     Heartbeat,
     /// Opens a session of format 2.
@@ -117,7 +120,7 @@ pub(crate) struct Symbol {
 
 /// A distance from the root of one election.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Claim {
+pub(crate) struct RootPath {
     pub(crate) election: u64,
     pub(crate) root: u64,
     pub(crate) distance: u64,
@@ -159,13 +162,13 @@ impl Message {
             Self::Found { wanted } => put_halves(&mut out, FOUND, wanted),
             Self::Ask { wanted } => put_halves(&mut out, ASK, wanted),
             Self::Rest => out.push(REST),
-            Self::Place {
-                claim,
+            Self::TreeRole {
+                path,
                 you_are_parent,
             } => {
-                put_tagged(&mut out, PLACE, &[claim.election]);
-                out.extend(claim.root.to_le_bytes());
-                put_number(&mut out, claim.distance);
+                put_tagged(&mut out, TREE_ROLE, &[path.election]);
+                out.extend(path.root.to_le_bytes());
+                put_number(&mut out, path.distance);
                 out.push(u8::from(*you_are_parent));
             }
             Self::Heartbeat => out.push(HEARTBEAT),
@@ -203,8 +206,8 @@ impl Message {
                 wanted: decode_halves(&mut input)?,
             },
             REST => Self::Rest,
-            PLACE => Self::Place {
-                claim: Claim {
+            TREE_ROLE => Self::TreeRole {
+                path: RootPath {
                     election: input.number()?,
                     root: input.fixed()?,
                     distance: input.number()?,

@@ -10,8 +10,11 @@ mod message;
 
 pub(crate) use bytes::{Input, put_number, put_optional};
 pub use error::FrameError;
-pub(crate) use frame::{Ack, Body, Fragment, MAX_HEADER, Notes, Packet, Session};
-pub(crate) use message::{Claim, Hello, Message, Resume, Summary, Symbol};
+pub(crate) use frame::{Ack, Body, Fragment, MAX_HEADER, Notes, Packet, SessionName};
+pub(crate) use message::{Hello, Message, Resume, RootPath, Summary, Symbol};
+
+/// The most fragments in flight. An ack has one bit for each.
+pub(crate) const WINDOW: usize = 64;
 
 /// A session uses the latest format that both ends speak.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -13,7 +13,7 @@ use web_sys::{BroadcastChannel, MessageEvent};
 
 use super::listener::Listener;
 use crate::{
-    library::{Change, Channels, Job, Name, News, Opening},
+    library::{Channels, Job, Name, News, Opening, RecordChange},
     node::{NodeError, StartError},
     repo::RepoBuilder,
 };
@@ -115,7 +115,7 @@ impl Tabs {
         })
     }
 
-    fn announce(&self, changes: &[Change]) {
+    fn announce(&self, changes: &[RecordChange]) {
         for change in changes.iter().filter(|change| change.record.is_some()) {
             // A tab that misses this reads the record with the next one, or at its next start.
             let _ = self.channel.post_message(&(*change.name).into());

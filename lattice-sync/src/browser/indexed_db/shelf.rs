@@ -16,7 +16,7 @@ use super::{
     error::{IndexedDbErrorKind as Kind, kind_of},
 };
 use crate::{
-    library::{Change, Name, Record, Stored},
+    library::{Name, Record, RecordChange, Stored},
     platform,
 };
 
@@ -167,7 +167,7 @@ impl Shelf {
     }
 
     /// A document that another tab has migrated fails the commit, but the others are saved all the same.
-    pub(super) async fn commit(&mut self, changes: &[Change]) -> Result<(), Kind> {
+    pub(super) async fn commit(&mut self, changes: &[RecordChange]) -> Result<(), Kind> {
         let mut changes = Vec::from_iter(changes);
         let mut outcome = Ok(());
         while let Err(error) = self.commit_all(&changes).await {
@@ -180,7 +180,7 @@ impl Shelf {
         outcome
     }
 
-    async fn commit_all(&mut self, changes: &[&Change]) -> Result<(), Kind> {
+    async fn commit_all(&mut self, changes: &[&RecordChange]) -> Result<(), Kind> {
         let write = async |transaction: &Transaction| {
             let counter = "last".into();
             let last = transaction.number(COUNTERS, &counter).await?.unwrap_or(0);
@@ -216,7 +216,7 @@ impl Shelf {
     async fn write_record(
         &self,
         transaction: &Transaction,
-        change: &Change,
+        change: &RecordChange,
         number: u64,
     ) -> Result<(), Kind> {
         let name = &*change.name;
@@ -256,7 +256,7 @@ impl Shelf {
     async fn write_note(
         &self,
         transaction: &Transaction,
-        change: &Change,
+        change: &RecordChange,
         number: u64,
     ) -> Result<(), Kind> {
         let own = key(&change.name, self.tab);

@@ -8,10 +8,7 @@
 //! [`CatchUp::handle`] only notes what a message asks for. [`CatchUp::poll`] does the work, in
 //! steps, when the link has room for the result.
 
-mod intake;
-mod riblt;
 mod sizes;
-mod sketch;
 
 use std::{
     collections::BTreeSet,
@@ -20,16 +17,13 @@ use std::{
     time::Duration,
 };
 
-pub(super) use intake::Intake;
-use riblt::Decoder;
 use sizes::{MAX_BATCH, Sizes};
-pub(super) use sketch::Sketches;
-use sketch::{Digest, Sketch};
 
 use super::{
     context::Context,
+    digest::{Decoder, Digest, Sketch},
     document::{Value, lock},
-    parts::Measured,
+    parts::{LARGE, Measured},
     schedule::Wait,
 };
 use crate::{
@@ -37,9 +31,6 @@ use crate::{
     codec::CodecError,
     wire::{Message, Summary, Symbol},
 };
-
-/// From this many bytes on, a state is worth sharing a sketch of, and a transfer worth waiting for.
-pub(super) const LARGE: usize = 128 << 10;
 
 /// From this many bytes on, a follower's pieces are worth half a round trip to see the leader's first.
 const WORTH_KEEPING_BACK: usize = 8 << 10;
@@ -368,7 +359,7 @@ impl CatchUp {
             // What has come meanwhile need not come again.
             let behind = context.shared.log.bytes_after(self.sketch.position);
             if behind.is_none_or(|bytes| bytes >= LARGE / 2) && !self.is_renewed {
-                self.sketch = Sketches::current(context)?;
+                self.sketch = context.current_sketch()?;
                 self.mine = summary_of(&self.sketch, context);
                 self.is_renewed = true;
                 self.step = Step::AnswerSummary;

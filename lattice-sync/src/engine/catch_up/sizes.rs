@@ -1,7 +1,6 @@
 //! What two summaries say about the cheapest way to catch up. Both ends reckon alike.
 
-use super::LARGE;
-use crate::wire::Summary;
+use crate::{engine::parts::LARGE, wire::Summary};
 
 /// What one differing piece costs in a digest: 1.5 symbols of 12 bytes, and half a request.
 const BYTES_PER_DIFFERENCE: u64 = 20;

@@ -4,11 +4,10 @@ use crate::{
     Strategy,
     codec::CodecError,
     engine::{
-        catch_up::{LARGE, Sketches},
-        context::{Batch, Context},
+        context::{Context, JoinedStretch},
         document::Value,
         log::{Log, Source},
-        parts::{Part, Transfer, WHOLE_BYTES, join_all},
+        parts::{LARGE, Part, Transfer, WHOLE_BYTES, join_all},
     },
 };
 
@@ -96,7 +95,7 @@ impl Backlog {
         context.seal();
         let heard = self.heard.take().map(|(heard, _)| heard);
         if context.shared.config.strategy == Strategy::State {
-            let sketch = Sketches::current(context)?;
+            let sketch = context.current_sketch()?;
             self.cursor = Some(sketch.position);
             return Transfer::new(&sketch.snapshot, limit, context.document).map(Next::Group);
         }
@@ -104,7 +103,7 @@ impl Backlog {
             return Ok(Next::Overflow);
         };
         let is_common = stretch.is_complete && heard.is_none();
-        let ready = match (&stretch.deltas[..], &context.shared.last_batch) {
+        let ready = match (&stretch.deltas[..], &context.shared.last_joined) {
             ([only], _) if heard.is_none() => Some(only),
             (_, Some(last)) if is_common && (last.from, last.to) == (cursor, stretch.end) => {
                 Some(&last.delta)
@@ -130,7 +129,7 @@ impl Backlog {
             && context.shared.links > 1
             && delta.bytes.len() <= LARGE
         {
-            context.shared.last_batch = Some(Batch {
+            context.shared.last_joined = Some(JoinedStretch {
                 from: cursor,
                 to: stretch.end,
                 delta: delta.clone(),

@@ -17,23 +17,20 @@ use std::time::Duration;
 
 use lattice_core::ReplicaId;
 use retry::Retry;
-use session::{Route, Session};
+use session::{Carrier, Session};
 
 use super::{
     PeerId,
     config::MIN_FRAME_BYTES,
     context::{Context, Shared},
     schedule::Wait,
-    spanning::Place,
+    spanning::TreeRole,
 };
 use crate::{
     FrameError,
     codec::CodecError,
     wire::{self, Body, Format, MAX_HEADER, Packet},
 };
-
-/// The most fragments in flight. An ack has one bit for each.
-pub(crate) const WINDOW: usize = 64;
 
 pub(super) struct Link {
     peer: PeerId,
@@ -43,8 +40,8 @@ pub(super) struct Link {
     /// A `Reset` or a `Refuse`. If it is overwritten, its cause comes again.
     reply: Option<Vec<u8>>,
     is_paused: bool,
-    route: Route,
-    place: Option<Place>,
+    carrier: Carrier,
+    role: Option<TreeRole>,
     retry: Retry,
 }
 
@@ -77,11 +74,11 @@ impl Link {
             phase: Phase::OPEN_NOW,
             reply: None,
             is_paused: false,
-            route: Route {
+            carrier: Carrier {
                 max_frame,
                 is_reliable: false,
             },
-            place: None,
+            role: None,
             retry: Retry::default(),
         }
     }
@@ -132,29 +129,30 @@ impl Link {
     pub(super) fn limit_frames(&mut self, bytes: usize, shared: &mut Shared) {
         let bytes = bytes.clamp(MIN_FRAME_BYTES, shared.config.max_frame_bytes);
         // Fragments keep their size, so those in flight might never get through.
-        if bytes < self.route.max_frame && self.session().is_some() {
+        if bytes < self.carrier.max_frame && self.session().is_some() {
             self.reopen(shared);
         }
-        self.route.max_frame = bytes;
+        self.carrier.max_frame = bytes;
     }
 
     pub(super) fn set_reliable(&mut self, is_reliable: bool) {
-        self.route.is_reliable = is_reliable;
+        self.carrier.is_reliable = is_reliable;
     }
 
-    /// Returns whether the place has changed.
-    pub(super) fn set_place(&mut self, place: Place) -> bool {
+    /// Returns whether the role has changed.
+    pub(super) fn set_role(&mut self, role: TreeRole) -> bool {
         if let Some(session) = self.session_mut() {
-            session.flow.my_place = Some(place);
+            session.flow.my_role = Some(role);
         }
-        self.place.replace(place) != Some(place)
+        self.role.replace(role) != Some(role)
     }
 
     /// Notes where the two ends stand, for their next session.
     pub(super) fn remember(&self, shared: &mut Shared) {
         let session = self.session();
-        if let Some((incarnation, standing)) = session.and_then(|it| it.flow.standing(&it.sender)) {
-            shared.neighbours.note(incarnation, standing);
+        if let Some((incarnation, positions)) = session.and_then(|it| it.flow.positions(&it.sender))
+        {
+            shared.neighbours.note(incarnation, positions);
         }
     }
 
@@ -168,7 +166,7 @@ impl Link {
     }
 
     fn establish(&mut self, theirs: u64) {
-        self.phase = Phase::Established(Box::new(Session::new(self.token, theirs, self.place)));
+        self.phase = Phase::Established(Box::new(Session::new(self.token, theirs, self.role)));
     }
 
     pub(super) fn deadline(&self, shared: &Shared) -> Option<Duration> {
@@ -188,7 +186,7 @@ impl Link {
         match &mut self.phase {
             Phase::Opening { retry_at, .. } => *retry_at = None,
             Phase::Established(session) if !is_retry_due => {
-                session.handle_timeout(now, self.route, &shared.config);
+                session.handle_timeout(now, self.carrier, &shared.config);
             }
             Phase::Established(_) | Phase::Resting { .. } => self.reopen(shared),
         }
@@ -218,7 +216,7 @@ impl Link {
                 offer,
                 packet,
             } => {
-                let name = wire::Session::between(from, to);
+                let name = wire::SessionName::between(from, to);
                 check_identity(document, type_version, writer, context.shared)
                     .map_err(|error| self.refuse(name, error))?;
                 if outgoing.is_none() && to == self.token {
@@ -246,7 +244,7 @@ impl Link {
 
     fn handle_packet(
         &mut self,
-        name: wire::Session,
+        name: wire::SessionName,
         packet: Packet<'_>,
         format: Format,
         size: usize,
@@ -271,7 +269,7 @@ impl Link {
         outcome.map_err(|error| self.refuse(name, error))
     }
 
-    fn refuse(&mut self, session: wire::Session, error: FrameError) -> FrameError {
+    fn refuse(&mut self, session: wire::SessionName, error: FrameError) -> FrameError {
         let reason = error.reason_for_sender();
         let reason = &reason[..reason.floor_char_boundary(MIN_FRAME_BYTES - MAX_HEADER)];
         self.reply = Some(Body::Refuse { session, reason }.encode(false));
@@ -309,7 +307,7 @@ impl Link {
             Phase::Opening { .. } | Phase::Resting { .. } => Ok(None),
             Phase::Established(session) => {
                 let until = context.now.saturating_add(config.max_retransmit);
-                let polled = session.poll_frame(self.route, &self.retry, context);
+                let polled = session.poll_frame(self.carrier, &self.retry, context);
                 if self.retry.is_refused() {
                     context.wait = Wait::News;
                 }

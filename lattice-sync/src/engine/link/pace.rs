@@ -66,7 +66,7 @@ impl Pace {
         }
     }
 
-    /// What did arrive is what the way can carry.
+    /// What did arrive is what the channel can carry.
     pub(super) fn lost(&mut self, bytes: usize) {
         self.has_lost = true;
         self.shrink(bytes);

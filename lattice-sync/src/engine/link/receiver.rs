@@ -2,10 +2,9 @@
 
 use std::{collections::BTreeMap, mem};
 
-use super::WINDOW;
 use crate::{
     FrameError,
-    wire::{Ack, Fragment},
+    wire::{Ack, Fragment, WINDOW},
 };
 
 #[derive(Default)]

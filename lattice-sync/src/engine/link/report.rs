@@ -5,8 +5,8 @@ use lattice_core::ReplicaId;
 use super::{Link, session::Session};
 use crate::{
     LinkState,
-    engine::{catch_up::LARGE, context::Shared},
-    wire::Claim,
+    engine::{context::Shared, parts::LARGE},
+    wire::RootPath,
 };
 
 impl Link {
@@ -79,11 +79,11 @@ impl Link {
                 .is_some_and(|it| it.incoming_bytes() >= LARGE)
     }
 
-    /// The neighbour's place in the tree, if the link works in both directions.
-    pub(in crate::engine) fn claim(&self) -> Option<Claim> {
+    /// The neighbour's role in the tree, if the link works in both directions.
+    pub(in crate::engine) fn path(&self) -> Option<RootPath> {
         let session = self
             .session()
             .filter(|it| !it.is_stalled && !self.is_paused)?;
-        session.flow.their_claim()
+        session.flow.their_path()
     }
 }

@@ -5,10 +5,10 @@
 
 use std::{borrow::Cow, collections::VecDeque, mem, ops::Range, sync::Arc, time::Duration};
 
-use super::{WINDOW, pace::Pace};
+use super::pace::Pace;
 use crate::{
     Config, FrameError,
-    wire::{Ack, Fragment},
+    wire::{Ack, Fragment, WINDOW},
 };
 
 /// A fragment of up to this size costs about what a probe does, so it is its own probe.
@@ -17,14 +17,14 @@ const SMALL: usize = 1200;
 const LEAST_FRAGMENT: usize = 8 << 10;
 
 /// A message as bytes. Its state is shared with the log and with other links.
-pub(super) struct Encoded {
+pub(super) struct EncodedMessage {
     pub(super) fields: Vec<u8>,
     pub(super) state: Arc<[u8]>,
     /// The position of the log that the neighbour holds once it has this message.
     pub(super) position: Option<u64>,
 }
 
-impl Encoded {
+impl EncodedMessage {
     fn len(&self) -> usize {
         self.fields.len() + self.state.len()
     }
@@ -41,7 +41,7 @@ impl Encoded {
 }
 
 struct InFlight {
-    message: Arc<Encoded>,
+    message: Arc<EncodedMessage>,
     range: Range<usize>,
     /// Where its latest transmission comes among all of this sender's.
     turn: u64,
@@ -57,9 +57,9 @@ impl InFlight {
     }
 }
 
-/// What the way to the neighbour is like.
+/// What the channel to the neighbour is like.
 #[derive(Clone, Copy)]
-pub(super) struct Way {
+pub(super) struct Channel {
     pub(super) max_fragment: usize,
     /// Frames arrive once and in order, for as long as the connection lives.
     pub(super) is_reliable: bool,
@@ -78,7 +78,7 @@ pub(super) struct Transmission<'a> {
 #[derive(Default)]
 pub(super) struct Sender {
     /// The message that is being split, and how much of it has been.
-    current: Option<(Arc<Encoded>, usize)>,
+    current: Option<(Arc<EncodedMessage>, usize)>,
     in_flight: VecDeque<InFlight>,
     /// The number of the first fragment in flight.
     first: u64,
@@ -107,17 +107,21 @@ impl Sender {
         self.current.is_none() && self.in_flight.is_empty()
     }
 
-    /// A way of single frames is trusted with one of its largest, whatever the acks say.
-    fn window(&self, way: Way) -> usize {
-        let least = if way.is_reliable { 0 } else { way.max_fragment };
+    /// A channel of single frames is trusted with one of its largest, whatever the acks say.
+    fn window(&self, channel: Channel) -> usize {
+        let least = if channel.is_reliable {
+            0
+        } else {
+            channel.max_fragment
+        };
         self.pace.window().max(least)
     }
 
     /// Small while the link is slow, so that acks keep coming and a cut connection loses little.
-    fn fragment_size(&self, way: Way) -> usize {
-        (self.window(way) / 8)
+    fn fragment_size(&self, channel: Channel) -> usize {
+        (self.window(channel) / 8)
             .max(LEAST_FRAGMENT)
-            .min(way.max_fragment)
+            .min(channel.max_fragment)
     }
 
     fn bytes_on_the_way(&self) -> usize {
@@ -128,17 +132,17 @@ impl Sender {
         missing.map(|sent| sent.range.len()).sum()
     }
 
-    fn has_window(&self, way: Way) -> bool {
-        self.bytes_on_the_way() < self.window(way)
+    fn has_window(&self, channel: Channel) -> bool {
+        self.bytes_on_the_way() < self.window(channel)
     }
 
     /// Whether a new message would start to leave at once.
-    pub(super) fn has_room(&self, way: Way) -> bool {
-        self.current.is_none() && self.in_flight.len() < WINDOW && self.has_window(way)
+    pub(super) fn has_room(&self, channel: Channel) -> bool {
+        self.current.is_none() && self.in_flight.len() < WINDOW && self.has_window(channel)
     }
 
     /// The messages that are not yet acknowledged, the oldest first, and some more than once.
-    fn messages(&self) -> impl Iterator<Item = &Arc<Encoded>> {
+    fn messages(&self) -> impl Iterator<Item = &Arc<EncodedMessage>> {
         let current = self.current.iter().map(|(message, _)| message);
         self.in_flight
             .iter()
@@ -169,16 +173,16 @@ impl Sender {
         self.pace.least_round_trip()
     }
 
-    pub(super) fn push(&mut self, message: Encoded) {
+    pub(super) fn push(&mut self, message: EncodedMessage) {
         self.current = Some((Arc::new(message), 0));
     }
 
-    pub(super) fn next(&mut self, now: Duration, way: Way) -> Transmission<'_> {
+    pub(super) fn next(&mut self, now: Duration, channel: Channel) -> Transmission<'_> {
         // What is sent again keeps to the window too, or it would overflow the same queue again.
-        let has_window = self.has_window(way);
+        let has_window = self.has_window(channel);
         let index = match self.in_flight.iter().position(|sent| sent.is_due) {
             Some(due) if has_window || due == 0 => Some(due),
-            None if has_window => self.split_off(now, way),
+            None if has_window => self.split_off(now, channel),
             _ => None,
         };
         // A probe goes behind all that is sent again, so that its answer covers that too.
@@ -186,7 +190,7 @@ impl Sender {
         let is_probe = (due <= 1 || !has_window) && mem::take(&mut self.is_probe_due);
         self.turns += u64::from(is_probe || index.is_some());
         let mut transmission = Transmission::default();
-        if is_probe && way.has_echo {
+        if is_probe && channel.has_echo {
             self.probe = Some((self.turns, now));
             transmission.probe = Some(self.turns);
         } else if is_probe {
@@ -211,14 +215,14 @@ impl Sender {
         transmission
     }
 
-    fn split_off(&mut self, now: Duration, way: Way) -> Option<usize> {
+    fn split_off(&mut self, now: Duration, channel: Channel) -> Option<usize> {
         if self.in_flight.len() == WINDOW {
             return None;
         }
         let (message, start) = self.current.take()?;
         let end = message
             .len()
-            .min(start.saturating_add(self.fragment_size(way)));
+            .min(start.saturating_add(self.fragment_size(channel)));
         if end < message.len() {
             self.current = Some((Arc::clone(&message), end));
         }
@@ -319,17 +323,17 @@ impl Sender {
         (!self.in_flight.is_empty()).then(|| self.timer_from.saturating_add(wait()))
     }
 
-    pub(super) fn handle_timeout(&mut self, now: Duration, way: Way, config: &Config) {
+    pub(super) fn handle_timeout(&mut self, now: Duration, channel: Channel, config: &Config) {
         if self.deadline(config).is_none_or(|deadline| now < deadline) {
             return;
         }
-        // Even a reliable way is probed, since the acks may return by another.
+        // Even a reliable channel is probed, since the acks may return by another.
         self.is_probe_due = true;
-        if !way.is_reliable {
+        if !channel.is_reliable {
             self.resend_before(self.arrived_turn);
             let oldest = &mut self.in_flight[0];
-            oldest.is_due |= !way.has_echo || oldest.range.len() <= SMALL;
-            if !way.has_echo && self.back_off > 1 {
+            oldest.is_due |= !channel.has_echo || oldest.range.len() <= SMALL;
+            if !channel.has_echo && self.back_off > 1 {
                 self.doubted_before = Some(self.turns + 1);
             }
         }
@@ -337,7 +341,7 @@ impl Sender {
         self.back_off = (self.back_off + 1).min(16);
     }
 
-    /// The way is open again, and any part of what was in flight may be lost.
+    /// The channel is open again, and any part of what was in flight may be lost.
     pub(super) fn resume(&mut self, has_echo: bool) {
         self.back_off = 0;
         if self.bytes_on_the_way() <= 4 * SMALL {

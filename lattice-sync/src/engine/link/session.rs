@@ -8,12 +8,12 @@ use super::{
     flow::Flow,
     receiver::Receiver,
     retry::Retry,
-    sender::{Encoded, Sender, Way},
+    sender::{Channel, EncodedMessage, Sender},
 };
 use crate::{
     Config, FrameError, Strategy,
     codec::CodecError,
-    engine::{catch_up::LARGE, context::Context, spanning::Place, status::count},
+    engine::{context::Context, parts::LARGE, spanning::TreeRole, status::count},
     wire::{self, Body, Format, MAX_HEADER, Message, Notes, Packet},
 };
 
@@ -22,7 +22,7 @@ const HEARTBEATS_MISSED: u32 = 5;
 
 /// What the link's driver has said about its transport.
 #[derive(Clone, Copy)]
-pub(super) struct Route {
+pub(super) struct Carrier {
     pub(super) max_frame: usize,
     pub(super) is_reliable: bool,
 }
@@ -43,20 +43,20 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub(super) fn new(mine: u64, theirs: u64, place: Option<Place>) -> Self {
+    pub(super) fn new(mine: u64, theirs: u64, role: Option<TreeRole>) -> Self {
         Self {
             mine,
             theirs,
             writer: None,
             is_ack_due: false,
             echo: None,
-            // Until the format is known, only this or a place can be sent. One of them must, so
+            // Until the format is known, only this or a role can be sent. One of them must, so
             // that the first frame is sent again if it is lost.
             is_heartbeat_due: true,
             is_stalled: false,
             sender: Sender::default(),
             receiver: Receiver::default(),
-            flow: Flow::new(mine, theirs, place),
+            flow: Flow::new(mine, theirs, role),
         }
     }
 
@@ -65,19 +65,19 @@ impl Session {
         self.flow.format.is_some()
     }
 
-    pub(super) fn outgoing_name(&self) -> wire::Session {
-        wire::Session::between(self.mine, self.theirs)
+    pub(super) fn outgoing_name(&self) -> wire::SessionName {
+        wire::SessionName::between(self.mine, self.theirs)
     }
 
-    pub(super) fn incoming_name(&self) -> wire::Session {
-        wire::Session::between(self.theirs, self.mine)
+    pub(super) fn incoming_name(&self) -> wire::SessionName {
+        wire::SessionName::between(self.theirs, self.mine)
     }
 
-    fn way(&self, route: Route) -> Way {
-        Way {
-            max_fragment: route.max_frame.min(self.flow.their_max_frame) - MAX_HEADER,
+    fn channel(&self, carrier: Carrier) -> Channel {
+        Channel {
+            max_fragment: carrier.max_frame.min(self.flow.their_max_frame) - MAX_HEADER,
             // The neighbour may not have had its link yet when the first frame came.
-            is_reliable: route.is_reliable && self.is_confirmed(),
+            is_reliable: carrier.is_reliable && self.is_confirmed(),
             has_echo: self.flow.format == Some(Format::Two),
         }
     }
@@ -111,8 +111,9 @@ impl Session {
         Some(self.sender.progress_at().saturating_add(wait))
     }
 
-    pub(super) fn handle_timeout(&mut self, now: Duration, route: Route, config: &Config) {
-        self.sender.handle_timeout(now, self.way(route), config);
+    pub(super) fn handle_timeout(&mut self, now: Duration, carrier: Carrier, config: &Config) {
+        self.sender
+            .handle_timeout(now, self.channel(carrier), config);
         self.flow.handle_timeout(now);
         if (self.liveness_deadline(config)).is_some_and(|deadline| now >= deadline) {
             self.is_heartbeat_due = self.sender.is_idle();
@@ -181,14 +182,14 @@ impl Session {
 
     pub(super) fn poll_frame(
         &mut self,
-        route: Route,
+        carrier: Carrier,
         retry: &Retry,
         context: &mut Context<'_>,
     ) -> Result<Option<Vec<u8>>, CodecError> {
-        let way = self.way(route);
+        let channel = self.channel(carrier);
         // Nothing passes a message that has been refused.
-        if self.sender.has_room(way) && !retry.is_refused() {
-            let heartbeat = mem::take(&mut self.is_heartbeat_due).then(|| Encoded {
+        if self.sender.has_room(channel) && !retry.is_refused() {
+            let heartbeat = mem::take(&mut self.is_heartbeat_due).then(|| EncodedMessage {
                 fields: Message::Heartbeat.encode(Format::One),
                 state: Default::default(),
                 position: None,
@@ -203,7 +204,7 @@ impl Session {
         let session = self.outgoing_name();
         let is_ack_due = mem::take(&mut self.is_ack_due) || self.echo.is_some();
         let position = is_ack_due.then(|| self.flow.untold_position(&self.sender));
-        let transmission = self.sender.next(context.now, way);
+        let transmission = self.sender.next(context.now, channel);
         if !is_ack_due && transmission.fragment.is_none() && transmission.probe.is_none() {
             return Ok(None);
         }
@@ -212,7 +213,7 @@ impl Session {
             ack: self.receiver.ack(),
             notes: Notes {
                 probe: transmission.probe,
-                echo: self.echo.take().filter(|_| way.has_echo),
+                echo: self.echo.take().filter(|_| channel.has_echo),
                 position: position.flatten(),
             },
             fragment: transmission.fragment,

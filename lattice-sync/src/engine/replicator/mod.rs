@@ -17,7 +17,7 @@ use super::{
     spanning::Tree,
     status::count,
 };
-use crate::{FrameError, codec::CodecError, wire::Claim};
+use crate::{FrameError, codec::CodecError, wire::RootPath};
 
 /// While no link takes them, local writes stay joined together if they have at most this many
 /// pieces. So a counter that is written for hours takes one entry of the log.
@@ -39,7 +39,7 @@ pub(crate) struct Replicator {
     slots: BTreeMap<PeerId, Box<Slot>>,
     schedule: Schedule,
     tree: Option<Tree>,
-    /// Whether a neighbour's claim has changed since the tree was last chosen.
+    /// Whether a neighbour's path has changed since the tree was last chosen.
     is_tree_stale: bool,
     /// The position of the log at the start.
     first_position: u64,
@@ -58,9 +58,9 @@ pub(crate) struct Replicator {
 struct Slot {
     link: Link,
     traffic: Traffic,
-    /// The link's deadline and claim, as the schedule and the tree know them.
+    /// The link's deadline and path, as the schedule and the tree know them.
     deadline: Option<Duration>,
-    claim: Option<Claim>,
+    path: Option<RootPath>,
     /// The generation of sketches in which its latest frame came.
     heard_in: u64,
     /// Whether its transport has no room for now.
@@ -104,7 +104,7 @@ impl Replicator {
                 neighbours: Default::default(),
                 sketches: Default::default(),
                 intake: Default::default(),
-                last_batch: None,
+                last_joined: None,
                 gate: Gate::OPEN,
             },
             slots: BTreeMap::new(),
@@ -134,14 +134,14 @@ impl Replicator {
                 link: Link::new(peer, self.rng.fork(), self.shared.config.max_frame_bytes),
                 traffic: Traffic::default(),
                 deadline: None,
-                claim: None,
+                path: None,
                 heard_in: 0,
                 is_blocked: false,
             })
         });
         slot.is_blocked = false;
         if let Some(tree) = &self.tree {
-            slot.link.set_place(tree.place_for(peer));
+            slot.link.set_role(tree.role_for(peer));
         }
         self.shared.links = self.slots.len();
         self.change(peer, |link, _| link.resume());
@@ -186,7 +186,7 @@ impl Replicator {
     #[cfg(feature = "node")]
     pub(crate) fn clear_log(&mut self) {
         self.shared.log.clear();
-        self.shared.last_batch = None;
+        self.shared.last_joined = None;
     }
 
     pub(crate) fn pause(&mut self, peer: PeerId) {
@@ -194,7 +194,7 @@ impl Replicator {
     }
 
     pub(crate) fn disconnect(&mut self, peer: PeerId) {
-        // A paused link has been remembered, and has no deadline and no claim.
+        // A paused link has been remembered, and has no deadline and no path.
         self.pause(peer);
         if let Some(slot) = self.slots.remove(&peer) {
             self.retired += slot.traffic;
@@ -220,9 +220,9 @@ impl Replicator {
         let deadline = slot.link.deadline(&self.shared);
         self.schedule.set_deadline(peer, slot.deadline, deadline);
         slot.deadline = deadline;
-        let claim = slot.link.claim();
-        self.is_tree_stale |= claim != slot.claim;
-        slot.claim = claim;
+        let path = slot.link.path();
+        self.is_tree_stale |= path != slot.path;
+        slot.path = path;
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Duration> {
@@ -317,9 +317,9 @@ impl Replicator {
         }
         if let Some(tree) = self.tree.as_mut().filter(|_| self.is_tree_stale) {
             self.is_tree_stale = false;
-            tree.choose((self.slots.iter()).filter_map(|(peer, slot)| Some((*peer, slot.claim?))));
+            tree.choose((self.slots.iter()).filter_map(|(peer, slot)| Some((*peer, slot.path?))));
             for (peer, slot) in &mut self.slots {
-                if slot.link.set_place(tree.place_for(*peer)) {
+                if slot.link.set_role(tree.role_for(*peer)) {
                     self.schedule.wake(*peer);
                 }
             }

@@ -23,7 +23,7 @@ impl Replicator {
         };
         let behind = neighbours
             .iter()
-            .filter_map(|(_, standing)| standing.confirmed);
+            .filter_map(|(_, positions)| positions.confirmed);
         let mut tail_start = behind.filter(fits).min().unwrap_or(log.head());
         // Joined, so that what has been removed since is not saved.
         let deltas =
@@ -67,8 +67,8 @@ impl Replicator {
             let later = join_all(later.iter().map(Vec::as_slice), document).ok();
             shared.store(later, None, document);
         }
-        for (incarnation, standing) in &cursors.neighbours {
-            shared.neighbours.note(*incarnation, *standing);
+        for (incarnation, positions) in &cursors.neighbours {
+            shared.neighbours.note(*incarnation, *positions);
         }
         shared.previous = Some(Previous {
             incarnation: cursors.incarnation,

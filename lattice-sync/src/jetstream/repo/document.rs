@@ -11,7 +11,7 @@ use super::{
         reader::{Batch, Reader},
         writer::Writer,
     },
-    Shared,
+    shared::TaskContext,
 };
 use crate::{
     library::{Found, Name, News, Record, Stored},
@@ -20,7 +20,7 @@ use crate::{
 
 const RETRY: Duration = Duration::from_secs(1);
 
-struct Write {
+struct WriteRequest {
     type_version: u32,
     record: Record,
     reply: oneshot::Sender<Result<(), Kind>>,
@@ -28,17 +28,17 @@ struct Write {
 
 /// Dropping it ends the task.
 pub(super) struct Handle {
-    writes: mpsc::UnboundedSender<Box<Write>>,
+    writes: mpsc::UnboundedSender<Box<WriteRequest>>,
     nudges: Arc<Notify>,
 }
 
-pub(super) struct Document {
-    shared: Arc<Shared>,
+pub(super) struct DocumentTask {
+    shared: Arc<TaskContext>,
     name: Name,
     log: Arc<Log>,
     reader: Reader,
     writer: Writer,
-    writes: mpsc::UnboundedReceiver<Box<Write>>,
+    writes: mpsc::UnboundedReceiver<Box<WriteRequest>>,
     nudges: Arc<Notify>,
     /// The mark that went with the last records given to the repo. Later entries are its own.
     given: u64,
@@ -52,7 +52,7 @@ impl Handle {
     ) -> oneshot::Receiver<Result<(), Kind>> {
         let (reply, answer) = oneshot::channel();
         // If the task has ended, so has the reply.
-        drop(self.writes.send(Box::new(Write {
+        drop(self.writes.send(Box::new(WriteRequest {
             type_version,
             record,
             reply,
@@ -78,8 +78,8 @@ fn by_version(batch: &mut Batch) -> BTreeMap<u32, Vec<Vec<u8>>> {
     groups
 }
 
-impl Document {
-    pub(super) fn new(shared: Arc<Shared>, name: Name) -> (Self, Handle) {
+impl DocumentTask {
+    pub(super) fn new(shared: Arc<TaskContext>, name: Name) -> (Self, Handle) {
         let log = Log::new(Arc::clone(&shared.broker), &name);
         let (sender, writes) = mpsc::unbounded_channel();
         let handle = Handle {
@@ -189,7 +189,7 @@ impl Document {
         }
     }
 
-    async fn write(&mut self, write: Write) {
+    async fn write(&mut self, write: WriteRequest) {
         self.writer.type_version = write.type_version;
         let outcome = match &write.record {
             Record::Delta(bytes) => {

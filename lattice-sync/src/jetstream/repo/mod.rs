@@ -2,11 +2,13 @@
 
 mod document;
 mod scout;
+mod shared;
 
-use std::{collections::HashMap, path::PathBuf, sync::Arc};
+use std::{collections::HashMap, sync::Arc};
 
-use document::{Document, Handle};
+use document::{DocumentTask, Handle};
 use scout::{Scout, Sighting};
+use shared::{TaskContext, error};
 use tokio::{
     sync::{Semaphore, mpsc},
     task::JoinSet,
@@ -20,40 +22,18 @@ use super::{
     subjects::{Subjects, document_of},
 };
 use crate::{
-    library::{Change, Channels, Job, Name, News, Opening},
+    library::{Channels, Job, Name, News, Opening, RecordChange},
     node::{NodeError, StartError},
-    store::{StoreError, StoreErrorKind as Kind},
+    store::StoreErrorKind as Kind,
 };
 
 /// More requests at once than this would only wait at the broker, until they time out.
 const MAX_BUSY_DOCUMENTS: usize = 64;
 
-/// What the documents' tasks share.
-struct Shared {
-    broker: Arc<Broker>,
-    news: mpsc::UnboundedSender<News>,
-    turns: Semaphore,
-}
-
-struct Library {
-    shared: Arc<Shared>,
+struct StreamLibrary {
+    shared: Arc<TaskContext>,
     documents: HashMap<Name, Handle>,
     tasks: JoinSet<()>,
-}
-
-fn error(stream: &str, kind: Kind) -> StoreError {
-    StoreError::new(&PathBuf::from(format!("in the stream {stream}")), kind)
-}
-
-impl Shared {
-    fn error(&self, kind: Kind) -> NodeError {
-        error(self.broker.stream_name(), kind).into()
-    }
-
-    /// If the repo has stopped, it needs no news.
-    fn tell(&self, news: News) {
-        drop(self.news.send(news));
-    }
 }
 
 pub(super) fn opening(settings: JetStream) -> Opening {
@@ -67,8 +47,8 @@ pub(super) fn opening(settings: JetStream) -> Opening {
             });
             let connected = connect.await.unwrap_or(Err(Kind::Panicked));
             let (scout, broker) = connected.map_err(|kind| error(&stream, kind))?;
-            let library = Library {
-                shared: Arc::new(Shared {
+            let library = StreamLibrary {
+                shared: Arc::new(TaskContext {
                     broker,
                     news,
                     turns: Semaphore::new(MAX_BUSY_DOCUMENTS),
@@ -86,7 +66,7 @@ pub(super) fn opening(settings: JetStream) -> Opening {
     })
 }
 
-impl Library {
+impl StreamLibrary {
     /// Returns after a panic in any task too, which stops the repo.
     async fn serve(mut self, mut jobs: mpsc::UnboundedReceiver<Job>, scout: Scout) {
         let (sender, mut sightings) = mpsc::unbounded_channel();
@@ -109,7 +89,7 @@ impl Library {
         let shared = Arc::clone(&self.shared);
         match job {
             Job::Load(name) => {
-                let (document, handle) = Document::new(shared, name.clone());
+                let (document, handle) = DocumentTask::new(shared, name.clone());
                 self.tasks.spawn(document.run());
                 self.documents.insert(name, handle);
             }
@@ -134,7 +114,7 @@ impl Library {
     }
 
     /// The documents are written side by side, each all at once.
-    async fn commit(&self, changes: Vec<Change>) -> Result<(), NodeError> {
+    async fn commit(&self, changes: Vec<RecordChange>) -> Result<(), NodeError> {
         let mut answers = Vec::new();
         for change in changes {
             // A document that has left memory in a delete has no task, and is not to be saved.

@@ -5,31 +5,31 @@ use crate::{LinkState, PeerId, engine::Gate};
 
 /// How far the peers are with the state.
 #[derive(Clone, Copy, Default)]
-pub(in crate::node) struct Delivery {
+pub(crate) struct Delivery {
     /// One has all of it.
-    pub(in crate::node) has_arrived: bool,
+    pub(crate) has_arrived: bool,
     /// One lacks some, and nothing stands in the way.
-    pub(in crate::node) is_moving: bool,
+    pub(crate) is_moving: bool,
     /// None lacks any, and nothing is half received.
-    pub(in crate::node) is_quiet: bool,
+    pub(crate) is_quiet: bool,
 }
 
 impl OpenDocument {
     /// A repo saves the cursors once, as the document leaves memory.
-    pub(in crate::node) fn saving_no_cursors(mut self) -> Self {
+    pub(crate) fn saving_no_cursors(mut self) -> Self {
         self.cursors = None;
         self
     }
 
     /// With the growth that they are of. There are no bytes if it has met nobody.
-    pub(in crate::node) fn last_cursors(&mut self) -> (u64, Vec<u8>) {
+    pub(crate) fn last_cursors(&mut self) -> (u64, Vec<u8>) {
         let growth = self.hosted.announce(&mut self.replicator);
         let cursors = self.replicator.cursors(&mut *self.hosted, RUNNING_TAIL);
         let bytes = (cursors.neighbour_count() > 0).then(|| cursors.to_bytes());
         (growth, bytes.unwrap_or_default())
     }
 
-    pub(in crate::node) fn delivery(&self, unlinked: Unlinked) -> Delivery {
+    pub(crate) fn delivery(&self, unlinked: Unlinked) -> Delivery {
         let mut delivery = Delivery {
             has_arrived: unlinked.is_any_in_step,
             is_moving: unlinked.is_any_pending,
@@ -52,7 +52,7 @@ impl OpenDocument {
         delivery
     }
 
-    pub(in crate::node) fn caught_up_peers(&self) -> Vec<PeerId> {
+    pub(crate) fn caught_up_peers(&self) -> Vec<PeerId> {
         let is_caught_up = |peer: &PeerId| {
             matches!(
                 self.replicator.progress(*peer),
@@ -63,37 +63,37 @@ impl OpenDocument {
     }
 
     /// Has each link ask where its peer's log ends, as it does after a lost connection.
-    pub(in crate::node) fn meet_again(&mut self) {
+    pub(crate) fn meet_again(&mut self) {
         for peer in self.peers.connected() {
             self.replicator.ask_for_head(peer);
         }
     }
 
-    pub(in crate::node) fn has_denied(&self, peer: PeerId) -> bool {
+    pub(crate) fn has_denied(&self, peer: PeerId) -> bool {
         self.replicator.has_denied(peer)
     }
 
-    pub(in crate::node) fn has_waiters(&self) -> bool {
+    pub(crate) fn has_waiters(&self) -> bool {
         !self.waiters.is_empty()
     }
 
-    pub(in crate::node) fn set_gate(&mut self, gate: Gate) {
+    pub(crate) fn set_gate(&mut self, gate: Gate) {
         self.replicator.set_gate(gate);
     }
 
-    pub(in crate::node) fn forgive(&mut self, peer: PeerId) {
+    pub(crate) fn forgive(&mut self, peer: PeerId) {
         self.replicator.forgive(peer);
     }
 
-    pub(in crate::node) fn log_bytes(&self) -> usize {
+    pub(crate) fn log_bytes(&self) -> usize {
         self.replicator.log_bytes()
     }
 
-    pub(in crate::node) fn clear_log(&mut self) {
+    pub(crate) fn clear_log(&mut self) {
         self.replicator.clear_log();
     }
 
-    pub(in crate::node) fn stop(&self) {
+    pub(crate) fn stop(&self) {
         self.hosted.stop();
     }
 }

@@ -4,7 +4,7 @@ mod in_repo;
 
 use std::time::Duration;
 
-pub(super) use in_repo::Delivery;
+pub(crate) use in_repo::Delivery;
 use tokio::sync::oneshot;
 
 use super::{
@@ -22,7 +22,7 @@ const LAST_TAIL: usize = 1 << 20;
 const FRAMES_IN_A_TURN: usize = 256;
 
 /// What a handle asks of its document.
-pub(super) enum Request {
+pub(crate) enum Request {
     Status(oneshot::Sender<Vec<PeerStatus>>),
     Stats(oneshot::Sender<Stats>),
     Subscribe(Listener),
@@ -33,7 +33,7 @@ pub(super) enum Request {
 
 /// What a caller waits for. Each goal includes those before it.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(super) enum Goal {
+pub(crate) enum Goal {
     /// Every connected neighbour has this node's state.
     HandedOver,
     /// There is such a neighbour.
@@ -44,11 +44,11 @@ pub(super) enum Goal {
 
 /// How the peers of a repo stand that sync a document, and have no link to it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Unlinked {
+pub(crate) struct Unlinked {
     /// One is yet to say whether it differs.
-    pub(super) is_any_pending: bool,
+    pub(crate) is_any_pending: bool,
     /// One has the same state.
-    pub(super) is_any_in_step: bool,
+    pub(crate) is_any_in_step: bool,
 }
 
 struct Waiter {
@@ -70,7 +70,7 @@ struct CursorSaving {
     last: Option<Cursors>,
 }
 
-pub(super) struct OpenDocument {
+pub(crate) struct OpenDocument {
     replicator: Replicator,
     hosted: Box<dyn Hosted>,
     peers: Peers,
@@ -84,7 +84,7 @@ pub(super) struct OpenDocument {
 }
 
 impl OpenDocument {
-    pub(super) fn new(
+    pub(crate) fn new(
         replicator: Replicator,
         hosted: Box<dyn Hosted>,
         sends_only_durable: bool,
@@ -102,12 +102,12 @@ impl OpenDocument {
     }
 
     /// Takes the way by which `peer` is reached from now on, or the news that there is none.
-    pub(super) fn reroute(&mut self, peer: PeerId, route: Option<&Route>, now: Duration) {
+    pub(crate) fn reroute(&mut self, peer: PeerId, route: Option<&Route>, now: Duration) {
         self.reroute_within(peer, route, 0, now);
     }
 
     /// As `reroute`, for frames to which up to `wrapping` bytes are added on their way.
-    pub(super) fn reroute_within(
+    pub(crate) fn reroute_within(
         &mut self,
         peer: PeerId,
         route: Option<&Route>,
@@ -127,11 +127,11 @@ impl OpenDocument {
         }
     }
 
-    pub(super) fn unblock(&mut self, peer: PeerId) {
+    pub(crate) fn unblock(&mut self, peer: PeerId) {
         self.replicator.set_blocked(peer, false);
     }
 
-    pub(super) fn report_unlinked(&mut self, address: String, problem: Problem) {
+    pub(crate) fn report_unlinked(&mut self, address: String, problem: Problem) {
         self.peers.emit(PeerEvent::Problem {
             address,
             peer: None,
@@ -145,7 +145,7 @@ impl OpenDocument {
         self.peers.emit(PeerEvent::Disputed(dispute));
     }
 
-    pub(super) fn handle_frame(&mut self, from: PeerId, frame: &[u8], now: Duration) {
+    pub(crate) fn handle_frame(&mut self, from: PeerId, frame: &[u8], now: Duration) {
         if let Err(error) = self
             .replicator
             .handle_frame(&mut *self.hosted, now, from, frame)
@@ -163,7 +163,7 @@ impl OpenDocument {
     }
 
     /// `failing` lists the addresses that lead to no neighbour, and a repo's peers that have no link.
-    pub(super) fn handle_request(
+    pub(crate) fn handle_request(
         &mut self,
         request: Request,
         failing: &dyn Fn() -> Vec<PeerStatus>,
@@ -227,7 +227,7 @@ impl OpenDocument {
     }
 
     /// When [`turn`](Self::turn) is due, if nothing else happens.
-    pub(super) fn deadline(&self) -> Option<Duration> {
+    pub(crate) fn deadline(&self) -> Option<Duration> {
         let cursors = (self.cursors.as_ref()).and_then(|it| it.is_due.then_some(it.not_before));
         let tidy = self.replicator.tidy_at();
         let deadlines = [
@@ -241,7 +241,7 @@ impl OpenDocument {
 
     /// Does a bounded share of what there is to do, and returns whether more is left. `send` takes a
     /// frame, and says whether that peer has room for more.
-    pub(super) fn turn(
+    pub(crate) fn turn(
         &mut self,
         now: Duration,
         unlinked: Unlinked,
@@ -338,7 +338,7 @@ impl OpenDocument {
     }
 
     /// Stops the document in good order. Dropping it instead saves no last cursors.
-    pub(super) fn close(mut self, now: Duration) {
+    pub(crate) fn close(mut self, now: Duration) {
         self.save_cursors(now, LAST_TAIL);
     }
 

@@ -1,13 +1,13 @@
 //! Keeps a value that cannot be saved or sent out of the state, where it would hold up all others.
 
 mod plain;
-mod sketch;
+mod walker;
 
 use std::{any::type_name, collections::BTreeSet, sync::Once};
 
 use lattice_core::Lattice;
 use serde::{Serialize, de::DeserializeOwned};
-use sketch::Sketch;
+use walker::Walker;
 
 use crate::codec::{Codec, CodecError, MessagePack};
 use crate::platform::Instant;
@@ -23,7 +23,7 @@ const MAX_SHAPES: usize = 1024;
 /// it finds each δ that does not encode, and reads the first of each shape, that is, of each run of
 /// fields and variants. So only a `Deserialize` that rejects some values of one shape can be missed,
 /// and only in such a flood.
-pub(super) struct Screen {
+pub(crate) struct Screen {
     /// Whether the type has no bad values. Known from the first write on.
     is_plain: Option<bool>,
     readable_shapes: BTreeSet<u64>,
@@ -36,7 +36,7 @@ pub(super) struct Screen {
 
 /// Why a write was refused.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum BadValue {
+pub(crate) enum BadValue {
     #[error("the write was refused, because it cannot be encoded: {0}")]
     Unwritable(CodecError),
     #[error("the write was refused, because serde writes it but cannot read it back: {0}")]
@@ -64,7 +64,7 @@ fn round_trip<T: Lattice + Serialize + DeserializeOwned>(delta: &T) -> Result<()
 }
 
 impl Screen {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             is_plain: None,
             readable_shapes: BTreeSet::new(),
@@ -75,7 +75,7 @@ impl Screen {
     }
 
     /// Credits the time that has passed. Even the clock is too dear for each write of a flood.
-    pub(super) fn refill(&mut self) {
+    pub(crate) fn refill(&mut self) {
         if self.is_plain == Some(true) {
             return;
         }
@@ -87,7 +87,7 @@ impl Screen {
     }
 
     #[inline]
-    pub(super) fn check<T: Lattice + Serialize + DeserializeOwned>(
+    pub(crate) fn check<T: Lattice + Serialize + DeserializeOwned>(
         &mut self,
         delta: &T,
     ) -> Result<(), BadValue> {
@@ -97,7 +97,7 @@ impl Screen {
         {
             return Ok(());
         }
-        let Ok(Sketch { shape, bytes, .. }) = Sketch::of(delta) else {
+        let Ok(Walker { shape, bytes, .. }) = Walker::of(delta) else {
             return round_trip(delta);
         };
         if self.credit > 0 || !self.is_readable(shape) {

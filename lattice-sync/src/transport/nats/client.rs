@@ -78,7 +78,7 @@ pub(crate) async fn connect(
     let (on_connect, connections) = mpsc::channel(1);
     let report = reporter(BROKER);
     let failures = Failures::default();
-    let pace = Pace::new(observer.clone());
+    let pace = Redialling::new(observer.clone());
     let client = with_tls(options, nats.tls, reporter(FILES))?
         .retry_on_initial_connect()
         .max_reconnects(None)
@@ -151,13 +151,13 @@ impl Failures {
 }
 
 /// async-nats forgets its failures at each handshake, however soon the broker then hangs up.
-struct Pace<O> {
+struct Redialling<O> {
     observer: O,
     /// With the start of the latest attempt.
     backoff: Mutex<(Backoff, Instant)>,
 }
 
-impl<O: Observer> Pace<O> {
+impl<O: Observer> Redialling<O> {
     fn new(observer: O) -> Self {
         Self {
             observer,

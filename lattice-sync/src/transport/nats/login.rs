@@ -13,7 +13,7 @@ pub(super) struct Login {
     pub(super) token: Option<String>,
     pub(super) user: Option<User>,
     pub(super) seed: Option<String>,
-    credentials: Option<Renewable<Credentials, 1>>,
+    credentials: Option<Renewable<CredentialsFile, 1>>,
 }
 
 #[derive(Clone)]
@@ -22,12 +22,12 @@ pub(super) struct User {
     pub(super) password: String,
 }
 
-struct Credentials {
+struct CredentialsFile {
     jwt: String,
     key: KeyPair,
 }
 
-impl Credentials {
+impl CredentialsFile {
     /// The file has two blocks, each one line between two lines of dashes.
     fn parse([file]: &[Pem; 1]) -> Result<Self, TlsError> {
         let lines = Vec::from_iter(file.text.lines().filter(|line| !line.is_empty()));
@@ -55,7 +55,7 @@ fn decode(text: &str) -> String {
 
 impl Login {
     pub(super) fn use_credentials(&mut self, path: &Path) {
-        self.credentials = Some(Renewable::new([path], Credentials::parse));
+        self.credentials = Some(Renewable::new([path], CredentialsFile::parse));
     }
 
     /// Parses a list of URLs, and moves any login out of them: async-nats ignores it, and logs them.

@@ -19,7 +19,7 @@ pub(crate) struct Authority {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
+pub(crate) enum Purpose {
     Authority,
     SelfSignedLeaf,
     Leaf,
@@ -33,7 +33,7 @@ impl ExtendedKeyUsageValidator for AnyUsage {
     }
 }
 
-impl Role {
+impl Purpose {
     /// webpki trusts whatever it is given as an authority, and does not show a certificate's
     /// constraints. But it tells them when asked whether the certificate is a leaf signed by itself.
     pub(crate) fn of(certificate: &CertificateDer<'_>) -> Self {
@@ -69,11 +69,11 @@ impl Authority {
         let mut roots = RootCertStore::empty();
         let mut has_only_pins = true;
         for certificate in pem.certificates()? {
-            let role = Role::of(&certificate);
+            let role = Purpose::of(&certificate);
             // As a root, a leaf in a whole chain would let its holder sign members of their own.
-            if role != Role::Leaf {
+            if role != Purpose::Leaf {
                 roots.add(certificate).map_err(|error| pem.invalid(error))?;
-                has_only_pins &= role == Role::SelfSignedLeaf;
+                has_only_pins &= role == Purpose::SelfSignedLeaf;
             }
         }
         if roots.is_empty() {

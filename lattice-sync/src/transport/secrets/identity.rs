@@ -42,9 +42,9 @@ impl Identity {
 #[cfg(feature = "tls")]
 impl Identity {
     pub(crate) fn is_self_signed(&self) -> bool {
-        use super::authority::Role;
+        use super::authority::Purpose;
 
-        Role::of(&self.0.cert[0]) == Role::SelfSignedLeaf
+        Purpose::of(&self.0.cert[0]) == Purpose::SelfSignedLeaf
     }
 
     /// Why a node that trusts `authority` would refuse this certificate now, if it would.

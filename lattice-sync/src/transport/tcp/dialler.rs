@@ -12,7 +12,7 @@ use tokio::{
 };
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use super::{Address, running::Running};
+use super::{Address, connections::Connections};
 use crate::transport::connection::Connection;
 use crate::{
     PeerId,
@@ -27,7 +27,7 @@ const LONGEST_SEARCH: Duration = Duration::from_secs(60);
 const SUSPECT_HANG_UPS: u32 = 3;
 
 pub(super) struct Dialler {
-    running: Arc<Running>,
+    running: Arc<Connections>,
     address: Address,
     /// The neighbours that this address has led to, the oldest first.
     reached: VecDeque<Reached>,
@@ -44,7 +44,7 @@ struct Reached {
 }
 
 impl Dialler {
-    pub(super) fn new(running: Arc<Running>, address: Address, is_listening: bool) -> Self {
+    pub(super) fn new(running: Arc<Connections>, address: Address, is_listening: bool) -> Self {
         Self {
             running,
             address,

@@ -1,6 +1,7 @@
 mod address;
+mod connections;
 mod dialler;
-mod running;
+mod settings;
 #[cfg(feature = "tls")]
 pub(super) mod tls;
 #[cfg(feature = "websocket")]
@@ -14,12 +15,13 @@ use std::{
     time::Duration,
 };
 
+use address::Address;
 pub use address::TcpError;
-use address::{Address, is_loopback};
 use dialler::Dialler;
+use settings::{Security, Settings};
 #[cfg(feature = "websocket")]
 pub(super) use tunnel::{Opening, Tunnel};
-pub(super) use {super::connection::Stream, running::Running};
+pub(super) use {super::connection::Stream, connections::Connections};
 
 use super::{Port, Transport};
 
@@ -49,37 +51,6 @@ pub struct Tcp {
     listeners: Vec<TcpListener>,
     peers: Vec<Address>,
     settings: Settings,
-}
-
-#[derive(Debug)]
-struct Settings {
-    security: Security,
-    #[cfg(feature = "websocket")]
-    tunnel: Option<Box<dyn Tunnel>>,
-    max_connections: usize,
-    handshake_timeout: Duration,
-    idle_timeout: Duration,
-}
-
-#[derive(Debug)]
-enum Security {
-    Loopback,
-    Insecure,
-    #[cfg(feature = "tls")]
-    Tls(tls::Tls),
-}
-
-impl Settings {
-    fn only_loopback(&self) -> bool {
-        matches!(self.security, Security::Loopback)
-    }
-
-    /// `localhost` is only a name, and could lead anywhere.
-    fn permitted(&self, resolved: impl Iterator<Item = SocketAddr>) -> Vec<SocketAddr> {
-        resolved
-            .filter(|address| !self.only_loopback() || is_loopback(address.ip()))
-            .collect()
-    }
 }
 
 impl Tcp {
@@ -192,14 +163,14 @@ impl Tcp {
 
     /// Serves, under these limits, connections that something else accepts.
     #[cfg(feature = "websocket-server")]
-    pub(super) fn into_running(self, port: Port) -> Arc<Running> {
-        Arc::new(Running::new(self.settings, port))
+    pub(super) fn into_connections(self, port: Port) -> Arc<Connections> {
+        Arc::new(Connections::new(self.settings, port))
     }
 }
 
 impl Transport for Tcp {
     async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
-        let running = Arc::new(Running::new(self.settings, port.clone()));
+        let running = Arc::new(Connections::new(self.settings, port.clone()));
         let is_listening = !self.listeners.is_empty();
         for listener in self.listeners {
             port.spawn(Arc::clone(&running).accept(tokio::net::TcpListener::from_std(listener)?));

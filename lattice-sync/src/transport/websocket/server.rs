@@ -18,7 +18,7 @@ use super::{
     BUFFER_BYTES, MAX_MESSAGE_BYTES,
     bytes::{ByteStream, Content, Message},
 };
-use crate::transport::{Credentials, Port, Tcp, Transport, tcp::Running};
+use crate::transport::{Credentials, Port, Tcp, Transport, tcp::Connections};
 
 /// Headers by which a proxy on this machine shows that the client is somewhere else.
 const PROXY_HEADERS: [&str; 4] = ["forwarded", "x-forwarded-for", "x-real-ip", "via"];
@@ -59,7 +59,7 @@ pub struct WebSocketEndpoint(Arc<OnceLock<Serving>>);
 #[derive(Debug)]
 struct Serving {
     rules: Rules,
-    running: Arc<Running>,
+    running: Arc<Connections>,
 }
 
 #[derive(Debug)]
@@ -176,7 +176,7 @@ impl Transport for WebSocketServer {
         }
         self.endpoint.0.get_or_init(|| Serving {
             rules: self.rules,
-            running: self.tcp.into_running(port),
+            running: self.tcp.into_connections(port),
         });
         Ok(())
     }

@@ -9,7 +9,7 @@ use crate::{
         document::Value,
         link::receiver::Limit,
         log::Source,
-        spanning::Place,
+        spanning::TreeRole,
         status::count,
     },
     wire::{Format, Hello, Message, Resume},
@@ -62,13 +62,13 @@ impl Flow {
         let (message, state) = Message::decode(bytes, format)?;
         match message {
             Message::Heartbeat => {}
-            Message::Place {
-                claim,
+            Message::TreeRole {
+                path,
                 you_are_parent,
             } => {
-                self.placed_at = context.now;
-                self.their_place = Some(Place {
-                    claim,
+                self.role_changed_at = context.now;
+                self.their_role = Some(TreeRole {
+                    path,
                     you_are_parent,
                 });
             }

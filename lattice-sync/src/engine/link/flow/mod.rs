@@ -10,16 +10,16 @@ use super::{backlog::Backlog, sender::Sender};
 use crate::{
     LinkState, PeerId, Strategy,
     engine::{
-        catch_up::{CatchUp, LARGE},
+        catch_up::CatchUp,
         config::MIN_FRAME_BYTES,
         context::Shared,
-        cursors::Standing,
+        cursors::Positions,
         document::Value,
         log::Source,
-        parts::Transfer,
-        spanning::Place,
+        parts::{LARGE, Transfer},
+        spanning::TreeRole,
     },
-    wire::{Claim, Format, Hello, Message, Summary},
+    wire::{Format, Hello, Message, RootPath, Summary},
 };
 
 pub(super) struct Flow {
@@ -53,13 +53,13 @@ pub(super) struct Flow {
     /// The parts that have arrived of a state that is not yet whole.
     staged: Option<Staged>,
 
-    pub(super) my_place: Option<Place>,
-    told_place: Option<Place>,
-    their_place: Option<Place>,
+    pub(super) my_role: Option<TreeRole>,
+    told_role: Option<TreeRole>,
+    their_role: Option<TreeRole>,
     /// Whether the cursor has stood still because the link was outside the tree.
     was_spare: bool,
-    /// When either end last named a new place.
-    placed_at: Duration,
+    /// When either end last named a new role.
+    role_changed_at: Duration,
     /// When a catch-up that waits for the tree to settle looks again.
     settled_at: Option<Duration>,
 }
@@ -108,7 +108,7 @@ struct Staged {
 }
 
 impl Flow {
-    pub(super) fn new(my_token: u64, their_token: u64, my_place: Option<Place>) -> Self {
+    pub(super) fn new(my_token: u64, their_token: u64, my_role: Option<TreeRole>) -> Self {
         Self {
             my_token,
             their_token,
@@ -129,11 +129,11 @@ impl Flow {
             has_caught_up: false,
             outbox: VecDeque::new(),
             staged: None,
-            my_place,
-            told_place: None,
-            their_place: None,
+            my_role,
+            told_role: None,
+            their_role: None,
             was_spare: false,
-            placed_at: Duration::ZERO,
+            role_changed_at: Duration::ZERO,
             settled_at: None,
         }
     }
@@ -142,17 +142,17 @@ impl Flow {
         self.their_hello.as_ref()
     }
 
-    pub(super) fn their_claim(&self) -> Option<Claim> {
-        self.their_place.map(|place| place.claim)
+    pub(super) fn their_path(&self) -> Option<RootPath> {
+        self.their_role.map(|role| role.path)
     }
 
-    /// A neighbour with another strategy gets to its `Hello` or its catch-up without naming a place,
+    /// A neighbour with another strategy gets to its `Hello` or its catch-up without naming a role,
     /// and is never a spare.
     fn is_spare(&self) -> bool {
         let has_begun = self.their_hello.is_some() || self.catch_ups > 0;
-        self.my_place.is_some_and(|mine| {
+        self.my_role.is_some_and(|mine| {
             !mine.you_are_parent
-                && (self.their_place).map_or(!has_begun, |theirs| !theirs.you_are_parent)
+                && (self.their_role).map_or(!has_begun, |theirs| !theirs.you_are_parent)
         })
     }
 
@@ -181,12 +181,12 @@ impl Flow {
     }
 
     /// What is worth remembering beyond this session, by the neighbour's incarnation.
-    pub(super) fn standing(&self, sender: &Sender) -> Option<(u64, Standing)> {
-        let standing = Standing {
+    pub(super) fn positions(&self, sender: &Sender) -> Option<(u64, Positions)> {
+        let positions = Positions {
             held: self.held,
             confirmed: self.confirmed(sender),
         };
-        Some((self.their_hello?.incarnation, standing))
+        Some((self.their_hello?.incarnation, positions))
     }
 
     /// Whether this end has what the other had when they last met.
@@ -220,7 +220,7 @@ impl Flow {
     }
 
     pub(super) fn state(&self, sender: &Sender, shared: &Shared) -> LinkState {
-        if self.is_spare() && self.their_place.is_some() {
+        if self.is_spare() && self.their_role.is_some() {
             LinkState::Spare
         } else if self.is_catching_up()
             || self.backlog.cursor.is_none()

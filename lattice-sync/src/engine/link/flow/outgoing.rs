@@ -4,11 +4,11 @@ use super::{Flow, Outgoing, Stage};
 use crate::{
     codec::CodecError,
     engine::{
-        catch_up::{Answer, CatchUp, Sketches, Terms},
+        catch_up::{Answer, CatchUp, Terms},
         context::Context,
         link::{
             backlog::Next,
-            sender::{Encoded, Sender},
+            sender::{EncodedMessage, Sender},
         },
         parts::{Part, Transfer},
         schedule::Wait,
@@ -71,16 +71,13 @@ impl Flow {
         sender: &Sender,
         is_retry: bool,
         context: &mut Context<'_>,
-    ) -> Result<Option<Encoded>, CodecError> {
-        if let Some(place) = self
-            .my_place
-            .filter(|place| self.told_place != Some(*place))
-        {
-            self.told_place = Some(place);
-            self.placed_at = context.now;
-            let message = Message::Place {
-                claim: place.claim,
-                you_are_parent: place.you_are_parent,
+    ) -> Result<Option<EncodedMessage>, CodecError> {
+        if let Some(role) = self.my_role.filter(|role| self.told_role != Some(*role)) {
+            self.told_role = Some(role);
+            self.role_changed_at = context.now;
+            let message = Message::TreeRole {
+                path: role.path,
+                you_are_parent: role.you_are_parent,
             };
             self.outbox.push_front(message.into());
         }
@@ -112,7 +109,7 @@ impl Flow {
     fn take_from_outbox(
         &mut self,
         context: &mut Context<'_>,
-    ) -> Result<Option<Encoded>, CodecError> {
+    ) -> Result<Option<EncodedMessage>, CodecError> {
         let format = self.format.unwrap_or(Format::One);
         let Some(mut next) = self.outbox.pop_front() else {
             return Ok(None);
@@ -128,7 +125,7 @@ impl Flow {
             next = Message::Part.into();
         }
         context.traffic.groups_sent += u64::from(next.state.is_some());
-        Ok(Some(Encoded {
+        Ok(Some(EncodedMessage {
             fields: next.message.encode(format),
             state: part.bytes,
             position: next.position,
@@ -233,8 +230,8 @@ impl Flow {
         };
         // An older sketch may still hold what the neighbour has refused.
         let sketch = match is_retry {
-            true => Sketches::current(context)?,
-            false => Sketches::recent(context)?,
+            true => context.current_sketch()?,
+            false => context.recent_sketch()?,
         };
         self.catch_up = Some(CatchUp::start(
             sketch,
@@ -249,14 +246,14 @@ impl Flow {
     }
 
     /// During an election a link can be in the tree for a moment only. So a catch-up waits until
-    /// this end's place has been acknowledged, and for a state that is not small, until both ends
-    /// have kept their places for a few round trips.
+    /// this end's role has been acknowledged, and for a state that is not small, until both ends
+    /// have kept their roles for a few round trips.
     fn awaits_tree(
         &mut self,
         sender: &Sender,
         context: &mut Context<'_>,
     ) -> Result<bool, CodecError> {
-        if self.their_place.is_none() || self.my_place.is_none() {
+        if self.their_role.is_none() || self.my_role.is_none() {
             return Ok(false);
         }
         if !sender.is_idle() {
@@ -267,10 +264,10 @@ impl Flow {
             .round_trip()
             .saturating_mul(4)
             .clamp(heartbeat / 10, heartbeat);
-        let settled_at = self.placed_at.saturating_add(calm);
+        let settled_at = self.role_changed_at.saturating_add(calm);
         let waits = context.now < settled_at
             && (self.settled_at.is_some()
-                || Sketches::recent(context)?.snapshot.bytes > SPARE_BACKLOG);
+                || context.recent_sketch()?.snapshot.bytes > SPARE_BACKLOG);
         self.settled_at = waits.then_some(settled_at);
         Ok(waits)
     }

@@ -63,18 +63,19 @@ fn shop_together(strategy: Strategy) -> Result<Simulator<Shop>, Violation> {
 }
 
 fn main() -> Result<(), Violation> {
-    let (me, mut shop) = (ReplicaId::new(1), Shop::bottom());
+    let me = ReplicaId::new(1);
+    let mut shop = Shop::bottom();
     shop.pick(me, "tea", 1);
     let delta = shop.pick_delta(me, "rice", 3);
-    println!("A state:\n  {shop:?}\nThe δ of picking rice there:\n  {delta:?}\nIts decomposition:");
+    println!("A state:\n  {shop:?}");
+    println!("The delta (δ) of picking rice there, which holds only the change:\n  {delta:?}");
+    println!("Its smallest parts, each of which counts as one entry:");
     for part in delta.decompose() {
         println!("  {part:?}");
     }
 
-    let (by_delta, by_state) = (
-        shop_together(Strategy::default())?,
-        shop_together(Strategy::State)?,
-    );
+    let by_delta = shop_together(Strategy::default())?;
+    let by_state = shop_together(Strategy::State)?;
     println!("\nOne side checks out and picks milk, while the other adds jam to the old basket.");
     println!("The checkout wins the basket, and the set keeps everything:");
     for node in by_delta.running() {

@@ -1,7 +1,7 @@
 //! A store in NATS JetStream, which any number of nodes share. Needs the feature `jetstream`.
 //!
 //! A document is a subject of records, whose join is its state. Joins commute, so every node appends
-//! to it and follows it, with no lock and no leader. `docs/jetstream.md` gives the format.
+//! to it and follows it, with no lock and no leader. `docs/store-format.md` gives the format.
 
 mod broker;
 mod entry;

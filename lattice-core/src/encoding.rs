@@ -15,25 +15,40 @@ use crate::{DotStore, Lattice};
 pub(crate) fn sequence<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     deserializer: D,
 ) -> Result<Vec<T>, D::Error> {
-    struct Elements<T>(PhantomData<T>);
+    sequence_with(deserializer, Vec::push)
+}
 
-    impl<'de, T: Deserialize<'de>> Visitor<'de> for Elements<T> {
-        type Value = Vec<T>;
+/// As [`sequence`], where `add` converts each element and adds it, or leaves it out.
+pub(crate) fn sequence_with<'de, D: Deserializer<'de>, T: Deserialize<'de>, U>(
+    deserializer: D,
+    add: impl Fn(&mut Vec<U>, T),
+) -> Result<Vec<U>, D::Error> {
+    struct Elements<T, U, F> {
+        add: F,
+        types: PhantomData<fn(T) -> U>,
+    }
+
+    impl<'de, T: Deserialize<'de>, U, F: Fn(&mut Vec<U>, T)> Visitor<'de> for Elements<T, U, F> {
+        type Value = Vec<U>;
 
         fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
             f.write_str("a sequence")
         }
 
-        fn visit_seq<A: SeqAccess<'de>>(self, mut input: A) -> Result<Vec<T>, A::Error> {
+        fn visit_seq<A: SeqAccess<'de>>(self, mut input: A) -> Result<Vec<U>, A::Error> {
             let mut elements = Vec::with_capacity(input.size_hint().unwrap_or(0).min(32));
-            while let Some(element) = input.next_element()? {
-                elements.push(element);
+            loop {
+                match input.next_element() {
+                    Ok(Some(element)) => (self.add)(&mut elements, element),
+                    Ok(None) => return Ok(elements),
+                    Err(error) => return Err(error),
+                }
             }
-            Ok(elements)
         }
     }
 
-    deserializer.deserialize_seq(Elements(PhantomData))
+    let types = PhantomData;
+    deserializer.deserialize_seq(Elements { add, types })
 }
 
 /// A [`sequence`] as an element of something else.

@@ -4,17 +4,23 @@
 //! a read never steps over them.
 
 use alloc::vec::Vec;
-use core::{borrow::Borrow, cmp::Ordering, fmt, iter};
+use core::{borrow::Borrow, cmp::Ordering, fmt, mem};
 
 use crate::{
     Decompose, Lattice, Piece, ReplicaId,
-    compose::{map::check_entry, sum::above_bottom},
-    sorted::{Entry, SortedMap},
+    compose::{
+        map::{check_entry, count_irreducibles},
+        sum::above_bottom,
+    },
+    sorted::{Entry, Iter, SortedMap, VisitPair, count_ascending, sort_and_combine},
     traits::{Defaults, Growth, Question},
 };
 
 /// The entry of a key that can be removed.
 pub(crate) trait Presence: Lattice {
+    /// Whether Δ of two entries is always the first or ⊥.
+    const IS_CHAIN: bool = false;
+
     /// Whether the key is in the map. False of ⊥, and true of the join and the Δ of two present entries.
     fn is_present(&self) -> bool;
 
@@ -24,11 +30,11 @@ pub(crate) trait Presence: Lattice {
     }
 }
 
-/// No key is in both stores, and no entry is ⊥.
+/// No key is both present and removed, and no entry is ⊥.
 pub(crate) struct TombstoneMap<K, A> {
     pub(crate) present: SortedMap<K, A>,
     pub(crate) removed: SortedMap<K, A>,
-    /// `K::cmp`, since `Serialize` interleaves the two stores and may not ask for `Ord`. Every map
+    /// `K::cmp`, since `Serialize` interleaves the two maps and may not ask for `Ord`. Every map
     /// with an entry has it.
     order: Option<fn(&K, &K) -> Ordering>,
 }
@@ -43,16 +49,16 @@ impl<K, A> TombstoneMap<K, A> {
     }
 
     /// The entries and the tombstones, in the order of their keys.
-    pub(crate) fn all(&self) -> impl Iterator<Item = (&K, &A)> + Clone {
-        let mut present = self.present.iter().peekable();
-        let mut removed = self.removed.iter().peekable();
-        let order = self.order;
-        let is_before = move |a, b| order.is_some_and(|order| order(a, b).is_lt());
-        iter::from_fn(move || {
-            let next = removed.peek().map(|(key, _)| *key);
-            (present.next_if(|(key, _)| next.is_none_or(|next| is_before(key, next))))
-                .or_else(|| removed.next())
-        })
+    pub(crate) fn all(&self) -> Interleaved<'_, K, A> {
+        let mut present = self.present.iter();
+        let mut removed = self.removed.iter();
+        Interleaved {
+            next_present: present.next(),
+            next_removed: removed.next(),
+            present,
+            removed,
+            order: self.order,
+        }
     }
 
     pub(crate) fn total_len(&self) -> usize {
@@ -69,9 +75,36 @@ impl<K, A> TombstoneMap<K, A> {
     }
 }
 
+/// The iterator of [`TombstoneMap::all`].
+pub(crate) struct Interleaved<'a, K, A> {
+    next_present: Option<(&'a K, &'a A)>,
+    next_removed: Option<(&'a K, &'a A)>,
+    present: Iter<'a, K, A>,
+    removed: Iter<'a, K, A>,
+    order: Option<fn(&K, &K) -> Ordering>,
+}
+
+impl<'a, K, A> Iterator for Interleaved<'a, K, A> {
+    type Item = (&'a K, &'a A);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let is_present_next = match (self.next_present, self.next_removed, self.order) {
+            (Some((present, _)), Some((removed, _)), Some(order)) => {
+                order(present, removed).is_lt()
+            }
+            (present, ..) => present.is_some(),
+        };
+        if is_present_next {
+            mem::replace(&mut self.next_present, self.present.next())
+        } else {
+            mem::replace(&mut self.next_removed, self.removed.next())
+        }
+    }
+}
+
 impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
     #[inline]
-    fn from_stores(present: SortedMap<K, A>, removed: SortedMap<K, A>) -> Self {
+    fn from_parts(present: SortedMap<K, A>, removed: SortedMap<K, A>) -> Self {
         Self {
             present,
             removed,
@@ -81,64 +114,110 @@ impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
 
     fn one(key: &K, value: A) -> Self {
         let is_present = value.is_present();
-        let store = SortedMap::one(key.clone(), value);
+        let only = SortedMap::one(key.clone(), value);
         if is_present {
-            Self::from_stores(store, SortedMap::new())
+            Self::from_parts(only, SortedMap::new())
         } else {
-            Self::from_stores(SortedMap::new(), store)
+            Self::from_parts(SortedMap::new(), only)
         }
+    }
+
+    /// Takes entries in any order, and is fastest if they ascend. Joins the values of a repeated key,
+    /// and leaves out ⊥.
+    pub(crate) fn from_entries(mut entries: Vec<(K, A)>) -> Self {
+        let strays = entries.split_off(count_ascending(&entries));
+        let mut present = Vec::with_capacity(entries.len());
+        let mut removed = Vec::new();
+        for (key, value) in entries {
+            if value.is_present() {
+                present.push((key, value));
+            } else if !value.is_bottom() {
+                removed.push((key, value));
+            }
+        }
+        let mut map = Self::from_parts(
+            SortedMap::from_sorted(present),
+            SortedMap::from_sorted(removed),
+        );
+        for (key, value) in strays {
+            map.join_entry(key, &value);
+        }
+        map
     }
 
     /// Edits the entry of `key`, which starts at ⊥, and files it where it then belongs.
     #[inline]
     pub(crate) fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
         self.order = Some(K::cmp);
+        // Every edit happens among the present entries, and a tombstone is moved there for it.
         let mut entry = self.present.entry(&key);
         if !entry.is_occupied() {
-            let value = self.removed.remove(&key).unwrap_or_else(A::bottom);
-            entry.insert(key.clone(), value);
+            Self::exhume(&mut entry, &key, &mut self.removed);
         }
-        let bury = |entry: Entry<'_, K, A>| {
-            let key = entry.get().map(|(key, _)| key.clone());
-            if let Some((key, tombstone)) = key.zip(entry.remove().and_then(above_bottom)) {
-                self.removed.insert(key, tombstone);
-            }
-        };
-        entry.update(key, A::is_present, bury, edit)
+        entry.update(key, A::is_present, Self::bury_in(&mut self.removed), edit)
     }
 
-    /// Checks the entries that `other` may not share, each with the entry that `other` has for its key.
-    #[inline]
-    fn try_against<E>(
-        &self,
-        other: &Self,
-        mut check: impl FnMut(&K, &A, Option<&A>) -> Result<(), E>,
-    ) -> Result<(), E> {
-        self.present
-            .try_against(&other.present, |key, value, theirs| {
-                check(key, value, theirs.or_else(|| other.removed.get(key)))
-            })?;
-        if self.removed.is_empty() {
-            return Ok(());
+    fn exhume(vacant: &mut Entry<'_, K, A>, key: &K, removed: &mut SortedMap<K, A>) {
+        let value = removed.remove(key).unwrap_or_else(A::bottom);
+        vacant.insert(key.clone(), value);
+    }
+
+    /// Made here, so that it is of one type for all edits, and is compiled once.
+    fn bury_in(removed: &mut SortedMap<K, A>) -> impl FnOnce(Entry<'_, K, A>) {
+        |entry| {
+            let Some((key, _)) = entry.get() else { return };
+            let key = key.clone();
+            if let Some(tombstone) = entry.remove()
+                && !tombstone.is_bottom()
+            {
+                removed.insert(key, tombstone);
+            }
         }
-        self.removed
-            .try_against(&other.removed, |key, value, theirs| {
-                check(key, value, theirs.or_else(|| other.present.get(key)))
+    }
+
+    fn join_entry(&mut self, key: K, value: &A) {
+        self.update(key, |mine| mine.join_assign(value));
+    }
+
+    /// Visits the entries that `other` may not share, each with the entry that `other` has for its
+    /// key: first the present ones, and then the tombstones. Returns whether `visit` let it finish.
+    fn visit_unshared(&self, other: &Self, visit: VisitPair<'_, K, A>) -> bool {
+        let mut visit_part = |mine: &SortedMap<K, A>, twin, opposite: &SortedMap<K, A>| {
+            if opposite.is_empty() {
+                return mine.visit_unshared(twin, visit);
+            }
+            mine.visit_unshared(twin, &mut |key, value, theirs| match theirs {
+                Some(_) => visit(key, value, theirs),
+                None => visit(key, value, opposite.get(key)),
             })
+        };
+        visit_part(&self.present, &other.present, &other.removed)
+            && (self.removed.is_empty()
+                || visit_part(&self.removed, &other.removed, &other.present))
     }
 
     /// What `keep` makes of the entries that `other` may not share.
-    fn select(&self, other: &Self, mut keep: impl FnMut(&A, Option<&A>) -> Option<A>) -> Self {
-        let mut kept = Vec::new();
-        let Ok(()) = self.try_against(other, |key, value, theirs| {
-            kept.extend(keep(value, theirs).map(|value| (key.clone(), value)));
-            Ok::<(), core::convert::Infallible>(())
+    fn select(&self, other: &Self, keep: &mut dyn FnMut(&A, Option<&A>) -> Option<A>) -> Self {
+        let mut present = Vec::new();
+        let mut removed = Vec::new();
+        self.visit_unshared(other, &mut |key, value, theirs| {
+            match keep(value, theirs) {
+                Some(kept) if kept.is_present() => present.push((key.clone(), kept)),
+                Some(kept) if !kept.is_bottom() => removed.push((key.clone(), kept)),
+                _ => {}
+            }
+            true
         });
-        kept.into_iter().collect()
+        // No key comes twice, and one is out of order only if `keep` changed its presence.
+        let ignore: fn(&mut A, &A) = |_, _| {};
+        Self::from_parts(
+            SortedMap::from_mostly_sorted(present, ignore),
+            SortedMap::from_mostly_sorted(removed, ignore),
+        )
     }
 
     /// Whether the two meet only in their present entries, as they do unless a key comes or goes.
-    /// Such a meeting is left to the stores, which have faster ways.
+    /// Such a meeting is left to the sorted maps, which have faster ways.
     #[inline]
     fn only_updates(&self, other: &Self) -> bool {
         let revives_nothing = || {
@@ -162,8 +241,10 @@ impl<K: Ord + Clone, A: Presence> Lattice for TombstoneMap<K, A> {
         self.total_len() == 0
     }
 
-    #[inline]
     fn join_assign(&mut self, other: &Self) -> bool {
+        if other.is_bottom() {
+            return false;
+        }
         if self.is_bottom() {
             self.clone_from(other);
             return !self.is_bottom();
@@ -171,36 +252,38 @@ impl<K: Ord + Clone, A: Presence> Lattice for TombstoneMap<K, A> {
         if other.only_updates(self) {
             return self.present.union(&other.present, A::join_assign);
         }
-        let higher = other.select(self, |theirs, mine| {
-            (!mine.is_some_and(|mine| theirs.leq(mine))).then(|| theirs.clone())
+        let higher = other.select(self, &mut |theirs, mine| match mine {
+            Some(mine) if theirs.leq(mine) => None,
+            _ => Some(theirs.clone()),
         });
         for (key, theirs) in higher.all() {
-            self.update(key.clone(), |mine| mine.join_assign(theirs));
+            self.join_entry(key.clone(), theirs);
         }
         !higher.is_bottom()
     }
 
-    #[inline]
     fn leq(&self, other: &Self) -> bool {
-        let check = |_: &K, mine: &A, theirs: Option<&A>| {
-            theirs
-                .filter(|theirs| mine.leq(theirs))
-                .map(|_| ())
-                .ok_or(())
-        };
-        self.total_len() <= other.total_len() && self.try_against(other, check).is_ok()
+        self.total_len() <= other.total_len()
+            && self.visit_unshared(
+                other,
+                &mut |_, mine, theirs| matches!(theirs, Some(theirs) if mine.leq(theirs)),
+            )
     }
 
-    #[inline]
     fn __check_growth(&self, after: &Self) -> Growth {
-        self.try_against(after, |_, before, after| check_entry(before, after))
+        let mut growth = Ok(());
+        self.visit_unshared(after, &mut |_, before, after| {
+            growth = check_entry(before, after);
+            growth.is_ok()
+        });
+        growth
     }
 
     fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
         if self.is_bottom() {
             return None;
         }
-        above_bottom(other.select(self, |theirs, mine| mine?.__dispute(theirs, question)))
+        above_bottom(other.select(self, &mut |theirs, mine| mine?.__dispute(theirs, question)))
     }
 
     fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
@@ -225,27 +308,31 @@ impl<K: Ord + Clone, A: Presence + Decompose> Decompose for TombstoneMap<K, A> {
     }
 
     fn irreducible_count(&self) -> usize {
-        let entries = self.present.iter().chain(self.removed.iter());
-        (entries.map(|(_, value)| value.irreducible_count())).fold(0, usize::saturating_add)
+        count_irreducibles(&self.present).saturating_add(count_irreducibles(&self.removed))
     }
 
-    #[inline]
     fn delta(&self, other: &Self) -> Self {
         if other.is_bottom() {
             return self.clone();
         }
         let beyond = |mine: &A, theirs: &A| above_bottom(mine.delta(theirs));
-        if self.only_updates(other) {
-            return Self::from_stores(self.present.minus(&other.present, beyond), SortedMap::new());
+        if !self.only_updates(other) {
+            return self.select(other, &mut |mine, theirs| match theirs {
+                Some(theirs) => beyond(mine, theirs),
+                None => Some(mine.clone()),
+            });
         }
-        self.select(other, |mine, theirs| {
-            theirs.map_or_else(|| Some(mine.clone()), |theirs| beyond(mine, theirs))
-        })
+        let present = if A::IS_CHAIN {
+            (self.present).minus_whole(&other.present, |mine, theirs| !mine.leq(theirs))
+        } else {
+            self.present.minus(&other.present, beyond)
+        };
+        Self::from_parts(present, SortedMap::new())
     }
 
     #[inline]
     fn draft(&self) -> Self {
-        Self::from_stores(self.present.draft(A::draft), self.removed.draft(A::draft))
+        Self::from_parts(self.present.draft(A::draft), self.removed.draft(A::draft))
     }
 
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
@@ -258,16 +345,11 @@ impl<K: Ord + Clone, A: Presence + Decompose> Decompose for TombstoneMap<K, A> {
 /// Joins the values of a repeated key, and leaves out ⊥.
 impl<K: Ord + Clone, A: Presence> FromIterator<(K, A)> for TombstoneMap<K, A> {
     fn from_iter<I: IntoIterator<Item = (K, A)>>(entries: I) -> Self {
-        let mut present = Vec::from_iter(entries);
-        crate::sorted::sort_and_combine(&mut present, |earlier, later| {
+        let mut entries = Vec::from_iter(entries);
+        sort_and_combine(&mut entries, |earlier, later| {
             _ = earlier.join_assign(later)
         });
-        let absent = present.extract_if(.., |(_, value)| !value.is_present());
-        let removed = absent.filter(|(_, value)| !value.is_bottom()).collect();
-        Self::from_stores(
-            SortedMap::from_sorted(present),
-            SortedMap::from_sorted(removed),
-        )
+        Self::from_entries(entries)
     }
 }
 
@@ -307,15 +389,15 @@ impl<K: serde::Serialize, A: serde::Serialize> serde::Serialize for TombstoneMap
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         use serde::ser::SerializeSeq;
 
-        if self.removed.is_empty() {
-            return serializer.collect_seq(crate::iter::MapIter::new(
-                self.present.iter(),
-                self.present.len(),
-            ));
-        }
         let mut entries = serializer.serialize_seq(Some(self.total_len()))?;
-        self.all()
-            .try_for_each(|entry| entries.serialize_element(&entry))?;
+        // Fast path: the δ of one write.
+        if let (Some(only), true) = (self.present.only(), self.removed.is_empty()) {
+            entries.serialize_element(&only)?;
+        } else {
+            for entry in self.all() {
+                entries.serialize_element(&entry)?;
+            }
+        }
         entries.end()
     }
 }
@@ -327,6 +409,6 @@ where
     A: Presence + serde::Deserialize<'de>,
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        crate::encoding::sequence::<_, (K, A)>(deserializer).map(Self::from_iter)
+        crate::encoding::sequence::<_, (K, A)>(deserializer).map(Self::from_entries)
     }
 }

@@ -3,7 +3,7 @@
 use alloc::vec::{self, Vec};
 use core::{fmt, iter::FusedIterator};
 
-/// Declares a public iterator over a store's entries, which hides the store's types.
+/// Declares a public iterator over a sorted map's entries, which hides that map's types.
 macro_rules! store_iterator {
     ($(#[$doc:meta])* $name:ident<$($param:ident),*>: <$key:ty, $value:ty> => $item:ty, $project:expr) => {
         $(#[$doc])*

@@ -38,16 +38,16 @@ use crate::{
 /// ```
 #[derive(PartialEq, Eq)]
 pub struct Map<K, A> {
-    pub(crate) store: SortedMap<K, A>,
+    pub(crate) entries: SortedMap<K, A>,
 }
 
-/// The reading methods of a map over `self.$store`, a `SortedMap<K, $value>`.
+/// The reading methods of a map over `self.$field`, a `SortedMap<K, $value>`.
 macro_rules! map_reads {
-    ($value:ident, $($store:tt).+) => {
+    ($value:ident, $($field:tt).+) => {
         /// The number of entries.
         #[must_use]
         pub fn len(&self) -> usize {
-            self.$($store).+.len()
+            self.$($field).+.len()
         }
 
         /// Whether there are no entries.
@@ -62,7 +62,7 @@ macro_rules! map_reads {
         where
             K: Borrow<Q>,
         {
-            self.$($store).+.get(key)
+            self.$($field).+.get(key)
         }
 
         /// The entry of `key`.
@@ -70,7 +70,7 @@ macro_rules! map_reads {
         where
             K: Borrow<Q>,
         {
-            self.$($store).+.get_key_value(key)
+            self.$($field).+.get_key_value(key)
         }
 
         /// Whether `key` has an entry.
@@ -83,7 +83,7 @@ macro_rules! map_reads {
 
         /// The entries, in the order of their keys.
         pub fn iter(&self) -> MapIter<'_, K, $value> {
-            MapIter::new(self.$($store).+.iter(), self.len())
+            MapIter::new(self.$($field).+.iter(), self.len())
         }
 
         /// The entries whose keys are within `range`; none if it ends before it starts.
@@ -91,7 +91,7 @@ macro_rules! map_reads {
         where
             K: Borrow<Q>,
         {
-            MapRange::new(self.$($store).+.range(range), self.len())
+            MapRange::new(self.$($field).+.range(range), self.len())
         }
 
         /// The keys, in order.
@@ -124,20 +124,20 @@ impl<K, A> Map<K, A> {
     #[must_use]
     pub const fn new() -> Self {
         Self {
-            store: SortedMap::new(),
+            entries: SortedMap::new(),
         }
     }
 
-    map_reads!(A, store);
+    map_reads!(A, entries);
 }
 
 impl<K: Ord + Clone, A: Lattice> Map<K, A> {
     /// Edits the value of `key`, which starts at ⊥, and returns what `edit` returns.
     #[inline]
     pub fn update<R>(&mut self, key: K, edit: impl FnOnce(&mut A) -> R) -> R {
-        let mut entry = self.store.entry(&key);
+        let mut entry = self.entries.entry(&key);
         if entry.is_occupied() {
-            let evict = |entry: Entry<'_, K, A>| drop(entry.remove());
+            let evict = |entry: Entry<'_, K, A>| _ = entry.remove();
             return entry.update(key, |value| !value.is_bottom(), evict, edit);
         }
         let mut value = A::bottom();
@@ -162,37 +162,39 @@ impl<K: Ord + Clone, A: Lattice> Lattice for Map<K, A> {
 
     #[inline]
     fn join_assign(&mut self, other: &Self) -> bool {
-        self.store.union(&other.store, A::join_assign)
+        self.entries.union(&other.entries, A::join_assign)
     }
 
     #[inline]
     fn leq(&self, other: &Self) -> bool {
         self.len() <= other.len()
-            && self.store.all_against(&other.store, |_, mine, theirs| {
-                theirs.is_some_and(|theirs| mine.leq(theirs))
-            })
+            && self.entries.all_against(
+                &other.entries,
+                |_, mine, theirs| matches!(theirs, Some(theirs) if mine.leq(theirs)),
+            )
     }
 
     #[inline]
     fn __check_growth(&self, after: &Self) -> Growth {
-        (self.store).try_against(&after.store, |_, before, after| check_entry(before, after))
+        (self.entries).try_against(&after.entries, |_, before, after| {
+            check_entry(before, after)
+        })
     }
 
-    #[inline]
     fn __dispute(&self, other: &Self, question: Question) -> Option<Self> {
         if self.is_empty() {
             return None;
         }
         let mut answers = Builder::new();
         other
-            .store
-            .for_each_against(&self.store, |key, theirs, mine| {
-                if let Some(answer) = mine.and_then(|mine| mine.__dispute(theirs, question)) {
-                    answers.push(key.clone(), answer);
+            .entries
+            .for_each_against(&self.entries, |key, theirs, mine| {
+                if let Some(mine) = mine {
+                    answers.push_if_some(key, mine.__dispute(theirs, question));
                 }
             });
-        let store = answers.finish();
-        above_bottom(Self { store })
+        let entries = answers.finish();
+        above_bottom(Self { entries })
     }
 
     fn __rewrite(&self, me: ReplicaId, place: Option<&Self>) -> Self {
@@ -218,6 +220,15 @@ pub(crate) fn check_entry<A: Lattice>(before: &A, after: Option<&A>) -> Growth {
     }
 }
 
+/// The sum over the values of a map.
+pub(crate) fn count_irreducibles<K, A: Decompose>(entries: &SortedMap<K, A>) -> usize {
+    let mut count = 0_usize;
+    for (_, value) in entries.iter() {
+        count = count.saturating_add(value.irreducible_count());
+    }
+    count
+}
+
 impl<K: Ord + Clone, A: Lattice> MapLattice for Map<K, A> {}
 
 impl<K: Ord + Clone, A: Decompose> Decompose for Map<K, A> {
@@ -225,43 +236,43 @@ impl<K: Ord + Clone, A: Decompose> Decompose for Map<K, A> {
         for (key, value) in self {
             value.for_each_irreducible(&mut |part| {
                 visit(Self {
-                    store: SortedMap::one(key.clone(), part),
+                    entries: SortedMap::one(key.clone(), part),
                 })
             });
         }
     }
 
     fn irreducible_count(&self) -> usize {
-        (self.values().map(A::irreducible_count)).fold(0, usize::saturating_add)
+        count_irreducibles(&self.entries)
     }
 
     #[inline]
     fn delta(&self, other: &Self) -> Self {
-        let store = (self.store).minus(&other.store, |mine, theirs| {
+        let entries = (self.entries).minus(&other.entries, |mine, theirs| {
             above_bottom(mine.delta(theirs))
         });
-        Self { store }
+        Self { entries }
     }
 
     #[inline]
     fn absorb(&mut self, other: Self) -> Self {
-        let store = (self.store).absorb(other.store, |mine, theirs| {
+        let entries = (self.entries).absorb(other.entries, |mine, theirs| {
             above_bottom(mine.absorb(theirs.clone()))
         });
-        Self { store }
+        Self { entries }
     }
 
     #[inline]
     fn draft(&self) -> Self {
-        let store = self.store.draft(A::draft);
-        Self { store }
+        let entries = self.entries.draft(A::draft);
+        Self { entries }
     }
 
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         for (key, value) in self {
             value.for_each_piece(&mut |piece| {
                 visit(&|| Self {
-                    store: SortedMap::one(key.clone(), piece()),
+                    entries: SortedMap::one(key.clone(), piece()),
                 })
             });
         }
@@ -277,8 +288,8 @@ impl<K, A> Default for Map<K, A> {
 impl<K, A> Clone for Map<K, A> {
     #[inline]
     fn clone(&self) -> Self {
-        let store = self.store.clone();
-        Self { store }
+        let entries = self.entries.clone();
+        Self { entries }
     }
 }
 
@@ -322,10 +333,10 @@ impl<K: Borrow<Q>, Q: Ord + ?Sized, A> Index<&Q> for Map<K, A> {
 impl<K: Ord + Clone, A: Lattice> FromIterator<(K, A)> for Map<K, A> {
     fn from_iter<I: IntoIterator<Item = (K, A)>>(entries: I) -> Self {
         let entries = entries.into_iter().filter(|(_, value)| !value.is_bottom());
-        let store = SortedMap::from_unsorted(entries.collect(), |earlier: &mut A, later| {
+        let entries = SortedMap::from_unsorted(entries.collect(), |earlier: &mut A, later| {
             earlier.join_assign(later);
         });
-        Self { store }
+        Self { entries }
     }
 }
 
@@ -353,7 +364,7 @@ impl<'a, K, A> IntoIterator for &'a Map<K, A> {
     }
 }
 
-by_value!([K: Ord + Clone, A: Clone] Map<K, A> => MapIntoIter<K, A>, |map| map.store.into_entries());
+by_value!([K: Ord + Clone, A: Clone] Map<K, A> => MapIntoIter<K, A>, |map| map.entries.into_entries());
 
 #[cfg(feature = "serde")]
 impl<K: serde::Serialize, A: serde::Serialize> serde::Serialize for Map<K, A> {
@@ -369,6 +380,15 @@ where
     A: crate::encoding::AnyLattice + serde::Deserialize<'de>,
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        crate::encoding::sequence::<_, (K, A)>(deserializer).map(Self::from_iter)
+        let entries =
+            crate::encoding::sequence_with(deserializer, |entries, (key, value): (K, A)| {
+                if !value.is_bottom() {
+                    entries.push((key, value));
+                }
+            })?;
+        let entries = SortedMap::from_mostly_sorted(entries, |earlier, later| {
+            earlier.join_assign(later);
+        });
+        Ok(Self { entries })
     }
 }

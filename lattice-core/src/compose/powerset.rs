@@ -29,7 +29,7 @@ use crate::{Decompose, Lattice, Piece, SetLattice, sorted::SortedMap};
 /// ```
 #[derive(PartialEq, Eq)]
 pub struct Set<T> {
-    pub(crate) store: SortedMap<T, ()>,
+    pub(crate) elements: SortedMap<T, ()>,
 }
 
 impl<T> Set<T> {
@@ -37,25 +37,25 @@ impl<T> Set<T> {
     #[must_use]
     pub const fn new() -> Self {
         Self {
-            store: SortedMap::new(),
+            elements: SortedMap::new(),
         }
     }
 
     /// The number of elements.
     #[must_use]
     pub const fn len(&self) -> usize {
-        self.store.len()
+        self.elements.len()
     }
 
     /// Whether there are no elements.
     #[must_use]
     pub const fn is_empty(&self) -> bool {
-        self.store.is_empty()
+        self.elements.is_empty()
     }
 
     /// The elements, in order.
     pub fn iter(&self) -> SetIter<'_, T> {
-        SetIter::new(self.store.iter(), self.len())
+        SetIter::new(self.elements.iter(), self.len())
     }
 
     /// The least element.
@@ -85,7 +85,9 @@ impl<T: Ord> Set<T> {
     where
         T: Borrow<Q>,
     {
-        self.store.get_key_value(value).map(|(element, ())| element)
+        self.elements
+            .get_key_value(value)
+            .map(|(element, ())| element)
     }
 
     /// The elements within `range`, in order; none if it ends before it starts.
@@ -93,7 +95,7 @@ impl<T: Ord> Set<T> {
     where
         T: Borrow<Q>,
     {
-        SetRange::new(self.store.range(range), self.len())
+        SetRange::new(self.elements.range(range), self.len())
     }
 
     /// Whether `other` has every element of `self`.
@@ -147,7 +149,8 @@ fn interleave<T: Ord + Clone>(
     left: impl Iterator<Item = T> + Clone,
     right: impl Iterator<Item = T> + Clone,
 ) -> impl Iterator<Item = T> + Clone {
-    let (mut left, mut right) = (left.peekable(), right.peekable());
+    let mut left = left.peekable();
+    let mut right = right.peekable();
     iter::from_fn(move || {
         left.next_if(|next| right.peek().is_none_or(|other| next < other))
             .or_else(|| right.next())
@@ -158,7 +161,7 @@ impl<T: Ord + Clone> Set<T> {
     /// Adds `value`, and returns whether it was new.
     #[inline]
     pub fn insert(&mut self, value: T) -> bool {
-        let mut entry = self.store.entry(&value);
+        let mut entry = self.elements.entry(&value);
         let new = !entry.is_occupied();
         if new {
             entry.insert(value, ());
@@ -168,7 +171,7 @@ impl<T: Ord + Clone> Set<T> {
 
     /// Lowers the set, so it is for the types that are built on one.
     pub(crate) fn discard(&mut self, value: &T) {
-        self.store.remove(value);
+        self.elements.remove(value);
     }
 }
 
@@ -185,13 +188,13 @@ impl<T: Ord + Clone> Lattice for Set<T> {
 
     #[inline]
     fn join_assign(&mut self, other: &Self) -> bool {
-        self.store.union(&other.store, |(), ()| false)
+        self.elements.union(&other.elements, |(), ()| false)
     }
 
     #[inline]
     fn leq(&self, other: &Self) -> bool {
         self.len() <= other.len()
-            && (self.store).all_against(&other.store, |_, (), theirs| theirs.is_some())
+            && (self.elements).all_against(&other.elements, |_, (), theirs| theirs.is_some())
     }
 }
 
@@ -209,26 +212,26 @@ impl<T: Ord + Clone> Decompose for Set<T> {
 
     #[inline]
     fn delta(&self, other: &Self) -> Self {
-        let store = self.store.minus(&other.store, |(), ()| None);
-        Self { store }
+        let elements = self.elements.minus(&other.elements, |(), ()| None);
+        Self { elements }
     }
 
     #[inline]
     fn absorb(&mut self, other: Self) -> Self {
-        let store = self.store.absorb(other.store, |(), ()| None);
-        Self { store }
+        let elements = self.elements.absorb(other.elements, |(), ()| None);
+        Self { elements }
     }
 
     #[inline]
     fn draft(&self) -> Self {
-        let store = self.store.draft(|()| ());
-        Self { store }
+        let elements = self.elements.draft(|()| ());
+        Self { elements }
     }
 
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         for element in self {
             visit(&|| Self {
-                store: SortedMap::one(element.clone(), ()),
+                elements: SortedMap::one(element.clone(), ()),
             });
         }
     }
@@ -243,8 +246,8 @@ impl<T> Default for Set<T> {
 impl<T> Clone for Set<T> {
     #[inline]
     fn clone(&self) -> Self {
-        let store = self.store.clone();
-        Self { store }
+        let elements = self.elements.clone();
+        Self { elements }
     }
 }
 
@@ -276,8 +279,8 @@ impl<T: Hash> Hash for Set<T> {
 impl<T: Ord + Clone> FromIterator<T> for Set<T> {
     fn from_iter<I: IntoIterator<Item = T>>(elements: I) -> Self {
         let entries = elements.into_iter().map(|element| (element, ()));
-        let store = SortedMap::from_unsorted(entries.collect(), |(), ()| {});
-        Self { store }
+        let elements = SortedMap::from_unsorted(entries.collect(), |(), ()| {});
+        Self { elements }
     }
 }
 
@@ -304,7 +307,7 @@ impl<'a, T> IntoIterator for &'a Set<T> {
     }
 }
 
-by_value!([T: Ord + Clone] Set<T> => SetIntoIter<T>, |set| set.store.into_entries().into_iter().map(|(element, ())| element));
+by_value!([T: Ord + Clone] Set<T> => SetIntoIter<T>, |set| set.elements.into_entries().into_iter().map(|(element, ())| element));
 
 #[cfg(feature = "serde")]
 impl<T: serde::Serialize> serde::Serialize for Set<T> {
@@ -318,6 +321,10 @@ impl<'de, T: crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Dese
     for Set<T>
 {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        crate::encoding::sequence(deserializer).map(Self::from_iter)
+        let entries = crate::encoding::sequence_with(deserializer, |entries, element| {
+            entries.push((element, ()));
+        })?;
+        let elements = SortedMap::from_mostly_sorted(entries, |(), ()| {});
+        Ok(Self { elements })
     }
 }

@@ -1,39 +1,47 @@
+//! Makes a map of many entries at once.
+
 use alloc::vec::Vec;
 
-use super::{SortedMap, Tree};
+use super::{SortedMap, tree::Tree};
 
 /// Collects entries whose keys ascend strictly.
 pub(crate) struct Builder<K, V> {
-    earlier: Vec<(K, V)>,
-    /// Kept apart, so that a δ of one entry needs no vector.
-    last: Option<(K, V)>,
+    /// Kept apart, so that a δ of one entry needs no vector. It moves to `all` when a second comes.
+    only: Option<(K, V)>,
+    all: Vec<(K, V)>,
 }
 
 impl<K: Clone, V> Builder<K, V> {
     #[inline]
     pub(crate) const fn new() -> Self {
         Self {
-            earlier: Vec::new(),
-            last: None,
+            only: None,
+            all: Vec::new(),
         }
     }
 
-    #[inline]
     pub(crate) fn push(&mut self, key: K, value: V) {
-        if let Some(previous) = self.last.replace((key, value)) {
-            self.earlier.push(previous);
+        if let Some(first) = self.only.take() {
+            self.all.push(first);
+        }
+        if self.all.is_empty() {
+            self.only = Some((key, value));
+        } else {
+            self.all.push((key, value));
         }
     }
 
     #[inline]
-    pub(crate) fn finish(mut self) -> SortedMap<K, V> {
-        match self.last {
-            None => SortedMap::new(),
-            Some((key, value)) if self.earlier.is_empty() => SortedMap::one(key, value),
-            Some(last) => {
-                self.earlier.push(last);
-                SortedMap::from_sorted(self.earlier)
-            }
+    pub(crate) fn push_if_some(&mut self, key: &K, value: Option<V>) {
+        if let Some(value) = value {
+            self.push(key.clone(), value);
+        }
+    }
+
+    pub(crate) fn finish(self) -> SortedMap<K, V> {
+        match self.only {
+            Some(only) => SortedMap::plain(Tree::one(only), 1),
+            None => SortedMap::from_sorted(self.all),
         }
     }
 }
@@ -55,20 +63,58 @@ impl<K: Clone, V> SortedMap<K, V> {
     }
 }
 
+impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
+    /// As [`from_unsorted`](Self::from_unsorted), for entries that nearly always ascend, as decoded
+    /// ones do. It spares a program the standard sort, and is still O(n log n) at worst.
+    pub(crate) fn from_mostly_sorted(mut entries: Vec<(K, V)>, combine: fn(&mut V, &V)) -> Self {
+        let strays = entries.split_off(count_ascending(&entries));
+        let mut map = Self::from_sorted(entries);
+        let mut strays = strays.as_slice();
+        while let [(key, value), rest @ ..] = strays {
+            map.add_stray(key, value, combine);
+            strays = rest;
+        }
+        map
+    }
+
+    #[cold]
+    fn add_stray(&mut self, key: &K, value: &V, combine: fn(&mut V, &V)) {
+        match self.base.search(key) {
+            (at, Some(_)) => combine(self.base.value_mut(at), value),
+            (at, None) => {
+                self.base.insert(at, (key.clone(), value.clone()), None);
+                self.len += 1;
+            }
+        }
+    }
+}
+
+/// How many of the first entries ascend strictly.
+pub(crate) fn count_ascending<K: Ord, V>(entries: &[(K, V)]) -> usize {
+    let mut rest = entries;
+    while let [(earlier, _), later @ ..] = rest {
+        rest = later;
+        if matches!(later, [(next, _), ..] if *next <= *earlier) {
+            break;
+        }
+    }
+    entries.len() - rest.len()
+}
+
 /// Makes the keys ascend strictly. `combine` folds a later value of a key into the earlier one.
 pub(crate) fn sort_and_combine<K: Ord, V>(
     entries: &mut Vec<(K, V)>,
     mut combine: impl FnMut(&mut V, &V),
 ) {
-    if entries.is_sorted_by(|a, b| a.0 < b.0) {
+    if count_ascending(entries) == entries.len() {
         return;
     }
-    entries.sort_by(|a, b| a.0.cmp(&b.0));
-    entries.dedup_by(|later, earlier| {
-        let repeated = later.0 == earlier.0;
-        if repeated {
-            combine(&mut earlier.1, &later.1);
+    entries.sort_by(|(a, _), (b, _)| a.cmp(b));
+    entries.dedup_by(|(later_key, later), (earlier_key, earlier)| {
+        let is_repeated = later_key == earlier_key;
+        if is_repeated {
+            combine(earlier, later);
         }
-        repeated
+        is_repeated
     });
 }

@@ -1,55 +1,39 @@
-//! Comparing and merging two stores at the cost of what they do not share.
+//! Comparing and merging two maps at the cost of what they do not share.
 
 use core::ops::ControlFlow;
 
-use super::{Builder, Edit, SortedMap, Tree};
+use super::{
+    SortedMap,
+    build::Builder,
+    tree::{Change, Mark, Position, Tree, VisitPair},
+};
 
 impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
-    /// Visits entries in order, each with `other`'s value for its key, until `visit` breaks. An
-    /// entry that `other` shares, and so has too, may be left out.
-    #[inline]
-    pub(crate) fn against(
-        &self,
-        other: &Self,
-        mut visit: impl FnMut(&K, &V, Option<&V>) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        let same_base = self.base.is_same(&other.base);
-        match (self.edits.is_empty(), other.edits.is_empty()) {
-            _ if self.is_empty() || self.is_same(other) => ControlFlow::Continue(()),
-            (true, true) => self.base.against(&other.base, &mut visit),
-            (false, true) if same_base => self.edits.iter().try_for_each(|(key, edit)| {
-                let Some(value) = &edit.value else {
-                    return ControlFlow::Continue(());
-                };
-                visit(key, value, edit.in_base.then(|| &self.base.at(edit.at).1))
-            }),
-            (true, false) if same_base => (other.edits.iter())
-                .filter(|(_, edit)| edit.in_base)
-                .try_for_each(|(key, edit)| {
-                    visit(key, &self.base.at(edit.at).1, edit.value.as_ref())
-                }),
-            _ => (self.settled().base).against(&other.settled().base, &mut visit),
-        }
-    }
-
-    /// Whether `holds` is true of every entry that [`against`](Self::against) visits.
+    /// Whether `holds` is true of each entry, with `other`'s value for its key. Entries come in order.
+    /// One that `other` shares, and so has too, may be left out.
     #[inline]
     pub(crate) fn all_against(
         &self,
         other: &Self,
         mut holds: impl FnMut(&K, &V, Option<&V>) -> bool,
     ) -> bool {
-        let flow = self.against(other, |key, value, theirs| {
-            if holds(key, value, theirs) {
-                ControlFlow::Continue(())
-            } else {
-                ControlFlow::Break(())
-            }
-        });
-        flow.is_continue()
+        self.visit_unshared(other, &mut holds)
     }
 
-    /// As [`against`](Self::against), until `check` fails.
+    /// As [`all_against`](Self::all_against), until `visit` breaks.
+    #[inline]
+    pub(crate) fn against(
+        &self,
+        other: &Self,
+        mut visit: impl FnMut(&K, &V, Option<&V>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        self.try_against(other, |key, value, theirs| {
+            visit(key, value, theirs).continue_value().ok_or(())
+        })
+        .map_or(ControlFlow::Break(()), ControlFlow::Continue)
+    }
+
+    /// As [`all_against`](Self::all_against), until `check` fails.
     #[inline]
     pub(crate) fn try_against<E>(
         &self,
@@ -57,51 +41,139 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         mut check: impl FnMut(&K, &V, Option<&V>) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut outcome = Ok(());
-        self.all_against(other, |key, value, theirs| {
+        self.visit_unshared(other, &mut |key, value, theirs| {
             outcome = check(key, value, theirs);
             outcome.is_ok()
         });
         outcome
     }
 
-    /// As [`against`](Self::against), to the end.
+    /// As [`all_against`](Self::all_against), to the end.
     #[inline]
     pub(crate) fn for_each_against(&self, other: &Self, mut visit: impl FnMut(&K, &V, Option<&V>)) {
-        let _ = self.against(other, |key, value, theirs| {
+        self.visit_unshared(other, &mut |key, value, theirs| {
             visit(key, value, theirs);
-            ControlFlow::Continue(())
+            true
         });
+    }
+
+    /// [`all_against`](Self::all_against), compiled once for all its callers.
+    #[inline]
+    pub(crate) fn visit_unshared(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
+        // A mutation leaves most maps of a state untouched, and those need no call.
+        self.is_empty() || self.is_same(other) || self.visit_differing(other, visit)
+    }
+
+    #[inline(never)]
+    fn visit_differing(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
+        let is_same_base = self.base.is_same(&other.base);
+        match (self.edits.is_empty(), other.edits.is_empty()) {
+            (true, true) => self.base.against(&other.base, visit),
+            // A draft and its origin differ by exactly the draft's edits.
+            (false, true) if is_same_base => self.visit_edits(Side::Draft, visit),
+            (true, false) if is_same_base => other.visit_edits(Side::Origin, visit),
+            _ => (self.settled().base).against(&other.settled().base, visit),
+        }
+    }
+
+    /// Visits the entries that `side` has under this draft's edited keys, each with the other side's value.
+    fn visit_edits(&self, side: Side, visit: VisitPair<'_, K, V>) -> bool {
+        if let Some((key, value, mark)) = self.edits.only() {
+            return self.visit_edit(key, value, mark, side, visit);
+        }
+        let mut edits = self.edits.iter();
+        while let (edit_at, Some((key, value))) = (edits.first(), edits.pop_first()) {
+            if !self.visit_edit(key, value, edits.mark(edit_at), side, visit) {
+                return false;
+            }
+        }
+        true
+    }
+
+    #[inline]
+    fn visit_edit(
+        &self,
+        key: &K,
+        edited: &V,
+        mark: Mark,
+        side: Side,
+        visit: VisitPair<'_, K, V>,
+    ) -> bool {
+        let (mine, theirs) = match (side, mark.change) {
+            (Side::Draft, Change::Removed) | (Side::Origin, Change::Added) => return true,
+            (Side::Draft, Change::Added) => (edited, None),
+            (Side::Draft, Change::Replaced) => (edited, Some(self.original(mark.at))),
+            (Side::Origin, Change::Replaced) => (self.original(mark.at), Some(edited)),
+            (Side::Origin, Change::Removed) => (self.original(mark.at), None),
+        };
+        visit(key, mine, theirs)
+    }
+
+    #[inline]
+    fn original(&self, at: Position) -> &V {
+        let (_, value) = self.base.at(at);
+        value
+    }
+
+    /// The edit of a draft of `origin` that has made just one, as most do.
+    #[inline]
+    fn sole_edit(&self, origin: &Self) -> Option<(&K, &V, Mark)> {
+        if origin.edits.is_empty() && self.base.is_same(&origin.base) {
+            self.edits.only()
+        } else {
+            None
+        }
     }
 
     /// The entries that `other` lacks, and what `beyond` leaves of the values that both have.
     #[inline]
     pub(crate) fn minus(&self, other: &Self, mut beyond: impl FnMut(&V, &V) -> Option<V>) -> Self {
+        if self.is_same(other) {
+            return Self::new();
+        }
+        self.minus_differing(other, &mut beyond)
+    }
+
+    /// As [`minus`](Self::minus), for values that are either new as a whole or not at all.
+    #[inline]
+    pub(crate) fn minus_whole(&self, other: &Self, is_new: impl Fn(&V, &V) -> bool) -> Self {
+        // Fast path: the draft replaced one value by a new one, so its overlay is the δ.
+        if let Some((_, value, mark)) = self.sole_edit(other)
+            && let Change::Replaced = mark.change
+            && is_new(value, self.original(mark.at))
+        {
+            return Self::plain(self.edits.clone(), 1);
+        }
+        self.minus(other, |mine, theirs| {
+            is_new(mine, theirs).then(|| mine.clone())
+        })
+    }
+
+    fn minus_differing(&self, other: &Self, beyond: &mut dyn FnMut(&V, &V) -> Option<V>) -> Self {
         if other.is_empty() {
             return self.clone();
         }
-        // The draft of a mutation that changed one value knows where it is, and tells its δ.
-        if let Some((
-            key,
-            Edit {
-                value: Some(value),
-                at,
-                in_base: true,
-            },
-        )) = self.edits.only()
-            && other.edits.is_empty()
-            && self.base.is_same(&other.base)
-        {
-            let new = beyond(value, &self.base.at(*at).1);
-            return new.map_or_else(Self::new, |new| {
-                Self::plain(Tree::one_for(*at, key.clone(), new), 1)
-            });
+        // Fast path: the draft made one edit, so the δ is at most that entry. It keeps the mark,
+        // which spares the join into the state a search.
+        if let Some((key, value, mark)) = self.sole_edit(other) {
+            let delta = match mark.change {
+                Change::Added => self.edits.clone(),
+                Change::Replaced => match beyond(value, self.original(mark.at)) {
+                    Some(new) => Tree::one_marked((key.clone(), new), mark),
+                    None => return Self::new(),
+                },
+                Change::Removed => return Self::new(),
+            };
+            return Self::plain(delta, 1);
         }
         let mut rest = Builder::new();
-        self.for_each_against(other, |key, value, theirs| {
-            let value = theirs.map_or_else(|| Some(value.clone()), |theirs| beyond(value, theirs));
-            if let Some(value) = value {
-                rest.push(key.clone(), value);
-            }
+        self.visit_unshared(other, &mut |key, value, theirs| {
+            let new = match theirs {
+                Some(theirs) => beyond(value, theirs),
+                None => Some(value.clone()),
+            };
+            rest.push_if_some(key, new);
+            true
         });
         rest.finish()
     }
@@ -110,58 +182,68 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     /// returned `true`. `join` gets the values of the keys that both have.
     #[inline]
     pub(crate) fn union(&mut self, other: &Self, mut join: impl FnMut(&mut V, &V) -> bool) -> bool {
-        if self.is_empty() {
-            *self = other.settled();
-            return !self.is_empty();
+        if other.is_empty() {
+            return false;
         }
-        let mut grew = false;
-        self.merge(other, |_, theirs, mine| {
-            grew |= mine.is_none_or(|mine| join(mine, theirs));
+        let len = self.len;
+        let mut has_risen = false;
+        self.merge(other, &mut |_, theirs, mine| {
+            if let Some(mine) = mine {
+                has_risen |= join(mine, theirs);
+            }
         });
-        grew
+        has_risen || self.len > len
     }
 
     /// As [`union`](Self::union), and returns the new entries with what `absorb` found new.
-    #[inline]
     pub(crate) fn absorb(
         &mut self,
         other: Self,
         mut absorb: impl FnMut(&mut V, &V) -> Option<V>,
     ) -> Self {
+        if other.is_empty() {
+            return Self::new();
+        }
         if self.is_empty() {
             *self = other.settled();
             return other;
         }
         let mut new = Builder::new();
-        self.merge(&other, |key, theirs, mine| {
-            let value = mine.map_or_else(|| Some(theirs.clone()), |mine| absorb(mine, theirs));
-            if let Some(value) = value {
-                new.push(key.clone(), value);
-            }
+        self.merge(&other, &mut |key, theirs, mine| {
+            let value = match mine {
+                Some(mine) => absorb(mine, theirs),
+                None => Some(theirs.clone()),
+            };
+            new.push_if_some(key, value);
         });
         new.finish()
     }
 
-    #[inline]
-    fn merge(&mut self, other: &Self, mut meet: impl FnMut(&K, &V, Option<&mut V>)) {
-        if other.is_empty() {
-            return;
-        }
-        self.settle();
-        let settled;
-        let other = if other.edits.is_empty() {
-            other
+    /// As [`Tree::merge`]. An empty map takes `other` whole, and `meet` sees nothing.
+    fn merge(&mut self, other: &Self, meet: &mut impl FnMut(&K, &V, Option<&mut V>)) {
+        if self.is_empty() {
+            *self = other.settled();
+        } else if other.edits.is_empty() {
+            self.settle();
+            if !self.base.is_same(&other.base) {
+                self.len += self.base.merge(&other.base, meet);
+            }
         } else {
-            settled = other.settled();
-            &settled
-        };
-        self.len += self.base.merge(&other.base, &mut meet);
+            self.merge(&other.settled(), meet);
+        }
     }
 
-    #[inline]
+    #[inline(never)]
     fn settled(&self) -> Self {
         let mut settled = self.clone();
         settled.settle();
         settled
     }
+}
+
+/// One of a draft and the map that it was drafted from.
+#[derive(Clone, Copy)]
+enum Side {
+    Draft,
+    Origin,
 }

@@ -2,32 +2,29 @@
 
 use core::borrow::Borrow;
 
-use super::{Edit, Position, SortedMap};
+use super::{
+    SortedMap,
+    tree::{Change, Mark, Position},
+};
 
 /// A read steps over the removals in a draft's overlay one by one, so it may hold only this many.
 pub(super) const MAX_OVERLAID_REMOVALS: usize = 16;
 
 pub(crate) struct Entry<'a, K, V> {
-    store: &'a mut SortedMap<K, V>,
-    place: Place,
+    map: &'a mut SortedMap<K, V>,
+    location: Location,
+    is_occupied: bool,
 }
 
+/// Where a key is, or would go: `at` in the base, and `edit_at` in the overlay.
 #[derive(Clone, Copy)]
-enum Place {
-    /// In a plain store.
-    Base {
-        at: Position,
-        found: bool,
-    },
+enum Location {
+    /// In a map that is no draft.
+    Base { at: Position },
     /// In a draft that has not touched the key.
-    Unedited {
-        at: Position,
-        found: bool,
-        edit_at: Position,
-    },
-    Edited {
-        edit_at: Position,
-    },
+    Unedited { at: Position, edit_at: Position },
+    /// In a draft whose overlay has the key, perhaps as a removal.
+    Edited { edit_at: Position },
 }
 
 impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
@@ -36,86 +33,103 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     where
         K: Borrow<Q>,
     {
-        let place = if self.is_drafting() {
-            match self.edits.search(key) {
-                (edit_at, Some(_)) => Place::Edited { edit_at },
-                (edit_at, None) => {
-                    let (at, found) = self.base.search(key);
-                    let found = found.is_some();
-                    Place::Unedited { at, found, edit_at }
-                }
+        let is_drafting = self.is_drafting();
+        let mut edit_at = Position::START;
+        if !self.edits.is_empty() {
+            let edit;
+            (edit_at, edit) = self.edits.search(key);
+            if edit.is_some() {
+                return Entry {
+                    location: Location::Edited { edit_at },
+                    is_occupied: !self.edits.mark(edit_at).is_removal(),
+                    map: self,
+                };
             }
-        } else {
-            let (at, found) = self.base.search(key);
-            let found = found.is_some();
-            Place::Base { at, found }
-        };
-        Entry { store: self, place }
+        }
+        let (at, found) = self.base.search(key);
+        Entry {
+            location: if is_drafting {
+                Location::Unedited { at, edit_at }
+            } else {
+                Location::Base { at }
+            },
+            is_occupied: found.is_some(),
+            map: self,
+        }
     }
 
     /// The last entry whose key is not above `key`.
     #[inline]
     pub(crate) fn floor_entry(&mut self, key: &K) -> Option<Entry<'_, K, V>> {
         if self.is_drafting() {
-            let key = self.floor(key)?.0.clone();
-            return Some(self.entry(&key));
+            let (key, _) = self.floor(key)?;
+            return Some(self.entry(&key.clone()));
         }
         let (at, _) = self.base.floor(key)?;
-        let place = Place::Base { at, found: true };
-        Some(Entry { store: self, place })
+        Some(Entry {
+            map: self,
+            location: Location::Base { at },
+            is_occupied: true,
+        })
     }
 
     /// Whether a write goes to the overlay. If not, there is none afterwards.
     #[inline]
     fn is_drafting(&mut self) -> bool {
         // A draft that has outlived its origin has no one to be compared with.
-        if self.draft_value.is_none() || !self.base.is_shared() {
+        let is_drafting = self.draft_value.is_some() && self.base.is_shared();
+        if !is_drafting {
             self.settle();
         }
-        self.draft_value.is_some()
+        is_drafting
     }
 }
 
 impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     #[inline]
     pub(crate) fn is_occupied(&self) -> bool {
-        match self.place {
-            Place::Base { found, .. } | Place::Unedited { found, .. } => found,
-            Place::Edited { .. } => self.get().is_some(),
-        }
+        self.is_occupied
     }
 
     #[inline]
     pub(crate) fn get(&self) -> Option<(&K, &V)> {
-        match self.place {
-            Place::Base { at, found } | Place::Unedited { at, found, .. } => {
-                let (key, value) = found.then(|| self.store.base.at(at))?;
-                Some((key, value))
-            }
-            Place::Edited { edit_at } => {
-                let (key, edit) = self.store.edits.at(edit_at);
-                Some((key, edit.value.as_ref()?))
-            }
+        if !self.is_occupied {
+            return None;
         }
+        let (key, value) = match self.location {
+            Location::Base { at } | Location::Unedited { at, .. } => self.map.base.at(at),
+            Location::Edited { edit_at } => self.map.edits.at(edit_at),
+        };
+        Some((key, value))
     }
 
     #[inline]
     pub(crate) fn get_mut(&mut self) -> Option<&mut V> {
-        self.edit(K::clone)
+        if self.is_occupied {
+            Some(self.value_mut(None))
+        } else {
+            None
+        }
     }
 
+    /// The value of an occupied entry. A draft first drafts it into the overlay, under `spare_key`
+    /// if there is one, and otherwise under a clone of the base's key.
     #[inline]
-    fn edit(&mut self, own_key: impl FnOnce(&K) -> K) -> Option<&mut V> {
-        let edit_at = match self.place {
-            Place::Base { at, found } => return found.then(|| self.store.base.value_mut(at)),
-            Place::Unedited { at, found, edit_at } => {
-                let (key, value) = found.then(|| self.store.base.at(at))?;
-                let draft = (self.store.draft_value).map(|draft_value| draft_value(value));
-                self.record(edit_at, own_key(key), draft, at, true)
+    fn value_mut(&mut self, spare_key: Option<K>) -> &mut V {
+        let edit_at = match self.location {
+            Location::Base { at } => return self.map.base.value_mut(at),
+            Location::Unedited { at, .. } => {
+                let (key, value) = self.map.base.at(at);
+                let key = match spare_key {
+                    Some(spare) => spare,
+                    None => key.clone(),
+                };
+                let draft = self.map.draft_value.unwrap_or(V::clone)(value);
+                self.record((key, draft), Change::Replaced)
             }
-            Place::Edited { edit_at } => edit_at,
+            Location::Edited { edit_at } => edit_at,
         };
-        self.store.edits.value_mut(edit_at).value.as_mut()
+        self.map.edits.value_mut(edit_at)
     }
 
     /// Runs `edit` on the value, which must exist. If `belongs` is then false of it, even after a
@@ -125,18 +139,20 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
         self,
         key: K,
         belongs: fn(&V) -> bool,
-        evict: impl FnOnce(Self),
+        evict: impl FnOnce(Entry<'_, K, V>),
         edit: impl FnOnce(&mut V) -> R,
     ) -> R {
+        debug_assert!(self.is_occupied);
         let mut eviction = Eviction {
-            pending: None,
+            entry: self,
+            evict: Some(evict),
             belongs,
         };
-        let (entry, _) = eviction.pending.insert((self, evict));
-        let value = entry.edit(|_| key).expect("an occupied entry has a value");
+        let value = eviction.entry.value_mut(Some(key));
         let output = edit(value);
+        // The value is at hand here, where `drop` would have to look it up again.
         if belongs(value) {
-            eviction.pending = None;
+            eviction.evict = None;
         }
         output
     }
@@ -144,70 +160,85 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     /// Sets the value. `key` must equal the key that was searched for.
     #[inline]
     pub(crate) fn insert(&mut self, key: K, value: V) {
-        let added = !self.is_occupied();
-        match self.place {
-            Place::Base { at, found: true } => *self.store.base.value_mut(at) = value,
-            Place::Base { at, found: false } => {
-                let at = self.store.base.insert(at, key, value);
-                self.place = Place::Base { at, found: true };
+        match self.location {
+            Location::Base { at } if self.is_occupied => *self.map.base.value_mut(at) = value,
+            Location::Base { at } => {
+                let at = self.map.base.insert(at, (key, value), None);
+                self.location = Location::Base { at };
             }
-            Place::Unedited { at, found, edit_at } => {
-                self.record(edit_at, key, Some(value), at, found);
+            Location::Unedited { .. } => {
+                let change = if self.is_occupied {
+                    Change::Replaced
+                } else {
+                    Change::Added
+                };
+                self.record((key, value), change);
             }
-            Place::Edited { edit_at } => self.store.edits.value_mut(edit_at).value = Some(value),
+            Location::Edited { edit_at } => {
+                if !self.is_occupied {
+                    self.map.edits.set_change(edit_at, Change::Replaced);
+                }
+                *self.map.edits.value_mut(edit_at) = value;
+            }
         }
-        self.store.len += usize::from(added);
+        self.map.len += usize::from(!self.is_occupied);
+        self.is_occupied = true;
     }
 
-    #[inline]
     pub(crate) fn remove(mut self) -> Option<V> {
-        let removed = match self.place {
-            Place::Base { at, found } => found.then(|| self.store.base.remove(at).1),
-            Place::Unedited { at, found, edit_at } => {
-                let (key, value) = found.then(|| self.store.base.at(at))?.clone();
-                self.record(edit_at, key, None, at, true);
-                Some(value)
-            }
-            Place::Edited { edit_at } if self.store.edits.at(edit_at).1.in_base => {
-                self.store.edits.value_mut(edit_at).value.take()
-            }
-            Place::Edited { edit_at } => self.store.edits.remove(edit_at).1.value,
-        };
-        self.store.len -= usize::from(removed.is_some());
-        if removed.is_some() && !self.store.edits.is_within(MAX_OVERLAID_REMOVALS) {
-            self.store.settle();
+        if !self.is_occupied {
+            return None;
         }
-        removed
+        let removed = match self.location {
+            Location::Base { at } => self.map.base.remove(at).1,
+            Location::Unedited { at, .. } => {
+                self.record(self.map.base.at(at).clone(), Change::Removed);
+                self.map.base.at(at).1.clone()
+            }
+            Location::Edited { edit_at } if self.map.edits.mark(edit_at).is_in_base() => {
+                self.map.edits.set_change(edit_at, Change::Removed);
+                self.map.edits.at(edit_at).1.clone()
+            }
+            // The draft added this key, so nothing is left to hide.
+            Location::Edited { edit_at } => self.map.edits.remove(edit_at).1,
+        };
+        self.map.len -= 1;
+        if !self.map.edits.is_within(MAX_OVERLAID_REMOVALS) {
+            self.map.settle();
+        }
+        Some(removed)
     }
 
-    #[inline]
-    fn record(
-        &mut self,
-        edit_at: Position,
-        key: K,
-        value: Option<V>,
-        at: Position,
-        in_base: bool,
-    ) -> Position {
-        let edit_at = (self.store.edits).insert(edit_at, key, Edit { value, at, in_base });
-        self.place = Place::Edited { edit_at };
+    /// Puts the first edit of this key into the overlay, and returns where.
+    fn record(&mut self, entry: (K, V), change: Change) -> Position {
+        let Location::Unedited { at, edit_at } = self.location else {
+            unreachable!()
+        };
+        let mark = Mark { at, change };
+        let edit_at = self.map.edits.insert(edit_at, entry, Some(mark));
+        self.location = Location::Edited { edit_at };
         edit_at
     }
 }
 
 /// What [`Entry::update`] has left to do when its edit ends.
-struct Eviction<'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'a, K, V>)> {
-    pending: Option<(Entry<'a, K, V>, F)>,
+struct Eviction<'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> {
+    entry: Entry<'a, K, V>,
+    evict: Option<F>,
     belongs: fn(&V) -> bool,
 }
 
-impl<'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'a, K, V>)> Drop for Eviction<'a, K, V, F> {
+impl<K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> Drop for Eviction<'_, K, V, F> {
     #[inline]
     fn drop(&mut self) {
-        if let Some((entry, evict)) = self.pending.take()
-            && entry.get().is_some_and(|(_, value)| !(self.belongs)(value))
+        if let Some(evict) = self.evict.take()
+            && let Some((_, value)) = self.entry.get()
+            && !(self.belongs)(value)
         {
-            evict(entry);
+            evict(Entry {
+                map: self.entry.map,
+                ..self.entry
+            });
         }
     }
 }

@@ -1,24 +1,55 @@
+//! Iteration over a map, which in a draft interleaves the base and the overlay.
+
 use core::iter::FusedIterator;
 
-use super::{Edit, Position, tree::Span};
+use super::tree::{Position, Span};
 
-/// A base and its edits, merged by position.
+/// A base and its edits, merged by position, so that it needs no `Ord`.
 pub(crate) struct Iter<'a, K, V> {
     base: Span<'a, K, V>,
-    edits: Span<'a, K, Edit<V>>,
+    edits: Span<'a, K, V>,
 }
 
 impl<'a, K, V> Iter<'a, K, V> {
     #[inline]
-    pub(super) fn new(base: Span<'a, K, V>, edits: Span<'a, K, Edit<V>>) -> Self {
+    pub(super) fn new(base: Span<'a, K, V>, edits: Span<'a, K, V>) -> Self {
         Self { base, edits }
     }
-}
 
-impl<K, V> Iter<'_, K, V> {
     #[inline]
     pub(crate) fn empty() -> Self {
-        Self::new(Span::empty(), Span::empty())
+        Self::new(Span::EMPTY, Span::EMPTY)
+    }
+
+    #[inline(never)]
+    fn next_in_draft(&mut self) -> Option<(&'a K, &'a V)> {
+        loop {
+            let edit_at = self.edits.first();
+            if edit_at == Position::END {
+                break;
+            }
+            // An edit at the position of the base's next entry either replaces it or goes before it.
+            let mark = self.edits.mark(edit_at);
+            if mark.at > self.base.first() {
+                break;
+            }
+            if mark.is_in_base() {
+                self.base.pop_first();
+            }
+            let entry = self.edits.pop_first();
+            if !mark.is_removal() {
+                return entry;
+            }
+        }
+        self.base.pop_first()
+    }
+
+    /// The position in the base of the next edit.
+    fn next_edited(&mut self) -> Position {
+        match self.edits.first() {
+            Position::END => Position::END,
+            edit_at => self.edits.mark(edit_at).at,
+        }
     }
 }
 
@@ -33,59 +64,57 @@ impl<'a, K, V> Iterator for Iter<'a, K, V> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        while let Some((_, (key, edit))) = self.edits.peek()
-            && self.base.peek().is_none_or(|(next, _)| edit.at <= next)
-        {
-            self.edits.next();
-            if edit.in_base {
-                self.base.next();
-            }
-            if let Some(value) = &edit.value {
-                return Some((key, value));
-            }
+        if self.edits.is_spent() {
+            self.base.pop_first()
+        } else {
+            self.next_in_draft()
         }
-        self.base.next().map(|(key, value)| (key, value))
     }
 }
 
 impl<K, V> DoubleEndedIterator for Iter<'_, K, V> {
-    #[inline]
     fn next_back(&mut self) -> Option<Self::Item> {
-        while let Some((_, (key, edit))) = self.edits.peek_back()
-            && (self.base.peek_back())
-                .is_none_or(|(last, _)| edit.at > last || (edit.at == last && edit.in_base))
-        {
-            self.edits.next_back();
-            if edit.in_base {
-                self.base.next_back();
+        while let Some(edit_at) = self.edits.last() {
+            // An added key with the position of the base's last entry goes before that entry.
+            let mark = self.edits.mark(edit_at);
+            if let Some(last) = self.base.last()
+                && (mark.at < last || (mark.at == last && !mark.is_in_base()))
+            {
+                break;
             }
-            if let Some(value) = &edit.value {
-                return Some((key, value));
+            if mark.is_in_base() {
+                self.base.pop_last();
+            }
+            let entry = self.edits.pop_last();
+            if !mark.is_removal() {
+                return entry;
             }
         }
-        self.base.next_back().map(|(key, value)| (key, value))
+        self.base.pop_last()
     }
 }
 
 impl<K, V> FusedIterator for Iter<'_, K, V> {}
 
 impl<K: PartialEq, V: PartialEq> Iter<'_, K, V> {
-    /// As `Iterator::eq` for two whole stores, at the cost of what they do not share.
-    pub(super) fn eq_skipping_shared(mut self, mut other: Self) -> bool {
+    /// As `Iterator::eq` for two whole maps, at the cost of what they do not share.
+    pub(super) fn eq_skipping_shared(&mut self, other: &mut Self) -> bool {
         loop {
-            let next_edits = [self.next_edit(), other.next_edit()];
-            if self.base.skip_shared(&mut other.base, next_edits) {
+            // A shared node may be skipped only if no edit of either side falls within it.
+            let my_limit = self.next_edited();
+            let their_limit = other.next_edited();
+            if self
+                .base
+                .skip_shared(my_limit, &mut other.base, their_limit)
+            {
                 continue;
             }
             match (self.next(), other.next()) {
                 (None, None) => return true,
-                (mine, theirs) if mine != theirs => return false,
-                _ => {}
+                (Some((my_key, mine)), Some((their_key, theirs)))
+                    if *my_key == *their_key && *mine == *theirs => {}
+                _ => return false,
             }
         }
-    }
-
-    fn next_edit(&mut self) -> Option<Position> {
-        self.edits.peek().map(|(_, (_, edit))| edit.at)
     }
 }

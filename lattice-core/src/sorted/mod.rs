@@ -1,7 +1,7 @@
-//! The ordered store behind sets, maps and dot stores, which makes clones and drafts cheap.
+//! The sorted map behind sets, maps and dot stores, which makes clones and drafts cheap.
 //!
-//! A store is a persistent tree, its *base*. A draft shares the base and never writes to it: it
-//! keeps its edits in a second, small tree. So a draft and its origin differ by exactly those
+//! A map is a persistent tree, its *base*. A draft shares the base and never writes to it: it
+//! keeps its edits in a second, small tree, its *overlay*. So a draft and its origin differ by exactly those
 //! edits, and once the draft is dropped the origin is again the only owner of its nodes.
 //!
 //! The edits are *settled*, written to a copy of the base's paths, when they would slow things down:
@@ -19,26 +19,20 @@ mod tree;
 use alloc::vec::Vec;
 use core::{borrow::Borrow, mem, ops::RangeBounds};
 
-pub(crate) use build::{Builder, sort_and_combine};
+pub(crate) use build::{Builder, count_ascending, sort_and_combine};
 pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
-use tree::{Position, Tree};
+use tree::Tree;
+pub(crate) use tree::VisitPair;
 
 pub(crate) struct SortedMap<K, V> {
     base: Tree<K, V>,
-    edits: Tree<K, Edit<V>>,
+    /// The overlay. Its marks hold positions in `base`, so `base` changes only while it is empty.
+    edits: Tree<K, V>,
+    /// The number of entries that a reader sees.
     len: usize,
     /// Set in a draft, but not in its clones: how a value of the base is drafted when it is first edited.
     draft_value: Option<fn(&V) -> V>,
-}
-
-#[derive(Clone)]
-struct Edit<V> {
-    /// `None` hides the base's entry.
-    value: Option<V>,
-    /// Where the key is in the base, or would be.
-    at: Position,
-    in_base: bool,
 }
 
 impl<K, V> SortedMap<K, V> {
@@ -49,7 +43,7 @@ impl<K, V> SortedMap<K, V> {
 
     #[inline]
     pub(crate) fn one(key: K, value: V) -> Self {
-        Self::plain(Tree::one(key, value), 1)
+        Self::plain(Tree::one((key, value)), 1)
     }
 
     #[inline]
@@ -65,7 +59,10 @@ impl<K, V> SortedMap<K, V> {
     #[inline]
     pub(crate) fn draft(&self, draft_value: fn(&V) -> V) -> Self {
         let mut draft = self.clone();
-        draft.draft_value = (!self.base.is_empty()).then_some(draft_value);
+        // With nothing to share, the draft may as well be a map of its own.
+        if !self.base.is_empty() {
+            draft.draft_value = Some(draft_value);
+        }
         draft
     }
 
@@ -79,13 +76,13 @@ impl<K, V> SortedMap<K, V> {
         self.len == 0
     }
 
-    /// Whether both are clones or drafts of one store, with no write since.
+    /// Whether both are clones or drafts of one map, with no write since.
     #[inline]
     pub(crate) fn is_same(&self, other: &Self) -> bool {
         self.base.is_same(&other.base) && self.edits.is_same(&other.edits)
     }
 
-    /// Whether `draft` is this store, but for the edits in its overlay.
+    /// Whether `draft` is this map, but for the edits in its overlay.
     #[inline]
     pub(crate) fn is_origin_of(&self, draft: &Self) -> bool {
         self.base.is_same(&draft.base) && (self.edits.is_empty() || self.is_same(draft))
@@ -97,11 +94,17 @@ impl<K, V> SortedMap<K, V> {
         K: Borrow<Q>,
     {
         if !self.edits.is_empty()
-            && let Some((key, edit)) = self.edits.search(key).1
+            && let (edit_at, Some((key, value))) = self.edits.search(key)
         {
-            return Some((key, edit.value.as_ref()?));
+            if self.edits.mark(edit_at).is_removal() {
+                return None;
+            }
+            return Some((key, value));
         }
-        self.base.search(key).1.map(|(key, value)| (key, value))
+        match self.base.search(key) {
+            (_, Some((key, value))) => Some((key, value)),
+            (_, None) => None,
+        }
     }
 
     #[inline]
@@ -109,18 +112,18 @@ impl<K, V> SortedMap<K, V> {
     where
         K: Borrow<Q>,
     {
-        self.get_key_value(key).map(|(_, value)| value)
+        match self.get_key_value(key) {
+            Some((_, value)) => Some(value),
+            None => None,
+        }
     }
 
-    /// The entry of a store that has exactly one, as most δs do.
+    /// The entry of a map that has exactly one, as most δs do.
     #[inline]
     pub(crate) fn only(&self) -> Option<(&K, &V)> {
-        match self.len {
-            1 if self.edits.is_empty() => {
-                let (key, value) = self.base.at(Position::START);
-                Some((key, value))
-            }
-            1 => self.iter().next(),
+        match (self.len, self.base.only()) {
+            (1, Some((key, value, _))) if self.edits.is_empty() => Some((key, value)),
+            (1, _) => self.iter().next(),
             _ => None,
         }
     }
@@ -131,11 +134,19 @@ impl<K, V> SortedMap<K, V> {
     where
         K: Ord,
     {
-        if self.edits.is_empty() {
-            (self.base.floor(key)).map(|(_, (key, value))| (key, value))
-        } else {
-            self.range::<K>(..=key).next_back()
+        if !self.edits.is_empty() {
+            return self.floor_in_draft(key);
         }
+        let (_, (key, value)) = self.base.floor(key)?;
+        Some((key, value))
+    }
+
+    #[inline(never)]
+    fn floor_in_draft(&self, key: &K) -> Option<(&K, &V)>
+    where
+        K: Ord,
+    {
+        self.range::<K>(..=key).next_back()
     }
 
     #[inline]
@@ -148,7 +159,9 @@ impl<K, V> SortedMap<K, V> {
     where
         K: Borrow<Q>,
     {
-        Iter::new(self.base.range(&range), self.edits.range(&range))
+        let start = range.start_bound();
+        let end = range.end_bound();
+        Iter::new(self.base.range(start, end), self.edits.range(start, end))
     }
 }
 
@@ -169,10 +182,10 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
 
     pub(crate) fn into_entries(mut self) -> Vec<(K, V)> {
         self.settle();
-        self.base.into_entries()
+        self.base.into_entries(self.len)
     }
 
-    /// Turns a draft into a plain store, by writing its edits to the base.
+    /// Turns a draft into a plain map, by writing its edits to the base.
     #[inline]
     fn settle(&mut self) {
         self.draft_value = None;
@@ -182,14 +195,18 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     }
 
     #[cold]
+    #[inline(never)]
     fn apply_edits(&mut self) {
-        for (key, edit) in mem::replace(&mut self.edits, Tree::EMPTY).into_entries() {
-            let (at, found) = self.base.search(&key);
-            match (found, edit.value) {
-                (Some(_), Some(value)) => *self.base.value_mut(at) = value,
-                (Some(_), None) => drop(self.base.remove(at)),
-                (None, Some(value)) => drop(self.base.insert(at, key, value)),
-                (None, None) => {}
+        let overlay = mem::replace(&mut self.edits, Tree::EMPTY);
+        let mut edits = overlay.iter();
+        while let (edit_at, Some((key, value))) = (edits.first(), edits.pop_first()) {
+            // The marks' positions are of no use, since each write may shift them.
+            let (at, found) = self.base.search(key);
+            match (found, edits.mark(edit_at).is_removal()) {
+                (Some(_), false) => *self.base.value_mut(at) = value.clone(),
+                (Some(_), true) => _ = self.base.remove(at),
+                (None, false) => _ = self.base.insert(at, (key.clone(), value.clone()), None),
+                (None, true) => {}
             }
         }
     }
@@ -217,7 +234,7 @@ impl<K, V> Clone for SortedMap<K, V> {
 impl<K: PartialEq, V: PartialEq> PartialEq for SortedMap<K, V> {
     fn eq(&self, other: &Self) -> bool {
         self.len == other.len
-            && (self.is_same(other) || self.iter().eq_skipping_shared(other.iter()))
+            && (self.is_same(other) || self.iter().eq_skipping_shared(&mut other.iter()))
     }
 }
 

@@ -1,4 +1,4 @@
-//! The store against `BTreeMap`, under random edits, clones and drafts of one another.
+//! The sorted map against `BTreeMap`, under random edits, clones and drafts of one another.
 
 use alloc::{collections::BTreeMap, vec, vec::Vec};
 use core::ops::Bound;
@@ -9,26 +9,30 @@ use super::SortedMap;
 
 type Model = BTreeMap<u16, u32>;
 
-fn entries(store: &SortedMap<u16, u32>) -> Vec<(u16, u32)> {
-    store.iter().map(|(&key, &value)| (key, value)).collect()
+fn entries(map: &SortedMap<u16, u32>) -> Vec<(u16, u32)> {
+    map.iter().map(|(&key, &value)| (key, value)).collect()
 }
 
-fn assert_reads_alike(store: &SortedMap<u16, u32>, model: &Model, keys: u16, rng: &mut Rng) {
-    store.base.assert_balanced();
-    store.edits.assert_balanced();
-    assert_eq!(store.len(), model.len());
-    let removals = store.edits.iter().filter(|(_, edit)| edit.value.is_none());
-    assert!(removals.count() <= super::entry::MAX_OVERLAID_REMOVALS);
-    assert!(store.iter().eq(model.iter()));
+fn assert_reads_alike(map: &SortedMap<u16, u32>, model: &Model, keys: u16, rng: &mut Rng) {
+    map.base.assert_balanced();
+    map.edits.assert_balanced();
+    assert_eq!(map.len(), model.len());
+    let mut edits = map.edits.iter();
+    let mut removals = 0;
+    while let (at, Some(_)) = (edits.first(), edits.pop_first()) {
+        removals += usize::from(edits.mark(at).is_removal());
+    }
+    assert!(removals <= super::entry::MAX_OVERLAID_REMOVALS);
+    assert!(map.iter().eq(model.iter()));
 
     let (low, high) = (rng.u16(..keys), rng.u16(..keys));
-    assert_eq!(store.get(&low), model.get(&low));
-    assert_eq!(store.floor(&low), model.range(..=low).next_back());
+    assert_eq!(map.get(&low), model.get(&low));
+    assert_eq!(map.floor(&low), model.range(..=low).next_back());
 
     let mut bound =
         |key| [Bound::Unbounded, Bound::Included(key), Bound::Excluded(key)][rng.usize(..3)];
     let range = (bound(low.min(high)), bound(low.max(high) + 1));
-    let (mut ours, mut theirs) = (store.range(range), model.range(range));
+    let (mut ours, mut theirs) = (map.range(range), model.range(range));
     let mut ends = 0;
     while ends < 3 {
         let (got, expected) = if rng.bool() {
@@ -39,20 +43,14 @@ fn assert_reads_alike(store: &SortedMap<u16, u32>, model: &Model, keys: u16, rng
         assert_eq!(got, expected);
         ends += usize::from(got.is_none());
     }
-    assert_eq!(store.range(low + 1..low).next(), None);
+    assert_eq!(map.range(low + 1..low).next(), None);
 }
 
-fn edit(
-    store: &mut SortedMap<u16, u32>,
-    model: &mut Model,
-    key: u16,
-    growing: bool,
-    rng: &mut Rng,
-) {
+fn edit(map: &mut SortedMap<u16, u32>, model: &mut Model, key: u16, growing: bool, rng: &mut Rng) {
     let value = rng.u32(..100);
     match rng.u8(..8) {
         0 => {
-            if let Some(mut entry) = store.floor_entry(&key) {
+            if let Some(mut entry) = map.floor_entry(&key) {
                 *entry.get_mut().unwrap() = value;
             }
             if let Some((_, stored)) = model.range_mut(..=key).next_back() {
@@ -60,17 +58,17 @@ fn edit(
             }
         }
         1 => {
-            let mut entry = store.entry(&key);
+            let mut entry = map.entry(&key);
             assert_eq!(entry.get(), model.get_key_value(&key));
             entry.insert(key, 0);
             *entry.get_mut().unwrap() = value;
             model.insert(key, value);
         }
         roll if growing == (roll < 7) => {
-            store.insert(key, value);
+            map.insert(key, value);
             model.insert(key, value);
         }
-        _ => assert_eq!(store.remove(&key), model.remove(&key)),
+        _ => assert_eq!(map.remove(&key), model.remove(&key)),
     }
 }
 
@@ -89,33 +87,39 @@ fn behaves_as_a_plain_map() {
         let mut pool = vec![(SortedMap::new(), Model::new()); 4];
         for step in 0..400 {
             let (other, other_model) = pool[rng.usize(..4)].clone();
-            let (store, model) = &mut pool[rng.usize(..4)];
+            let (map, model) = &mut pool[rng.usize(..4)];
             let beyond: Vec<_> = (other_model.iter())
                 .filter(|(key, value)| model.get(key).is_none_or(|mine| mine < value))
                 .map(|(&key, &value)| (key, value))
                 .collect();
-            let minus = other.minus(store, |theirs, mine| (theirs > mine).then_some(*theirs));
+            let minus = other.minus(map, |theirs, mine| (theirs > mine).then_some(*theirs));
             assert_eq!(entries(&minus), beyond, "seed {seed}");
             minus.base.assert_balanced();
-            assert_eq!(*store == other, *model == other_model);
+            assert_eq!(*map == other, *model == other_model);
 
             match rng.u8(..16) {
-                0 => (*store, *model) = (other, other_model),
-                1..=3 => (*store, *model) = (other.draft(u32::clone), other_model),
+                0 => (*map, *model) = (other, other_model),
+                1..=3 => (*map, *model) = (other.draft(u32::clone), other_model),
                 4 => {
-                    let grew = store.union(&other, |mine, theirs| raise(mine, theirs).is_some());
+                    let grew = map.union(&other, |mine, theirs| raise(mine, theirs).is_some());
                     assert_eq!(grew, !beyond.is_empty());
                     model.extend(beyond);
                 }
                 5 => {
-                    assert_eq!(entries(&store.absorb(other, raise)), beyond);
+                    assert_eq!(entries(&map.absorb(other, raise)), beyond);
                     model.extend(beyond);
                 }
                 6 => {
-                    let mut shuffled = store.clone().into_entries();
+                    let mut shuffled = map.clone().into_entries();
                     shuffled.extend_from_within(..shuffled.len() / 2);
                     rng.shuffle(&mut shuffled);
-                    *store = SortedMap::from_unsorted(shuffled, |_, _| {});
+                    *map = if rng.bool() {
+                        SortedMap::from_unsorted(shuffled, |_, _| {})
+                    } else {
+                        let sorted = rng.usize(..=shuffled.len());
+                        shuffled[..sorted].sort_unstable();
+                        SortedMap::from_mostly_sorted(shuffled, |_, _| {})
+                    };
                 }
                 _ => {
                     drop(other);
@@ -126,12 +130,12 @@ fn behaves_as_a_plain_map() {
                         } else {
                             rng.u16(..keys)
                         };
-                        edit(store, model, key, growing, &mut rng);
+                        edit(map, model, key, growing, &mut rng);
                     }
                 }
             }
-            let (store, model) = &pool[step % 4];
-            assert_reads_alike(store, model, keys, &mut rng);
+            let (map, model) = &pool[step % 4];
+            assert_reads_alike(map, model, keys, &mut rng);
         }
     }
 }
@@ -158,21 +162,81 @@ fn equality_holds_between_relatives_that_made_the_same_edits() {
     for _ in 0..3000 {
         let edits: Vec<_> = (0..3).map(|_| (rng.u16(..600), rng.u8(..3))).collect();
         let [(a, model_a), (b, model_b)] = [(); 2].map(|()| {
-            let (mut store, mut model) = origin.clone();
+            let (mut map, mut model) = origin.clone();
             if rng.bool() {
-                store = store.draft(u32::clone);
+                map = map.draft(u32::clone);
             }
             for &(key, kind) in edits.iter().filter(|_| rng.u8(..8) > 0) {
                 match kind {
-                    0 => assert_eq!(store.remove(&key), model.remove(&key)),
+                    0 => assert_eq!(map.remove(&key), model.remove(&key)),
                     value => {
-                        store.insert(key, u32::from(value - 1));
+                        map.insert(key, u32::from(value - 1));
                         model.insert(key, u32::from(value - 1));
                     }
                 }
             }
-            (store, model)
+            (map, model)
         });
         assert_eq!(a == b, model_a == model_b);
+    }
+}
+
+#[test]
+fn the_delta_of_one_edit_joins_into_any_map() {
+    let mut rng = Rng::with_seed(2);
+    let random_map = |rng: &mut Rng| {
+        let len = rng.usize(1..150);
+        let model: Model = (0..len).map(|_| (rng.u16(..200), 5)).collect();
+        let map = SortedMap::from_sorted(model.clone().into_iter().collect());
+        (map, model)
+    };
+    for _ in 0..3000 {
+        let (origin, origin_model) = random_map(&mut rng);
+        let key = rng.u16(..200);
+        let value = rng.u32(3..8);
+        let mut draft = origin.draft(u32::clone);
+        draft.insert(key, value);
+        let delta = if rng.bool() {
+            draft.minus(&origin, |mine, theirs| (mine > theirs).then_some(*mine))
+        } else {
+            draft.minus_whole(&origin, |mine, theirs| mine > theirs)
+        };
+        let is_new = origin_model.get(&key).is_none_or(|old| value > *old);
+        assert_eq!(
+            entries(&delta),
+            Vec::from_iter(is_new.then_some((key, value)))
+        );
+
+        // The δ may share its node with the draft, and its guess fits only the origin.
+        draft.insert(key, 99);
+        for (mut map, mut model) in [(origin, origin_model), random_map(&mut rng)] {
+            map.union(&delta, |mine, theirs| raise(mine, theirs).is_some());
+            if is_new {
+                raise(model.entry(key).or_insert(value), &value);
+            }
+            assert_reads_alike(&map, &model, 200, &mut rng);
+        }
+    }
+}
+
+#[test]
+fn a_map_of_any_size_is_built_balanced() {
+    for len in 0..900 {
+        let sorted: Vec<_> = (0..len).map(|key| (key, 0)).collect();
+        let map = SortedMap::from_sorted(sorted.clone());
+        map.base.assert_balanced();
+        assert_eq!(entries(&map), sorted);
+    }
+}
+
+#[test]
+fn the_values_of_a_repeated_key_are_combined_in_their_order() {
+    let repeated = vec![(1, 1), (3, 2), (3, 3), (1, 4), (2, 5), (3, 6)];
+    let append: fn(&mut u32, &u32) = |digits, digit| *digits = *digits * 10 + digit;
+    for map in [
+        SortedMap::from_unsorted(repeated.clone(), append),
+        SortedMap::from_mostly_sorted(repeated, append),
+    ] {
+        assert_eq!(entries(&map), [(1, 14), (2, 5), (3, 236)]);
     }
 }

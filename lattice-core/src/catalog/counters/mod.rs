@@ -10,7 +10,7 @@ pub use grow_only::{GCounter, GCounterMutators};
 pub use lexicographic::{LexCounter, LexCounterMutators};
 pub use positive_negative::{PNCounter, PNCounterMutators};
 
-use core::fmt;
+use core::{cmp::Ordering, fmt};
 
 use crate::{Chain, Decompose, Lattice, Least, Max};
 
@@ -25,9 +25,32 @@ use crate::{Chain, Decompose, Lattice, Least, Max};
 struct Tally(Max<Halves>);
 
 /// A `u128`, high half first. Not every serde format has that type, and this one is aligned less.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 struct Halves(u64, u64);
+
+impl Halves {
+    #[inline]
+    fn get(self) -> u128 {
+        let Self(high, low) = self;
+        u128::from(high) << 64 | u128::from(low)
+    }
+}
+
+/// The derived order, without its branch between the halves.
+impl Ord for Halves {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.get().cmp(&other.get())
+    }
+}
+
+impl PartialOrd for Halves {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
 
 impl Least for Halves {
     #[inline]
@@ -39,8 +62,8 @@ impl Least for Halves {
 impl Tally {
     #[inline]
     fn get(self) -> u128 {
-        let Halves(high, low) = self.0.0;
-        u128::from(high) << 64 | u128::from(low)
+        let Self(Max(halves)) = self;
+        halves.get()
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 use core::{borrow::Borrow, fmt};
 
-use super::{cloned, convert_entries, present_reads};
+use super::removable::{cloned, convert_entries, present_reads};
 use crate::{
     Decompose, Lattice, Max, ReplicaId, Rewrite,
     catalog::{

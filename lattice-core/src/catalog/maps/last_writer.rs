@@ -1,7 +1,7 @@
 use alloc::borrow::ToOwned;
 use core::{borrow::Borrow, fmt};
 
-use super::{cloned, convert_entries, present_reads};
+use super::removable::{cloned, convert_entries, present_reads};
 use crate::{
     Decompose, LWWRegister, Lattice, ReplicaId,
     catalog::{
@@ -51,6 +51,8 @@ pub struct LWWMap<K, V>(pub(crate) TombstoneMap<K, LWWRegister<Slot<V>>>);
 pub(crate) struct Slot<V>(Option<V>);
 
 impl<V: Clone + PartialEq> Presence for LWWRegister<Slot<V>> {
+    const IS_CHAIN: bool = true;
+
     #[inline]
     fn is_present(&self) -> bool {
         matches!(self.get(), Some(Slot(Some(_))))

@@ -117,6 +117,9 @@ impl<T> LWWRegister<T> {
 impl<T: Clone + PartialEq> LWWRegister<T> {
     /// Writes `value`, one step of logical time after what is visible here.
     ///
+    /// This reads no clock. So a write that is later on the clock can lose to a concurrent one that
+    /// had more writes before it. To let the clock decide, use `set_now` or [`set_at`](Self::set_at).
+    ///
     /// # Panics
     ///
     /// As [`set_at`](Self::set_at).

@@ -1,4 +1,4 @@
-use alloc::borrow::ToOwned;
+use alloc::{borrow::ToOwned, vec::Vec};
 use core::{borrow::Borrow, fmt, ops::RangeBounds};
 
 use crate::{
@@ -74,8 +74,14 @@ impl<T> TwoPSet<T> {
     }
 
     /// The elements that have reached `phase`, in order.
-    fn having(&self, phase: Phases) -> impl Iterator<Item = &T> + Clone {
-        (self.0.all()).filter_map(move |(element, phases)| phase.leq(phases).then_some(element))
+    fn having(&self, phase: &Phases) -> Vec<&T> {
+        let mut elements = Vec::new();
+        for (element, phases) in self.0.all() {
+            if phase.leq(phases) {
+                elements.push(element);
+            }
+        }
+        elements
     }
 }
 
@@ -147,10 +153,13 @@ impl<T: Ord + fmt::Debug> fmt::Debug for TwoPSet<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
             f.debug_set()
-                .entries(self.having(Phases::INSERTED))
+                .entries(self.having(&Phases::INSERTED))
                 .finish()?;
             f.write_str(" less ")?;
-            return f.debug_set().entries(self.having(Phases::REMOVED)).finish();
+            return f
+                .debug_set()
+                .entries(self.having(&Phases::REMOVED))
+                .finish();
         }
         f.debug_set().entries(self).finish()?;
         match self.0.removed.len() {
@@ -197,8 +206,8 @@ struct Encoded<S>(S, S);
 #[cfg(feature = "serde")]
 impl<T: serde::Serialize> serde::Serialize for TwoPSet<T> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let [inserted, removed] = [Phases::INSERTED, Phases::REMOVED]
-            .map(|phase| alloc::vec::Vec::from_iter(self.having(phase)));
+        let inserted = self.having(&Phases::INSERTED);
+        let removed = self.having(&Phases::REMOVED);
         Encoded(inserted, removed).serialize(serializer)
     }
 }
@@ -211,12 +220,23 @@ impl<'de, T: crate::encoding::OrdAndClone + serde::Deserialize<'de>> serde::Dese
         use crate::encoding::Sequence;
 
         let Encoded(Sequence(inserted), Sequence(removed)) = Encoded::deserialize(deserializer)?;
-        let inserted = inserted
-            .into_iter()
-            .map(|element| (element, Phases::INSERTED));
-        let removed = removed
-            .into_iter()
-            .map(|element| (element, Phases::REMOVED));
-        Ok(Self(inserted.chain(removed).collect()))
+        // Both ascend, unless they were written by hand, so interleaving them keeps the order.
+        let mut entries = Vec::with_capacity(inserted.len());
+        let mut removed = removed.into_iter().peekable();
+        for element in inserted {
+            let mut phases = Phases::INSERTED;
+            while let Some(earlier) = removed.next_if(|removed| *removed <= element) {
+                if earlier == element {
+                    phases.join_assign(&Phases::REMOVED);
+                } else {
+                    entries.push((earlier, Phases::REMOVED));
+                }
+            }
+            entries.push((element, phases));
+        }
+        for element in removed {
+            entries.push((element, Phases::REMOVED));
+        }
+        Ok(Self(TombstoneMap::from_entries(entries)))
     }
 }

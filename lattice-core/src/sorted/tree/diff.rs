@@ -1,186 +1,251 @@
 //! Walks over two trees at once, leaf by leaf, skipping the nodes that they share.
 
 use alloc::vec::Vec;
-use core::{mem, ops::ControlFlow, ptr};
+use core::{cmp::Ordering, ptr};
 
 use triomphe::Arc;
 
 use super::{
-    Node, Position, Tree,
-    search::{child_for, seek},
+    LeafAt, Tree, VisitPair,
+    node::Node,
+    position::Position,
+    search::{child_for, find_out_of_line, seek},
 };
 
 impl<K: Ord, V> Tree<K, V> {
     /// Visits, in order, each entry that `other` may not share, with `other`'s value for its key.
-    #[inline]
-    pub(crate) fn against(
-        &self,
-        other: &Self,
-        visit: &mut impl FnMut(&K, &V, Option<&V>) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        self.unshared_leaves(other, &mut |mut mine| {
-            while let Some((first, _)) = mine.first() {
-                let leaf = other.leaf_for(first);
-                let mut from = 0;
-                for (key, value) in take_below(&mut mine, leaf.fence) {
-                    let found = seek(leaf.entries, &mut from, key);
-                    visit(key, value, found.map(|slot| &leaf.entries[slot].1))?;
-                }
-            }
-            ControlFlow::Continue(())
-        })
+    /// Returns whether `visit` let it reach the end.
+    pub(crate) fn against(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
+        match self.root() {
+            None => true,
+            Some(root) => root.unshared_leaves(Position::START, other, &mut |leaf| {
+                other.look_up_each(self.leaf(leaf), visit)
+            }),
+        }
     }
 
-    #[inline]
-    fn unshared_leaves<'a>(
-        &'a self,
-        other: &Self,
-        visit: &mut impl FnMut(&'a [(K, V)]) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        match self.root.as_deref() {
-            Some(_) if self.is_same(other) => ControlFlow::Continue(()),
-            Some(root @ Node::Branch(_)) => root.unshared_leaves(other, visit),
-            Some(leaf) => visit(leaf.entries()),
-            None => ControlFlow::Continue(()),
+    /// Visits each of `entries`, which ascend, with this tree's value for its key.
+    fn look_up_each(&self, mut entries: &[(K, V)], visit: VisitPair<'_, K, V>) -> bool {
+        while !entries.is_empty() {
+            let (leaf, mut batch) = self.next_batch(&mut entries);
+            let mut from = 0;
+            while let [(key, value), rest @ ..] = batch {
+                batch = rest;
+                let found = match seek(leaf.entries, from, key) {
+                    Ok(slot) => {
+                        from = slot + 1;
+                        Some(&leaf.entries[slot].1)
+                    }
+                    Err(slot) => {
+                        from = slot;
+                        None
+                    }
+                };
+                if !visit(key, value, found) {
+                    return false;
+                }
+            }
         }
+        true
+    }
+
+    /// Finds the leaf where the first of `entries` belongs, and takes all those that belong there.
+    fn next_batch<'a>(&self, entries: &mut &'a [(K, V)]) -> (LeafAt<'_, K, V>, &'a [(K, V)]) {
+        let (first, _) = &entries[0];
+        let leaf = self.leaf_for(first);
+        let count = match (leaf.fence, *entries) {
+            (None, _) | (_, [_]) => entries.len(),
+            // A small δ has one entry for each leaf of a large state.
+            (Some(fence), [_, (second, _), ..]) if second.cmp(fence).is_ge() => 1,
+            (Some(fence), _) => {
+                let (Ok(below) | Err(below)) = find_out_of_line(entries, fence);
+                // At least one, so that even a key type whose order is inconsistent cannot stall the walk.
+                below.max(1)
+            }
+        };
+        let (batch, rest) = entries.split_at(count);
+        *entries = rest;
+        (leaf, batch)
+    }
+
+    /// As [`search`](Self::search), with a look at `guess` first.
+    fn search_near(&self, guess: Position, key: &K) -> (Position, bool) {
+        // `START` is what a δ has if it came over the network, and is not worth a look.
+        if guess != Position::START {
+            let entries = self.leaf(guess);
+            let slot = guess.slot(0);
+            if slot < entries.len() {
+                match entries[slot].0.cmp(key) {
+                    Ordering::Equal => return (guess, true),
+                    // A gap at either end of the leaf could belong to its neighbour.
+                    Ordering::Greater if slot > 0 && entries[slot - 1].0.cmp(key).is_lt() => {
+                        return (guess, false);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        let (at, found) = self.search(key);
+        (at, found.is_some())
     }
 
     /// The node of that height where `key` belongs, or the root if the tree is lower.
     fn node_for(&self, key: &K, height: u8) -> Option<&Node<K, V>> {
-        let mut node = self.root.as_deref()?;
+        let mut node = self.root()?;
         while let Node::Branch(branch) = node
             && branch.height > height
         {
-            node = &branch.children[child_for(&branch.fences, key)];
+            node = &branch.children.as_slice()[child_for(branch.fences.as_slice(), key)];
         }
         Some(node)
     }
 }
 
 impl<K: Ord, V> Node<K, V> {
-    fn unshared_leaves<'a>(
-        &'a self,
+    /// Visits the start of each leaf under this node that `other` may not share, until `visit`
+    /// returns `false`. This node starts at `start`.
+    fn unshared_leaves(
+        &self,
+        start: Position,
         other: &Tree<K, V>,
-        visit: &mut impl FnMut(&'a [(K, V)]) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
+        visit: &mut dyn FnMut(Position) -> bool,
+    ) -> bool {
         let Self::Branch(branch) = self else {
-            return visit(self.entries());
+            return visit(start);
         };
-        let theirs: &[_] = match other.node_for(self.first_key(), branch.height) {
-            Some(twin) if ptr::eq(twin, self) => return ControlFlow::Continue(()),
-            Some(Self::Branch(twin)) => &twin.children,
+        // A shared child is nearly always under the node that `other` has for the same keys. To miss
+        // one that is elsewhere only costs time.
+        let theirs = match other.node_for(self.first_key(), branch.height) {
+            Some(twin) if ptr::eq(twin, self) => return true,
+            Some(Self::Branch(twin)) => twin.children.as_slice(),
             _ => &[],
         };
-        for (slot, child) in branch.children.iter().enumerate() {
-            let is_child = |theirs| Arc::ptr_eq(theirs, child);
-            if !theirs.get(slot).is_some_and(is_child) && !theirs.iter().any(is_child) {
-                child.unshared_leaves(other, visit)?;
+        let children = branch.children.as_slice();
+        let mut slot = 0;
+        while slot < children.len() {
+            let child: &Self = &children[slot];
+            if !is_among(child, theirs, slot)
+                && !child.unshared_leaves(start.with_slot(branch.height, slot), other, visit)
+            {
+                return false;
             }
+            slot += 1;
         }
-        ControlFlow::Continue(())
+        true
     }
+}
+
+/// Whether `node` is one of `nodes`, in memory. It is most likely at the slot `likely`.
+#[inline]
+fn is_among<T>(node: &T, mut nodes: &[Arc<T>], likely: usize) -> bool {
+    if likely < nodes.len() && ptr::eq(node, &*nodes[likely]) {
+        return true;
+    }
+    while let [first, rest @ ..] = nodes {
+        if ptr::eq(node, &**first) {
+            return true;
+        }
+        nodes = rest;
+    }
+    false
 }
 
 impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     /// Copies in the entries of `other` whose keys are new, and returns their number. `meet` sees
     /// what [`against`](Self::against) would visit in `other`, and may change the value here.
     /// This tree must not be empty.
-    #[inline]
     pub(crate) fn merge(
         &mut self,
         other: &Self,
         meet: &mut impl FnMut(&K, &V, Option<&mut V>),
     ) -> usize {
-        match other.root.as_deref() {
-            Some(_) if self.is_same(other) => 0,
-            Some(Node::One((key, value), guess)) => {
-                let guessed = (*guess != Position::START)
-                    .then(|| self.get(*guess))
-                    .flatten();
-                let (at, found) = match guessed {
-                    Some((stored, _)) if stored.cmp(key).is_eq() => (*guess, guessed),
-                    _ => self.search(key),
-                };
-                if found.is_some() {
+        match other.root() {
+            None => 0,
+            Some(Node::One(entry @ (key, value), mark)) => {
+                let (at, is_found) = self.search_near(mark.at, key);
+                if is_found {
                     meet(key, value, Some(self.value_mut(at)));
                     return 0;
                 }
                 meet(key, value, None);
-                self.insert(at, key.clone(), value.clone());
+                self.insert(at, entry.clone(), None);
                 1
             }
-            Some(Node::Leaf(entries)) => self.merge_leaf(entries, meet, &mut Vec::new()),
-            Some(Node::Branch(_)) => {
-                let (mut leaves, mut scratch) = (Vec::new(), Vec::new());
-                let _ = other.unshared_leaves(self, &mut |leaf| {
-                    leaves.push(leaf);
-                    ControlFlow::Continue(())
-                });
-                (leaves.into_iter())
-                    .map(|leaf| self.merge_leaf(leaf, meet, &mut scratch))
-                    .sum()
+            Some(Node::Leaf(leaf)) => self.merge_leaf(leaf.entries.as_slice(), meet),
+            Some(root) => {
+                let mut added = 0;
+                for leaf in self.unshared_leaves_of(root) {
+                    added += self.merge_leaf(other.leaf(leaf), meet);
+                }
+                added
             }
-            None => 0,
         }
     }
 
-    fn merge_leaf<'a>(
+    /// Listed before a merge starts, since the merge replaces the nodes that tell what is shared.
+    #[inline(never)]
+    fn unshared_leaves_of(&self, root: &Node<K, V>) -> Vec<Position> {
+        let mut leaves = Vec::new();
+        root.unshared_leaves(Position::START, self, &mut |leaf| {
+            leaves.push(leaf);
+            true
+        });
+        leaves
+    }
+
+    #[inline(never)]
+    fn merge_leaf(
         &mut self,
-        mut incoming: &'a [(K, V)],
+        mut incoming: &[(K, V)],
         meet: &mut impl FnMut(&K, &V, Option<&mut V>),
-        new: &mut Vec<(usize, &'a (K, V))>,
     ) -> usize {
         let mut added = 0;
-        while let Some((first, _)) = incoming.first() {
-            let leaf = self.leaf_for(first);
-            let (start, batch) = (leaf.start, take_below(&mut incoming, leaf.fence));
-            let entries = self.leaf_mut(start).entries_mut();
-            let mut from = 0;
-            for entry @ (key, value) in batch {
-                if let Some(slot) = seek(entries, &mut from, key) {
-                    meet(key, value, Some(&mut entries[slot].1));
-                } else {
-                    meet(key, value, None);
-                    new.push((from, entry));
+        while !incoming.is_empty() {
+            let (LeafAt { mut start, .. }, mut batch) = self.next_batch(&mut incoming);
+            let leaf = self.leaf_mut(start);
+            let mut entries = leaf.entries_mut();
+            let mut from = meet_in_step(entries, &mut batch, meet);
+            while let [entry @ (key, value), rest @ ..] = batch {
+                batch = rest;
+                match seek(entries, from, key) {
+                    Ok(slot) => {
+                        meet(key, value, Some(&mut entries[slot].1));
+                        from = slot + 1;
+                    }
+                    Err(slot) => {
+                        meet(key, value, None);
+                        leaf.insert(slot, entry.clone(), None);
+                        entries = leaf.entries_mut();
+                        added += 1;
+                        from = slot + 1;
+                    }
                 }
             }
-            added += new.len();
-            self.insert_all(start, new);
-            new.clear();
+            // A batch is at most a leaf's worth, so one split is enough.
+            if entries.len() > Node::<K, V>::MAX_ENTRIES {
+                self.rebalance(&mut start);
+            }
         }
         added
     }
-
-    /// Adds entries to one leaf, each before the slot that it names.
-    fn insert_all(&mut self, mut leaf: Position, new: &[(usize, &(K, V))]) {
-        match new {
-            [] => {}
-            &[(slot, (key, value))] => {
-                self.insert(leaf.with_slot(0, slot), key.clone(), value.clone());
-            }
-            _ => self.reshape(&mut leaf, |entries| {
-                let merged = Vec::with_capacity(entries.len() + new.len());
-                let mut old = mem::replace(entries, merged).into_iter();
-                let mut moved = 0;
-                for &(slot, entry) in new {
-                    entries.extend(old.by_ref().take(slot - moved));
-                    entries.push(entry.clone());
-                    moved = slot;
-                }
-                entries.extend(old);
-            }),
-        }
-    }
 }
 
-/// Splits off the entries below `fence`. The first is known to be, so even a key type whose order
-/// is inconsistent cannot stall the walk.
+/// Fast path: meets the entries at the start of both that have the same keys, as the counters of two
+/// replicas mostly do. Takes those from `theirs`, and returns their number.
 #[inline]
-fn take_below<'a, K: Ord, V>(entries: &mut &'a [(K, V)], fence: Option<&K>) -> &'a [(K, V)] {
-    let below = fence.map_or(entries.len(), |fence| {
-        1 + entries[1..].partition_point(|(key, _)| key < fence)
-    });
-    let (taken, rest) = entries.split_at(below);
-    *entries = rest;
-    taken
+fn meet_in_step<K: Ord, V>(
+    mine: &mut [(K, V)],
+    theirs: &mut &[(K, V)],
+    meet: &mut impl FnMut(&K, &V, Option<&mut V>),
+) -> usize {
+    let mut met = 0;
+    while let [(key, value), rest @ ..] = *theirs
+        && met < mine.len()
+        && mine[met].0.cmp(key).is_eq()
+    {
+        meet(key, value, Some(&mut mine[met].1));
+        *theirs = rest;
+        met += 1;
+    }
+    met
 }

@@ -3,27 +3,38 @@
 //! Finding a key and changing the tree are separate steps, joined by a [`Position`]. So an edit
 //! that turns out to change nothing copies nothing. The `Arc` has no weak count, so that a write
 //! finds a node unshared with a load, where the standard one takes an atomic exchange at each level.
+//!
+//! A program compiles this module once for each pair of key and value types, and with it every
+//! standard function and closure that it calls. So it has plain loops and `match`es where iterator
+//! and `Option` adaptors would be usual, and uses few of `Vec`'s methods. `benchmarks/build-cost`
+//! measures the effect.
 
+mod balance;
 mod build;
 mod diff;
+mod mark;
 mod node;
 mod position;
 mod search;
+mod shape;
 mod span;
 
 use alloc::vec::Vec;
-use core::{
-    borrow::Borrow,
-    ops::{Bound, RangeBounds},
-};
+use core::{borrow::Borrow, ops::Bound, ptr};
 
 use triomphe::Arc;
 
-use node::{Branch, Fill, Node};
+use balance::rebalance;
+pub(crate) use mark::{Change, Mark};
+use node::{Node, lost};
 pub(crate) use position::Position;
 use search::{child_for, find};
 pub(crate) use span::Span;
 
+/// A visitor of an entry and another map's value for its key. It returns whether to go on.
+pub(crate) type VisitPair<'a, K, V> = &'a mut dyn FnMut(&K, &V, Option<&V>) -> bool;
+
+/// All leaves are at one depth, and no node is empty.
 pub(crate) struct Tree<K, V> {
     root: Option<Arc<Node<K, V>>>,
 }
@@ -48,15 +59,23 @@ impl<K, V> Tree<K, V> {
     pub(crate) const EMPTY: Self = Self { root: None };
 
     #[inline]
-    pub(crate) fn one(key: K, value: V) -> Self {
-        Self::one_for(Position::START, key, value)
+    pub(crate) fn one(entry: (K, V)) -> Self {
+        Self::one_marked(entry, Mark::UNKNOWN)
     }
 
-    /// A δ of one entry, whose key was at `guess` in the state.
+    /// An overlay of one entry, or a δ that remembers where its key was in the state.
     #[inline]
-    pub(crate) fn one_for(guess: Position, key: K, value: V) -> Self {
-        let root = Some(Arc::new(Node::One((key, value), guess)));
+    pub(crate) fn one_marked(entry: (K, V), mark: Mark) -> Self {
+        let root = Some(Arc::new(Node::One(entry, mark)));
         Self { root }
+    }
+
+    #[inline]
+    fn root(&self) -> Option<&Node<K, V>> {
+        match &self.root {
+            Some(root) => Some(root),
+            None => None,
+        }
     }
 
     #[inline]
@@ -67,32 +86,43 @@ impl<K, V> Tree<K, V> {
     /// Whether the tree is one leaf of at most `entries` entries.
     #[inline]
     pub(crate) fn is_within(&self, entries: usize) -> bool {
-        (self.root.as_deref())
-            .is_none_or(|root| root.height() == 0 && root.entries().len() <= entries)
+        match self.root() {
+            None => true,
+            Some(Node::Branch(_)) => false,
+            Some(leaf) => leaf.entries().len() <= entries,
+        }
     }
 
     /// The entry of a tree that has never had another.
     #[inline]
-    pub(crate) fn only(&self) -> Option<&(K, V)> {
-        if let Node::One(entry, _) = self.root.as_deref()? {
-            Some(entry)
-        } else {
-            None
+    pub(crate) fn only(&self) -> Option<(&K, &V, Mark)> {
+        match self.root() {
+            Some(Node::One((key, value), mark)) => Some((key, value, *mark)),
+            _ => None,
         }
     }
 
     /// Whether both are clones of one tree, with no write since.
     #[inline]
     pub(crate) fn is_same(&self, other: &Self) -> bool {
-        self.root.as_ref().map(Arc::as_ptr) == other.root.as_ref().map(Arc::as_ptr)
+        ptr::eq(self.address(), other.address())
+    }
+
+    #[inline]
+    fn address(&self) -> *const () {
+        match self.root() {
+            Some(root) => (&raw const *root).cast(),
+            None => ptr::null(),
+        }
     }
 
     #[inline]
     pub(crate) fn is_shared(&self) -> bool {
-        (self.root.as_ref()).is_some_and(|root| !root.is_unique())
+        matches!(&self.root, Some(root) if !root.is_unique())
     }
 
-    #[inline]
+    // Always, so that a plain search does not keep track of the fence.
+    #[inline(always)]
     fn leaf_for<Q: Ord + ?Sized>(&self, key: &Q) -> LeafAt<'_, K, V>
     where
         K: Borrow<Q>,
@@ -102,21 +132,24 @@ impl<K, V> Tree<K, V> {
             entries: &[],
             fence: None,
         };
-        let Some(mut node) = self.root.as_deref() else {
+        let Some(mut node) = self.root() else {
             return leaf;
         };
         while let Node::Branch(branch) = node {
-            let slot = child_for(&branch.fences, key);
+            let fences = branch.fences.as_slice();
+            let slot = child_for(fences, key);
             leaf.start = leaf.start.with_slot(branch.height, slot);
-            leaf.fence = branch.fences.get(slot).or(leaf.fence);
-            node = &branch.children[slot];
+            // A last child ends where its parent does.
+            if slot < fences.len() {
+                leaf.fence = Some(&fences[slot]);
+            }
+            node = &branch.children.as_slice()[slot];
         }
         leaf.entries = node.entries();
         leaf
     }
 
     /// Where `key` is, with its entry, or else where it would go.
-    #[inline]
     pub(crate) fn search<Q: Ord + ?Sized>(&self, key: &Q) -> (Position, Option<&(K, V)>)
     where
         K: Borrow<Q>,
@@ -129,153 +162,180 @@ impl<K, V> Tree<K, V> {
     }
 
     /// The last entry whose key is not above `key`.
-    #[inline]
     pub(crate) fn floor(&self, key: &K) -> Option<(Position, &(K, V))>
     where
         K: Ord,
     {
         let LeafAt { start, entries, .. } = self.leaf_for(key);
-        match find(entries, key).map_or_else(|slot| slot.checked_sub(1), Some) {
-            Some(slot) => Some((start.with_slot(0, slot), &entries[slot])),
-            None => Span::new(self, Position::START, start).peek_back(),
-        }
+        let slot = match find(entries, key) {
+            Ok(slot) => slot,
+            // The key is below all of its leaf, so the entry ends the leaf before, if there is one.
+            Err(0) => {
+                let at = shape::end_before(self.root()?, start)?.previous();
+                return Some((at, self.at(at)));
+            }
+            Err(slot) => slot - 1,
+        };
+        Some((start.with_slot(0, slot), &entries[slot]))
     }
 
+    /// The entries of the leaf on the way to `at`; none if there is no such leaf.
     #[inline]
-    fn get(&self, at: Position) -> Option<&(K, V)> {
-        let mut node = self.root.as_deref()?;
-        while let Node::Branch(branch) = node {
-            node = branch.children.get(at.slot(branch.height))?;
+    fn leaf(&self, at: Position) -> &[(K, V)] {
+        match self.root() {
+            Some(root) => root.leaf(at).entries(),
+            None => &[],
         }
-        node.entries().get(at.slot(0))
     }
 
     #[inline]
     pub(crate) fn at(&self, at: Position) -> &(K, V) {
-        self.get(at).expect("a position names an entry")
+        &self.leaf(at)[at.slot(0)]
     }
 
+    /// Only for an overlay.
     #[inline]
-    fn end(&self) -> Position {
-        (self.root.as_ref()).map_or(Position::START, |root| Position::end(root.height()))
+    pub(crate) fn mark(&self, at: Position) -> Mark {
+        let Some(root) = self.root() else { lost() };
+        root.mark(at)
     }
 
     #[inline]
     pub(crate) fn iter(&self) -> Span<'_, K, V> {
-        Span::new(self, Position::START, self.end())
+        match self.root() {
+            Some(root) => Span::new(root, Position::START, Position::END),
+            None => Span::EMPTY,
+        }
     }
 
-    #[inline]
-    pub(crate) fn range<Q: Ord + ?Sized>(&self, range: &impl RangeBounds<Q>) -> Span<'_, K, V>
+    pub(crate) fn range<Q: Ord + ?Sized>(&self, start: Bound<&Q>, end: Bound<&Q>) -> Span<'_, K, V>
     where
         K: Borrow<Q>,
     {
-        let before = |key| self.search(key).0;
-        let after = |key| match self.search(key) {
-            (at, Some(_)) => at.next(),
-            (at, None) => at,
+        let Some(root) = self.root() else {
+            return Span::EMPTY;
         };
-        let from = match range.start_bound() {
+        let edge = |key, is_past_key| match self.search(key) {
+            (at, Some(_)) if is_past_key => at.next(),
+            (at, _) => at,
+        };
+        let from = match start {
             Bound::Unbounded => Position::START,
-            Bound::Included(key) => before(key),
-            Bound::Excluded(key) => after(key),
+            Bound::Included(key) => edge(key, false),
+            Bound::Excluded(key) => edge(key, true),
         };
-        let to = match range.end_bound() {
-            Bound::Unbounded => self.end(),
-            Bound::Included(key) => after(key),
-            Bound::Excluded(key) => before(key),
+        let to = match end {
+            Bound::Unbounded => Position::END,
+            Bound::Included(key) => edge(key, true),
+            Bound::Excluded(key) => edge(key, false),
         };
-        Span::new(self, from, to)
+        Span::new(root, from, to)
     }
 }
 
 impl<K: Clone, V: Clone> Tree<K, V> {
+    /// The leaf on the way to `at`, after copying each shared node on that way.
     #[inline]
     fn leaf_mut(&mut self, at: Position) -> &mut Node<K, V> {
-        let mut node = unshare(self.root.as_mut().expect("a position names a leaf"));
+        let Some(root) = &mut self.root else { lost() };
+        let mut node = Node::unshare(root);
         while let Node::Branch(branch) = node {
-            node = unshare(&mut branch.children[at.slot(branch.height)]);
+            node = branch.child_mut(at.slot(branch.height));
         }
         node
     }
 
     #[inline]
     pub(crate) fn value_mut(&mut self, at: Position) -> &mut V {
-        &mut self.leaf_mut(at).entries_mut()[at.slot(0)].1
+        let (_, value) = &mut self.leaf_mut(at).entries_mut()[at.slot(0)];
+        value
+    }
+
+    /// Only for an overlay.
+    pub(crate) fn set_change(&mut self, at: Position, change: Change) {
+        let changed = Mark {
+            change,
+            ..self.mark(at)
+        };
+        match self.leaf_mut(at) {
+            Node::One(_, mark) => *mark = changed,
+            Node::Leaf(leaf) => leaf.marks.set(at.slot(0), changed),
+            Node::Branch(_) => lost(),
+        }
     }
 
     /// Adds an entry where [`search`](Self::search) missed its key, and returns where it ended up.
-    #[inline]
-    pub(crate) fn insert(&mut self, mut at: Position, key: K, value: V) -> Position {
-        let slot = at.slot(0);
+    /// Every entry of an overlay has a mark, and no entry of a base has one.
+    pub(crate) fn insert(
+        &mut self,
+        mut at: Position,
+        entry: (K, V),
+        mark: Option<Mark>,
+    ) -> Position {
         if self.is_empty() {
-            *self = Self::one(key, value);
-        } else if let Node::Leaf(entries) = self.leaf_mut(at)
-            && entries.len() < Node::<K, V>::MAX_ENTRIES
-        {
-            Node::insert_entry(entries, slot, (key, value));
-        } else {
-            self.reshape(&mut at, |entries| {
-                Node::insert_entry(entries, slot, (key, value))
-            });
+            *self = Self::one_marked(entry, mark.unwrap_or(Mark::UNKNOWN));
+            return at;
+        }
+        let leaf = self.leaf_mut(at);
+        leaf.insert(at.slot(0), entry, mark);
+        if leaf.entries().len() > Node::<K, V>::MAX_ENTRIES {
+            self.rebalance(&mut at);
         }
         at
     }
 
-    #[inline]
     pub(crate) fn remove(&mut self, mut at: Position) -> (K, V) {
-        let slot = at.slot(0);
-        if let Node::Leaf(entries) = self.leaf_mut(at)
-            && entries.len() > Node::<K, V>::MAX_ENTRIES / 3
-        {
-            return Node::remove_entry(entries, slot);
-        }
-        let mut removed = None;
-        self.reshape(&mut at, |entries| {
-            removed = Some(Node::remove_entry(entries, slot))
-        });
-        removed.expect("a position names an entry")
-    }
-
-    fn reshape(&mut self, at: &mut Position, edit: impl FnOnce(&mut Vec<(K, V)>)) {
-        let Some(root) = &mut self.root else { return };
-        let node = Arc::make_mut(root);
-        node.reshape(at, edit);
-        match node {
-            Node::Leaf(entries) if entries.is_empty() => self.root = None,
-            Node::Branch(branch) if branch.children.len() == 1 => self.root = branch.children.pop(),
-            _ if node.fill() == Fill::Over => {
-                let above = |root| Arc::new(Node::Branch(Branch::above(root, at)));
-                self.root = self.root.take().map(above);
+        let is_lone_leaf = !matches!(self.root(), Some(Node::Branch(_)));
+        let leaf = self.leaf_mut(at);
+        let removed = leaf.remove(at.slot(0));
+        let left = leaf.entries().len();
+        if is_lone_leaf {
+            if left == 0 {
+                self.root = None;
             }
-            _ => {}
+        } else if left < const { Node::<K, V>::MAX_ENTRIES / 3 } {
+            self.rebalance(&mut at);
+        }
+        removed
+    }
+
+    fn rebalance(&mut self, at: &mut Position) {
+        if let Some(root) = &mut self.root {
+            rebalance(root, at);
         }
     }
 
-    pub(crate) fn into_entries(self) -> Vec<(K, V)> {
-        (self.root).map_or_else(Vec::new, |root| Arc::unwrap_or_clone(root).into_entries())
-    }
-}
+    pub(crate) fn into_entries(self, len: usize) -> Vec<(K, V)> {
+        fn empty_into<K: Clone, V: Clone>(node: &mut Node<K, V>, entries: &mut Vec<(K, V)>) {
+            match node {
+                Node::One(..) => entries.push(node.remove(0)),
+                Node::Leaf(leaf) => entries.append(&mut leaf.entries),
+                Node::Branch(branch) => {
+                    while !branch.children.is_empty() {
+                        empty_into(Node::unshare(&mut branch.children.remove(0)), entries);
+                    }
+                }
+            }
+        }
 
-/// `Arc::make_mut`, with the copying out of line.
-#[inline]
-fn unshare<T: Clone>(node: &mut Arc<T>) -> &mut T {
-    #[cold]
-    fn copy<T: Clone>(node: &mut Arc<T>) {
-        Arc::make_mut(node);
+        let mut entries = Vec::with_capacity(len);
+        if let Some(mut root) = self.root {
+            empty_into(Node::unshare(&mut root), &mut entries);
+        }
+        entries
     }
-
-    if !node.is_unique() {
-        copy(node);
-    }
-    Arc::get_mut(node).expect("a copy has one owner")
 }
 
 #[cfg(test)]
 impl<K: Ord, V> Tree<K, V> {
     pub(crate) fn assert_balanced(&self) {
+        use balance::Fill;
+        use shape::Shape;
+
         fn check<K: Ord, V>(node: &Node<K, V>, low: Option<&K>, high: Option<&K>) {
-            assert_ne!(node.fill(), Fill::Over);
+            let fill = |node: &Node<K, V>| Fill::of(node, Node::<K, V>::MAX_ENTRIES);
+            assert_ne!(fill(node), Fill::Over);
+            assert_ne!(node.width(), 0);
             for (key, _) in node.entries() {
                 assert!(low.is_none_or(|low| low <= key) && high.is_none_or(|high| key < high));
             }
@@ -283,7 +343,7 @@ impl<K: Ord, V> Tree<K, V> {
             assert_eq!(branch.fences.len() + 1, branch.children.len());
             for (slot, child) in branch.children.iter().enumerate() {
                 assert_eq!(child.height() + 1, branch.height);
-                assert_eq!(child.fill(), Fill::Fine);
+                assert_eq!(fill(child), Fill::Fine);
                 let low = slot.checked_sub(1).map(|slot| &branch.fences[slot]).or(low);
                 check(child, low, branch.fences.get(slot).or(high));
             }

@@ -1,29 +1,38 @@
-//! The nodes of the tree, and how they split and fuse.
+//! The nodes of the tree, and the edits of one leaf.
 
-use alloc::{vec, vec::Vec};
+use alloc::vec::Vec;
 use core::{mem, slice};
 
 use triomphe::Arc;
 
-use super::{Position, search::is_cheap};
+use super::{
+    mark::{Mark, Marks},
+    position::Position,
+    search::is_cheap,
+    shape::Shape,
+};
 
 /// Unit tests use tiny nodes, so that a few hundred entries make a deep tree.
 pub(super) const MAX_CHILDREN: usize = if cfg!(test) { 6 } else { 64 };
 
-#[derive(Clone)]
 pub(super) enum Node<K, V> {
-    /// A root with one entry. Most δs are that, and it saves them an allocation. The position is
-    /// a guess at where its key is in the tree that it will be joined into.
-    One((K, V), Position),
-    Leaf(Vec<(K, V)>),
+    /// A root with one entry. Most δs and overlays are that, and it saves them an allocation. In a δ,
+    /// the mark is only a guess at where the key is in the tree that it will be joined into.
+    One((K, V), Mark),
+    Leaf(Leaf<K, V>),
     Branch(Branch<K, V>),
 }
 
-#[derive(Clone)]
+pub(super) struct Leaf<K, V> {
+    pub(super) entries: Vec<(K, V)>,
+    pub(super) marks: Marks,
+}
+
 pub(super) struct Branch<K, V> {
     /// `fences[i]` is above all of `children[i]`, and not above any of `children[i + 1]`.
     pub(super) fences: Vec<K>,
     pub(super) children: Vec<Arc<Node<K, V>>>,
+    /// One more than that of each child.
     pub(super) height: u8,
 }
 
@@ -46,7 +55,7 @@ impl<K, V> Node<K, V> {
     pub(super) fn entries(&self) -> &[(K, V)] {
         match self {
             Self::One(entry, _) => slice::from_ref(entry),
-            Self::Leaf(entries) => entries,
+            Self::Leaf(leaf) => leaf.entries.as_slice(),
             Self::Branch(_) => &[],
         }
     }
@@ -55,175 +64,172 @@ impl<K, V> Node<K, V> {
     pub(super) fn entries_mut(&mut self) -> &mut [(K, V)] {
         match self {
             Self::One(entry, _) => slice::from_mut(entry),
-            Self::Leaf(entries) => entries,
+            Self::Leaf(leaf) => leaf.entries.as_mut_slice(),
             Self::Branch(_) => &mut [],
         }
     }
 
+    /// The leaf on the way to `at`. A position from another tree may lead nowhere: then this stops
+    /// at a branch, which has no entries.
     #[inline]
-    pub(super) fn insert_entry(entries: &mut Vec<(K, V)>, slot: usize, entry: (K, V)) {
-        // Doubling would leave the average leaf a third empty.
-        if entries.len() == entries.capacity() {
-            let until_split = Self::MAX_ENTRIES + 1 - entries.len();
-            entries.reserve_exact(until_split.min(entries.len() / 2 + 2));
+    pub(super) fn leaf(&self, at: Position) -> &Self {
+        let mut node = self;
+        while let Self::Branch(branch) = node {
+            let children = branch.children.as_slice();
+            let slot = at.slot(branch.height);
+            if slot >= children.len() {
+                break;
+            }
+            node = &children[slot];
         }
-        entries.insert(slot, entry);
+        node
     }
 
-    #[inline]
-    pub(super) fn remove_entry(entries: &mut Vec<(K, V)>, slot: usize) -> (K, V) {
-        let removed = entries.remove(slot);
-        if entries.capacity() > 2 * entries.len() + 4 {
-            entries.shrink_to_fit();
+    /// Only for an overlay.
+    pub(super) fn mark(&self, at: Position) -> Mark {
+        match self.leaf(at) {
+            Self::One(_, mark) => *mark,
+            Self::Leaf(leaf) => leaf.marks.get(at.slot(0)),
+            Self::Branch(_) => lost(),
         }
-        removed
     }
 
+    pub(super) fn first_key(&self) -> &K {
+        let (key, _) = &self.leaf(Position::START).entries()[0];
+        key
+    }
+
+    /// Adds an entry to this leaf, which may leave it overfull. An overlay's entry has a mark.
     #[inline]
-    pub(super) fn height(&self) -> u8 {
+    pub(super) fn insert(&mut self, slot: usize, entry: (K, V), mark: Option<Mark>) {
+        let leaf = match self {
+            Self::Leaf(leaf) => leaf,
+            _ => self.make_leaf(mark.is_some()),
+        };
+        let len = leaf.entries.len();
+        if len == leaf.entries.capacity() {
+            leaf.entries.reserve_exact(growth(len, Self::MAX_ENTRIES));
+        }
+        leaf.entries.insert(slot, entry);
+        if let Some(mark) = mark {
+            leaf.marks.insert(slot, mark);
+        }
+    }
+
+    /// Takes an entry from this leaf, which may leave it underfull or empty.
+    #[inline]
+    pub(super) fn remove(&mut self, slot: usize) -> (K, V) {
+        let leaf = match self {
+            Self::Leaf(leaf) => leaf,
+            _ => self.make_leaf(false),
+        };
+        leaf.marks.remove(slot);
+        if is_wasteful(leaf.entries.len(), leaf.entries.capacity()) {
+            leaf.entries.shrink_to_fit();
+        }
+        leaf.entries.remove(slot)
+    }
+
+    /// Turns a single entry into a leaf with room for another.
+    #[inline(never)]
+    fn make_leaf(&mut self, keeps_mark: bool) -> &mut Leaf<K, V> {
+        let empty = Self::Leaf(Leaf {
+            entries: Vec::with_capacity(2),
+            marks: Marks::NONE,
+        });
+        let (Self::One(entry, mark), Self::Leaf(leaf)) = (mem::replace(self, empty), self) else {
+            lost()
+        };
+        leaf.entries.insert(0, entry);
+        if keeps_mark {
+            leaf.marks.insert(0, mark);
+        }
+        leaf
+    }
+}
+
+impl<K, V> Shape for Node<K, V> {
+    #[inline]
+    fn height(&self) -> u8 {
         match self {
             Self::Branch(branch) => branch.height,
             _ => 0,
         }
     }
 
-    pub(super) fn first_key(&self) -> &K {
-        match self {
-            Self::Branch(branch) => branch.children[0].first_key(),
-            leaf => &leaf.entries()[0].0,
-        }
-    }
-
     #[inline]
-    pub(super) fn fill(&self) -> Fill {
-        let (len, max) = match self {
-            Self::Branch(branch) => (branch.children.len(), MAX_CHILDREN),
-            leaf => (leaf.entries().len(), Self::MAX_ENTRIES),
-        };
-        if len > max {
-            Fill::Over
-        } else if len < max / 3 {
-            Fill::Under
-        } else {
-            Fill::Fine
+    fn width(&self) -> usize {
+        match self {
+            Self::Branch(branch) => branch.children.len(),
+            leaf => leaf.entries().len(),
         }
     }
-}
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Fill {
-    Under,
-    Fine,
-    Over,
+    fn child(&self, slot: usize) -> &dyn Shape {
+        let Self::Branch(branch) = self else { lost() };
+        &*branch.children.as_slice()[slot]
+    }
 }
 
 impl<K: Clone, V: Clone> Node<K, V> {
-    /// Lets `edit` remove one entry from the leaf at `at`, or add up to a leaf's worth, and
-    /// restores the balance below this node. If nothing was removed, `at` follows its entry.
-    pub(super) fn reshape(&mut self, at: &mut Position, edit: impl FnOnce(&mut Vec<(K, V)>)) {
-        match self {
-            Self::Leaf(entries) => edit(entries),
-            Self::One(..) => {
-                let mut entries = mem::replace(self, Self::Leaf(Vec::new())).into_entries();
-                edit(&mut entries);
-                *self = Self::Leaf(entries);
-            }
-            Self::Branch(branch) => {
-                let slot = at.slot(branch.height);
-                let child = Arc::make_mut(&mut branch.children[slot]);
-                child.reshape(at, edit);
-                match child.fill() {
-                    Fill::Fine => {}
-                    Fill::Over => branch.split_following(slot, at),
-                    Fill::Under => branch.fuse(slot.saturating_sub(1)),
-                }
-            }
+    /// The node for writing: `Arc::make_mut`, with the copying out of line.
+    #[inline]
+    pub(super) fn unshare(node: &mut Arc<Self>) -> &mut Self {
+        if !node.is_unique() {
+            Self::replace_by_copy(node);
+        }
+        match Arc::get_mut(node) {
+            Some(node) => node,
+            None => lost(),
         }
     }
 
-    pub(super) fn into_entries(self) -> Vec<(K, V)> {
-        match self {
-            Self::One(entry, _) => {
-                let mut entries = Vec::with_capacity(2);
-                entries.push(entry);
-                entries
-            }
-            Self::Leaf(entries) => entries,
-            Self::Branch(branch) => (branch.children.into_iter())
-                .flat_map(|child| Arc::unwrap_or_clone(child).into_entries())
-                .collect(),
-        }
+    #[cold]
+    #[inline(never)]
+    fn replace_by_copy(node: &mut Arc<Self>) {
+        let copy = match &**node {
+            Self::One(entry, mark) => Self::One(entry.clone(), *mark),
+            Self::Leaf(leaf) => Self::Leaf(Leaf {
+                entries: leaf.entries.clone(),
+                marks: leaf.marks.copy(),
+            }),
+            Self::Branch(branch) => Self::Branch(Branch {
+                fences: branch.fences.clone(),
+                children: share_all(branch.children.as_slice()),
+                height: branch.height,
+            }),
+        };
+        *node = Arc::new(copy);
     }
 }
 
-impl<K: Clone, V: Clone> Branch<K, V> {
-    /// A new root over the two halves of an overfull one.
-    #[cold]
-    pub(super) fn above(root: Arc<Node<K, V>>, at: &mut Position) -> Self {
-        let mut branch = Self {
-            fences: Vec::new(),
-            height: root.height() + 1,
-            children: vec![root],
-        };
-        branch.split_following(0, at);
-        branch
+/// As `to_vec`, in a quarter of the code.
+fn share_all<T>(mut nodes: &[Arc<T>]) -> Vec<Arc<T>> {
+    let mut shared = Vec::with_capacity(nodes.len());
+    while let [node, rest @ ..] = nodes {
+        shared.insert(shared.len(), Arc::clone(node));
+        nodes = rest;
     }
+    shared
+}
 
-    fn split_following(&mut self, slot: usize, at: &mut Position) {
-        let kept = self.split(slot);
-        if let Some(moved) = at.slot(self.height - 1).checked_sub(kept) {
-            *at = (at.with_slot(self.height, slot + 1)).with_slot(self.height - 1, moved);
-        }
+/// How much room to add to a full leaf. Doubling would leave the average leaf a third empty.
+fn growth(len: usize, max_entries: usize) -> usize {
+    let half = len / 2 + 2;
+    // A leaf splits as soon as it has one entry too many, except during a merge.
+    match max_entries.checked_sub(len) {
+        Some(free) => half.min(free + 1),
+        None => half,
     }
+}
 
-    /// Halves a child, and returns the size of the lower half.
-    #[cold]
-    fn split(&mut self, slot: usize) -> usize {
-        let (kept, fence, upper) = match Arc::make_mut(&mut self.children[slot]) {
-            Node::Branch(lower) => {
-                let kept = lower.children.len() / 2;
-                let upper = Self {
-                    fences: lower.fences.split_off(kept),
-                    children: lower.children.split_off(kept),
-                    height: lower.height,
-                };
-                (kept, lower.fences.remove(kept - 1), Node::Branch(upper))
-            }
-            Node::Leaf(lower) => {
-                let kept = lower.len() / 2;
-                let fence = lower[kept].0.clone();
-                let upper = lower.split_off(kept);
-                // Ascending keys never come back to this half.
-                lower.shrink_to_fit();
-                (kept, fence, Node::Leaf(upper))
-            }
-            Node::One(..) => unreachable!("a single entry is never overfull"),
-        };
-        self.fences.insert(slot, fence);
-        self.children.insert(slot + 1, Arc::new(upper));
-        kept
-    }
+#[inline]
+fn is_wasteful(len: usize, capacity: usize) -> bool {
+    capacity > 2 * len + 2
+}
 
-    /// Makes one child of `slot` and the next, or two even ones if that is too large.
-    #[cold]
-    fn fuse(&mut self, slot: usize) {
-        let upper = Arc::unwrap_or_clone(self.children.remove(slot + 1));
-        let fence = self.fences.remove(slot);
-        let fused = Arc::make_mut(&mut self.children[slot]);
-        match (&mut *fused, upper) {
-            (Node::Branch(lower), Node::Branch(upper)) => {
-                lower.fences.push(fence);
-                lower.fences.extend(upper.fences);
-                lower.children.extend(upper.children);
-            }
-            (Node::Leaf(lower), Node::Leaf(upper)) => {
-                lower.reserve_exact(upper.len());
-                lower.extend(upper);
-            }
-            _ => unreachable!("siblings have one height"),
-        }
-        if fused.fill() == Fill::Over {
-            self.split(slot);
-        }
-    }
+/// For what only a fault in this module can cause. One function spares each type its own message.
+#[cold]
+pub(super) fn lost() -> ! {
+    unreachable!("a position does not fit its tree")
 }

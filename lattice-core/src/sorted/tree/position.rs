@@ -7,10 +7,12 @@ pub(crate) struct Position(u64);
 
 impl Position {
     pub(crate) const START: Self = Self(0);
+    /// Past every slot of any tree.
+    pub(crate) const END: Self = Self(u64::MAX);
 
-    /// Past every slot of a tree of this height.
+    /// The greatest position in a tree of this height, which is past every slot.
     #[inline]
-    pub(super) fn end(height: u8) -> Self {
+    pub(super) fn last(height: u8) -> Self {
         Self(u64::MAX >> (56 - 8 * height))
     }
 
@@ -29,13 +31,24 @@ impl Position {
     /// The first position under the child `slot` of the branch at `height`.
     #[inline]
     pub(super) fn start_of(self, height: u8, slot: usize) -> Self {
-        Self(self.with_slot(height, slot).0 & !Self::end(height - 1).0)
+        Self(self.with_slot(height, slot).0 & !Self::last(height - 1).0)
     }
 
     /// The last position under the child `slot` of the branch at `height`.
     #[inline]
     pub(super) fn end_of(self, height: u8, slot: usize) -> Self {
-        Self(self.with_slot(height, slot).0 | Self::end(height - 1).0)
+        Self(self.with_slot(height, slot).0 | Self::last(height - 1).0)
+    }
+
+    /// Where this position's entry is once the child `slot` of the branch at `height` has been split,
+    /// and has kept its first `kept` slots.
+    pub(super) fn after_split(self, height: u8, slot: usize, kept: usize) -> Self {
+        match self.slot(height - 1).checked_sub(kept) {
+            Some(moved) => self
+                .with_slot(height, slot + 1)
+                .with_slot(height - 1, moved),
+            None => self,
+        }
     }
 
     /// The next slot of the same leaf, which may be one past its end.

@@ -3,7 +3,6 @@
 use core::{borrow::Borrow, cmp::Ordering, hint, mem};
 
 /// Whether a `K` is likely to be a number or two, which compare in an instruction.
-#[inline]
 pub(super) const fn is_cheap<K>() -> bool {
     !mem::needs_drop::<K>() && size_of::<K>() <= 16
 }
@@ -11,10 +10,13 @@ pub(super) const fn is_cheap<K>() -> bool {
 /// The number of `fences` that are not above `key`.
 #[inline]
 pub(super) fn child_for<K: Borrow<Q>, Q: Ord + ?Sized>(fences: &[K], key: &Q) -> usize {
-    if is_cheap::<K>() {
-        count(fences, |fence| fence.borrow() <= key)
-    } else {
-        bisect(fences, |fence| fence.borrow().cmp(key)).map_or_else(|slot| slot, |slot| slot + 1)
+    // With `const`, only the search that this type takes is compiled.
+    if const { is_cheap::<K>() } {
+        return count(fences, |fence| fence.borrow() <= key);
+    }
+    match bisect(fences, |fence| fence.borrow().cmp(key)) {
+        Ok(slot) => slot + 1,
+        Err(slot) => slot,
     }
 }
 
@@ -24,48 +26,74 @@ pub(super) fn find<K: Borrow<Q>, Q: Ord + ?Sized, V>(
     entries: &[(K, V)],
     key: &Q,
 ) -> Result<usize, usize> {
-    if !is_cheap::<K>() {
+    if const { !is_cheap::<K>() } {
         return bisect(entries, |(stored, _)| stored.borrow().cmp(key));
     }
     let slot = count(entries, |(stored, _)| stored.borrow() < key);
-    match entries.get(slot) {
-        Some((stored, _)) if stored.borrow().cmp(key).is_eq() => Ok(slot),
-        _ => Err(slot),
+    if slot < entries.len() && entries[slot].0.borrow().cmp(key).is_eq() {
+        Ok(slot)
+    } else {
+        Err(slot)
     }
 }
 
 /// As `slice::partition_point`.
 #[inline]
-fn count<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+fn count<T>(items: &[T], is_before: impl Fn(&T) -> bool + Copy) -> usize {
     // Dots, times and serial numbers mostly arrive in order.
-    if items.last().is_none_or(&is_before) {
-        return items.len();
+    match items {
+        [.., last] if !is_before(last) => {}
+        _ => return items.len(),
     }
-    match size_of::<T>() {
-        ..=8 => count_by::<8, T>(items, is_before),
-        9..=16 => count_by::<4, T>(items, is_before),
-        _ => count_by::<3, T>(items, is_before),
+    // A block is about a cache line.
+    if const { size_of::<T>() <= 8 } {
+        count_in_blocks::<8, T>(items, is_before)
+    } else if const { size_of::<T>() <= 16 } {
+        count_in_blocks::<4, T>(items, is_before)
+    } else {
+        count_in_blocks::<3, T>(items, is_before)
     }
 }
 
 /// A binary search waits for each cache line before it knows the next. Counting over about one item
 /// in each line lets the loads overlap, and leaves the lines at hand for an insertion to shift.
 #[inline]
-fn count_by<const STRIDE: usize, T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
-    let one = |item| usize::from(is_before(item));
-    let (blocks, rest) = items.as_chunks::<STRIDE>();
-    let whole: usize = blocks.iter().map(|block| one(&block[STRIDE - 1])).sum();
-    let within: usize = match blocks.get(whole) {
-        Some(block) => block[..STRIDE - 1].iter().map(one).sum(),
-        None => rest.iter().map(one).sum(),
+fn count_in_blocks<const LEN: usize, T>(
+    items: &[T],
+    is_before: impl Fn(&T) -> bool + Copy,
+) -> usize {
+    let (blocks, rest) = items.as_chunks::<LEN>();
+    let mut whole = 0;
+    let mut later = blocks;
+    while let [block, others @ ..] = later {
+        whole += usize::from(is_before(&block[const { LEN - 1 }]));
+        later = others;
+    }
+    // Two calls, so that the one for a block has a fixed length, and is unrolled.
+    let within = if whole < blocks.len() {
+        count_each(&blocks[whole], const { LEN - 1 }, is_before)
+    } else {
+        count_each(rest, rest.len(), is_before)
     };
-    whole * STRIDE + within
+    whole * LEN + within
+}
+
+/// How many of the first `len` items are before the point.
+#[inline]
+fn count_each<T>(items: &[T], len: usize, is_before: impl Fn(&T) -> bool + Copy) -> usize {
+    let mut count = 0;
+    let mut slot = 0;
+    while slot < len {
+        count += usize::from(is_before(&items[slot]));
+        slot += 1;
+    }
+    count
 }
 
 /// The standard search has no branches, so it waits for each key behind a pointer before it looks at
 /// the next. With branches, the processor fetches ahead along its guess.
 #[inline]
-fn bisect<T>(items: &[T], compare: impl Fn(&T) -> Ordering) -> Result<usize, usize> {
+fn bisect<T>(items: &[T], compare: impl Fn(&T) -> Ordering + Copy) -> Result<usize, usize> {
     let (mut low, mut high) = (0, items.len());
     while low < high {
         let middle = low.midpoint(high);
@@ -79,25 +107,27 @@ fn bisect<T>(items: &[T], compare: impl Fn(&T) -> Ordering) -> Result<usize, usi
     Err(low)
 }
 
-/// Finds `key` at or after the slot `from`, and moves `from` to the first greater key.
+/// As [`find`], for a `key` that is above all entries before the slot `from`.
 #[inline]
-pub(super) fn seek<K: Ord, V>(entries: &[(K, V)], from: &mut usize, key: &K) -> Option<usize> {
+pub(super) fn seek<K: Ord, V>(entries: &[(K, V)], from: usize, key: &K) -> Result<usize, usize> {
     // Trees of like size advance in step; only a sparse one needs a search.
     const STEPS: usize = 4;
 
-    for _ in 0..STEPS {
-        match entries.get(*from)?.0.cmp(key) {
-            Ordering::Less => *from += 1,
-            Ordering::Equal => {
-                *from += 1;
-                return Some(*from - 1);
-            }
-            Ordering::Greater => return None,
+    let mut slot = from;
+    while slot < entries.len() {
+        match entries[slot].0.cmp(key) {
+            Ordering::Less if slot - from == STEPS => return find_out_of_line(entries, key),
+            Ordering::Less => slot += 1,
+            Ordering::Equal => return Ok(slot),
+            Ordering::Greater => break,
         }
     }
-    let found = find(&entries[*from..], key);
-    *from += found.map_or_else(|slot| slot, |slot| slot + 1);
-    found.is_ok().then(|| *from - 1)
+    Err(slot)
+}
+
+#[inline(never)]
+pub(super) fn find_out_of_line<K: Ord, V>(entries: &[(K, V)], key: &K) -> Result<usize, usize> {
+    find(entries, key)
 }
 
 #[cfg(test)]
@@ -118,10 +148,9 @@ mod tests {
                     keys.partition_point(|fence| *fence <= key)
                 );
 
-                let (Ok(expected) | Err(expected), found) = (found, found.ok());
-                for mut from in expected.saturating_sub(6)..=expected {
-                    assert_eq!(seek(&items, &mut from, &key), found);
-                    assert_eq!(from, expected + usize::from(found.is_some()));
+                let (Ok(expected) | Err(expected)) = found;
+                for from in expected.saturating_sub(6)..=expected {
+                    assert_eq!(seek(&items, from, &key), found);
                 }
             }
         }

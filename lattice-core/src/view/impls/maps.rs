@@ -63,7 +63,7 @@ impl<K: Ord + Clone + Debug, A: Lattice + View> View for Map<K, A> {
 
     fn diff(old: &Self, new: &Self) -> Self::Diff {
         let mut diff = MapDiff::default();
-        for_each_unshared(&old.store, &new.store, |key, old, new| {
+        for_each_unshared(&old.entries, &new.entries, |key, old, new| {
             diff.record(key, old, new)
         });
         diff

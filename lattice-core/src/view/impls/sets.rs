@@ -76,7 +76,7 @@ impl<T: Ord + Clone + Debug> View for Set<T> {
     set_reads!();
 
     fn diff(old: &Self, new: &Self) -> SetDiff<T> {
-        diff_keys(&old.store, &new.store, |()| true)
+        diff_keys(&old.elements, &new.elements, |()| true)
     }
 
     fn write(

@@ -1,4 +1,7 @@
 //! Reads what `ser` writes, and notes where the type may have dropped something.
+//!
+//! What is generic here is compiled once for each type within a user's state. So those functions
+//! only call the visitor, and leave all else to ones that are not generic.
 
 use std::any::type_name;
 
@@ -65,51 +68,40 @@ impl<'de> Reader<'de> {
         }
     }
 
+    /// Leaves the level at which `value` was read. After an error no one asks for the depth.
     #[inline]
-    fn nested<R>(
-        &mut self,
-        read: impl FnOnce(&mut Self) -> Result<R, CodecError>,
-    ) -> Result<R, CodecError> {
-        self.depth.enter()?;
-        let value = read(self)?;
-        self.depth.leave();
-        Ok(value)
+    fn leaving<R>(&mut self, value: Result<R, CodecError>) -> Result<R, CodecError> {
+        if value.is_ok() {
+            self.depth.leave();
+        }
+        value
     }
 
-    #[inline]
-    fn elements<R>(
+    /// Gives the next value to `visitor`, whatever it has asked for.
+    fn visit<V: Visitor<'de>>(
         &mut self,
-        len: usize,
-        visit: impl FnOnce(&mut Elements<'_, 'de>) -> Result<R, CodecError>,
-    ) -> Result<R, CodecError> {
-        self.nested(|reader| {
-            let mut elements = Elements { reader, left: len };
-            let value = visit(&mut elements)?;
-            match elements.left {
-                0 => Ok(value),
-                left => Err(CodecError::new(format_args!(
-                    "unknown field {} of a tuple of {len}",
-                    len - left
-                ))),
-            }
-        })
-    }
-
-    #[inline]
-    fn visit<V: Visitor<'de>>(&mut self, visitor: V) -> Result<V::Value, CodecError> {
-        match self.tokens.next()? {
-            Token::Nil { somes } => Nil { somes }.deserialize_any(visitor),
-            Token::Bool(value) => visitor.visit_bool(value),
-            Token::Unsigned(value) => visitor.visit_u64(value),
-            Token::Signed(value) => visitor.visit_i64(value),
-            Token::U128(bytes) => visitor.visit_u128(u128::from_be_bytes(bytes)),
-            Token::I128(bytes) => visitor.visit_i128(i128::from_be_bytes(bytes)),
-            Token::F32(value) => visitor.visit_f32(value),
-            Token::F64(value) => visitor.visit_f64(value),
-            Token::Text(text) => visitor.visit_borrowed_str(text),
-            Token::Bytes(bytes) => visitor.visit_borrowed_bytes(bytes),
-            Token::Sequence(len) => self.elements(len, |elements| visitor.visit_seq(elements)),
-            Token::Map(len) => self.elements(len, |elements| visitor.visit_map(elements)),
+        visitor: V,
+        bytes_as: BytesAs,
+    ) -> Result<V::Value, CodecError> {
+        let mut elements = Elements::new(self);
+        let value = match elements.open(bytes_as) {
+            Err(error) => return Err(error),
+            Ok(Token::Nil { somes }) => return Nil { somes }.deserialize_any(visitor),
+            Ok(Token::Bool(value)) => return visitor.visit_bool(value),
+            Ok(Token::Unsigned(value)) => return visitor.visit_u64(value),
+            Ok(Token::Signed(value)) => return visitor.visit_i64(value),
+            Ok(Token::U128(bytes)) => return visitor.visit_u128(u128::from_be_bytes(bytes)),
+            Ok(Token::I128(bytes)) => return visitor.visit_i128(i128::from_be_bytes(bytes)),
+            Ok(Token::F32(value)) => return visitor.visit_f32(value),
+            Ok(Token::F64(value)) => return visitor.visit_f64(value),
+            Ok(Token::Text(text)) => return visitor.visit_borrowed_str(text),
+            Ok(Token::Bytes(bytes)) => return visitor.visit_borrowed_bytes(bytes),
+            Ok(Token::Sequence(_)) => visitor.visit_seq(&mut elements),
+            Ok(Token::Map(_)) => visitor.visit_map(&mut elements),
+        };
+        match elements.close(value.is_ok()) {
+            Ok(()) => value,
+            Err(error) => Err(error),
         }
     }
 
@@ -153,7 +145,19 @@ macro_rules! visit_whatever_comes {
     ($($method:ident($($unused:ty),*))*) => {
         $(#[inline]
         fn $method<V: Visitor<'de>>(self, $(_: $unused,)* visitor: V) -> Result<V::Value, CodecError> {
-            self.visit(visitor)
+            self.visit(visitor, BytesAs::Bytes)
+        })*
+    };
+}
+
+macro_rules! visit_likely_unsigned {
+    ($($method:ident)*) => {
+        $(#[inline]
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
+            match self.tokens.next_if_unsigned() {
+                Some(number) => visitor.visit_u64(number),
+                None => self.visit(visitor, BytesAs::Bytes),
+            }
         })*
     };
 }
@@ -165,15 +169,22 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     #[inline]
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
         self.doubts.has_unseen_reads = true;
-        self.visit(visitor)
+        self.visit(visitor, BytesAs::Bytes)
     }
 
     #[inline]
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
         match self.tokens.peek()? {
-            Marker::Null => self.tokens.next().and_then(|_| visitor.visit_none()),
+            Marker::Null => {
+                self.tokens.next()?;
+                visitor.visit_none()
+            }
             Marker::FixExt1 => self.nil_option(visitor),
-            _ => self.nested(|reader| visitor.visit_some(reader)),
+            _ => {
+                self.depth.enter()?;
+                let value = visitor.visit_some(&mut *self);
+                self.leaving(value)
+            }
         }
     }
 
@@ -184,21 +195,17 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         visitor: V,
     ) -> Result<V::Value, CodecError> {
         if name == RAW_JSON {
-            return self.visit(visitor);
+            return self.visit(visitor, BytesAs::Bytes);
         }
-        self.nested(|reader| visitor.visit_newtype_struct(reader))
+        self.depth.enter()?;
+        let value = visitor.visit_newtype_struct(&mut *self);
+        self.leaving(value)
     }
 
     /// In JSON bytes are a sequence, so a type may write the one and ask for the other.
     #[inline]
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        // The three markers of bytes are side by side.
-        if let [0xc4..=0xc6, ..] = self.tokens.rest
-            && let Token::Bytes(bytes) = self.tokens.next()?
-        {
-            return de::value::SeqDeserializer::new(bytes.iter().copied()).deserialize_any(visitor);
-        }
-        self.visit(visitor)
+        self.visit(visitor, BytesAs::Sequence)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -208,11 +215,15 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         visitor: V,
     ) -> Result<V::Value, CodecError> {
         self.doubt_unlisted(variants)?;
-        match self.tokens.next()? {
+        let mut entry = Elements::new(self);
+        match entry.open(BytesAs::Bytes)? {
             Token::Text(variant) => visitor.visit_enum(variant.into_deserializer()),
-            Token::Map(1) => self.elements(1, |entry| {
-                visitor.visit_enum(de::value::MapAccessDeserializer::new(entry))
-            }),
+            Token::Map(1) => {
+                let value =
+                    visitor.visit_enum(de::value::MapAccessDeserializer::new(&mut entry))?;
+                entry.close(true)?;
+                Ok(value)
+            }
             _ => Err(CodecError::new(format_args!(
                 "expected a variant of `{name}`"
             ))),
@@ -226,10 +237,14 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         visitor.visit_unit()
     }
 
+    visit_likely_unsigned! {
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64
+    }
+
     visit_whatever_comes! {
         deserialize_bool() deserialize_char() deserialize_f32() deserialize_f64()
-        deserialize_i8() deserialize_i16() deserialize_i32() deserialize_i64() deserialize_i128()
-        deserialize_u8() deserialize_u16() deserialize_u32() deserialize_u64() deserialize_u128()
+        deserialize_i128() deserialize_u128()
         deserialize_str() deserialize_string() deserialize_bytes() deserialize_byte_buf()
         deserialize_unit() deserialize_unit_struct(&'static str) deserialize_identifier()
         deserialize_tuple(usize) deserialize_tuple_struct(&'static str, usize)
@@ -246,10 +261,9 @@ impl<'de> Deserializer<'de> for Nil {
     type Error = CodecError;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        if self.somes == 0 {
-            visitor.visit_unit()
-        } else {
-            self.deserialize_option(visitor)
+        match self.somes {
+            0 => visitor.visit_unit(),
+            somes => visitor.visit_some(Self { somes: somes - 1 }),
         }
     }
 
@@ -274,9 +288,127 @@ impl<'de> Deserializer<'de> for Nil {
     }
 }
 
+/// What a visitor gets if the next value is bytes.
+#[derive(Clone, Copy)]
+enum BytesAs {
+    Bytes,
+    Sequence,
+}
+
+/// For each byte, that number in MessagePack.
+static NUMBERS: [[u8; 2]; 256] = {
+    let mut numbers = [[0xcc, 0]; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        numbers[byte][1] = byte as u8;
+        byte += 1;
+    }
+    numbers
+};
+
+/// The elements of a sequence, or the entries of a map.
 struct Elements<'r, 'de> {
     reader: &'r mut Reader<'de>,
+    len: usize,
     left: usize,
+    /// Set if the elements are bytes. The reader then gets each from `NUMBERS`, which spares every
+    /// element type a second deserializer.
+    bytes: Option<ByteElements<'de>>,
+}
+
+struct ByteElements<'de> {
+    all: &'de [u8],
+    /// The input that follows them.
+    after: &'de [u8],
+}
+
+impl<'r, 'de> Elements<'r, 'de> {
+    #[inline]
+    fn new(reader: &'r mut Reader<'de>) -> Self {
+        Self {
+            reader,
+            len: 0,
+            left: 0,
+            bytes: None,
+        }
+    }
+
+    /// Reads a token. If it starts a sequence or a map, these become its elements.
+    #[inline]
+    fn open(&mut self, bytes_as: BytesAs) -> Result<Token<'de>, CodecError> {
+        let Some(len) = self.reader.tokens.next_if_short_sequence() else {
+            return self.open_any(bytes_as);
+        };
+        self.reader.depth.enter()?;
+        self.len = len;
+        self.left = len;
+        Ok(Token::Sequence(len))
+    }
+
+    fn open_any(&mut self, bytes_as: BytesAs) -> Result<Token<'de>, CodecError> {
+        let mut token = self.reader.tokens.next()?;
+        match (&token, bytes_as) {
+            (&(Token::Sequence(len) | Token::Map(len)), _) => {
+                self.reader.depth.enter()?;
+                self.len = len;
+            }
+            (&Token::Bytes(all), BytesAs::Sequence) => {
+                let after = self.reader.tokens.rest;
+                self.bytes = Some(ByteElements { all, after });
+                self.len = all.len();
+                token = Token::Sequence(all.len());
+            }
+            _ => {}
+        }
+        self.left = self.len;
+        Ok(token)
+    }
+
+    /// Whether there is another element. If so, the reader stands before it.
+    #[inline]
+    fn advance(&mut self) -> bool {
+        if self.left == 0 {
+            return false;
+        }
+        if self.bytes.is_some() {
+            self.stage_byte();
+        }
+        self.left -= 1;
+        true
+    }
+
+    #[cold]
+    fn stage_byte(&mut self) {
+        if let Some(bytes) = &self.bytes {
+            self.reader.tokens.rest = &NUMBERS[usize::from(bytes.all[self.len - self.left])];
+        }
+    }
+
+    /// Fails if the visitor has succeeded without reading every element.
+    #[inline]
+    fn close(&mut self, has_succeeded: bool) -> Result<(), CodecError> {
+        if has_succeeded && self.left == 0 && self.bytes.is_none() {
+            self.reader.depth.leave();
+            return Ok(());
+        }
+        self.close_otherwise(has_succeeded)
+    }
+
+    #[cold]
+    fn close_otherwise(&mut self, has_succeeded: bool) -> Result<(), CodecError> {
+        // Bytes are no level of their own, here or for the writer, so there is none to leave.
+        if let Some(bytes) = &self.bytes {
+            self.reader.tokens.rest = bytes.after;
+        }
+        if !has_succeeded || self.left == 0 {
+            return Ok(());
+        }
+        let len = self.len;
+        let read = len - self.left;
+        Err(CodecError::new(format_args!(
+            "unknown field {read} of a tuple of {len}"
+        )))
+    }
 }
 
 impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
@@ -287,11 +419,13 @@ impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, CodecError> {
-        let Some(left) = self.left.checked_sub(1) else {
+        if !self.advance() {
             return Ok(None);
-        };
-        self.left = left;
-        seed.deserialize(&mut *self.reader).map(Some)
+        }
+        match seed.deserialize(&mut *self.reader) {
+            Ok(element) => Ok(Some(element)),
+            Err(error) => Err(error),
+        }
     }
 
     #[inline]

@@ -138,10 +138,16 @@ impl Depth {
 
     #[inline]
     fn enter(&mut self) -> Result<(), CodecError> {
-        let too_deep =
-            || CodecError::new(format_args!("nested more than {} levels deep", self.max));
-        self.left = self.left.checked_sub(1).ok_or_else(too_deep)?;
+        if self.left == 0 {
+            return Err(self.exceeded());
+        }
+        self.left -= 1;
         Ok(())
+    }
+
+    #[cold]
+    fn exceeded(&self) -> CodecError {
+        CodecError::new(format_args!("nested more than {} levels deep", self.max))
     }
 
     #[inline]

@@ -26,22 +26,27 @@ fn length(len: usize) -> Result<u32, CodecError> {
 
 #[inline]
 fn header(out: &mut Vec<u8>, is_map: bool, len: usize) -> Outcome {
-    match (is_map, length(len)?) {
-        (false, len @ ..16) => {
-            out.push(Marker::FixArray(len as u8).to_u8());
-            Ok(())
+    #[inline(never)]
+    fn any(out: &mut Vec<u8>, is_map: bool, len: usize) -> Outcome {
+        if is_map {
+            written(encode::write_map_len(out, length(len)?))
+        } else {
+            written(encode::write_array_len(out, length(len)?))
         }
-        (false, len) => written(encode::write_array_len(out, len)),
-        (true, len) => written(encode::write_map_len(out, len)),
     }
+
+    if is_map || len >= 16 {
+        return any(out, is_map, len);
+    }
+    out.push(Marker::FixArray(len as u8).to_u8());
+    Ok(())
 }
 
 impl<'a> Writer<'a> {
     #[inline]
     fn open(&mut self, is_map: bool, declared: usize) -> Result<Compound<'_, 'a>, CodecError> {
-        self.depth.enter()?;
         let start = self.out.len();
-        header(self.out, is_map, declared)?;
+        self.enter(is_map, declared)?;
         Ok(Compound {
             start,
             body: self.out.len(),
@@ -53,14 +58,20 @@ impl<'a> Writer<'a> {
         })
     }
 
+    /// Not inlined, since every sequence, tuple and struct of every type would have a copy.
+    #[inline(never)]
+    fn enter(&mut self, is_map: bool, len: usize) -> Outcome {
+        self.depth.enter()?;
+        header(self.out, is_map, len)
+    }
+
     fn open_variant(
         &mut self,
         name: &str,
         is_map: bool,
         len: usize,
     ) -> Result<Compound<'_, 'a>, CodecError> {
-        self.depth.enter()?;
-        header(self.out, true, 1)?;
+        self.enter(true, 1)?;
         self.serialize_str(name)?;
         Ok(Compound {
             in_variant: true,
@@ -74,6 +85,25 @@ impl<'a> Writer<'a> {
         value.serialize(&mut *self)?;
         self.depth.leave();
         Ok(())
+    }
+
+    /// A `Some` takes no bytes, unless what it holds, written from `start` on, would read as `None`.
+    fn wrap_if_nil(&mut self, start: usize) -> Outcome {
+        let somes = match self.out[start..] {
+            [only] if only == Marker::Null.to_u8() => 0,
+            [marker, kind, somes]
+                if marker == Marker::FixExt1.to_u8()
+                    && kind.cast_signed() == extension::SOME_NIL =>
+            {
+                somes
+            }
+            _ => return Ok(()),
+        };
+        let somes = somes
+            .checked_add(1)
+            .ok_or_else(|| CodecError::new("more than 255 options around a nil"))?;
+        self.out.truncate(start);
+        self.extension(extension::SOME_NIL, &[somes])
     }
 
     fn extension(&mut self, kind: i8, bytes: &[u8]) -> Outcome {
@@ -108,12 +138,15 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     widen!(serialize_u64: serialize_u8(u8), serialize_u16(u16), serialize_u32(u32));
     widen!(serialize_i64: serialize_i8(i8), serialize_i16(i16), serialize_i32(i32));
 
-    #[inline]
     fn serialize_u64(self, value: u64) -> Outcome {
-        written(encode::write_uint(self.out, value))
+        match u8::try_from(value) {
+            // Such a number is its own marker.
+            Ok(small @ ..0x80) => self.out.push(small),
+            _ => written(encode::write_uint(self.out, value))?,
+        }
+        Ok(())
     }
 
-    #[inline]
     fn serialize_i64(self, value: i64) -> Outcome {
         written(encode::write_sint(self.out, value))
     }
@@ -148,7 +181,6 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
         self.serialize_str(value.encode_utf8(&mut [0; 4]))
     }
 
-    #[inline]
     fn serialize_str(self, value: &str) -> Outcome {
         length(value.len())?;
         written(encode::write_str(self.out, value))
@@ -177,21 +209,7 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Outcome {
         let start = self.out.len();
         self.nested(value)?;
-        let somes = match self.out[start..] {
-            [only] if only == Marker::Null.to_u8() => 0,
-            [marker, kind, somes]
-                if marker == Marker::FixExt1.to_u8()
-                    && kind.cast_signed() == extension::SOME_NIL =>
-            {
-                somes
-            }
-            _ => return Ok(()),
-        };
-        let somes = somes
-            .checked_add(1)
-            .ok_or_else(|| CodecError::new("more than 255 options around a nil"))?;
-        self.out.truncate(start);
-        self.extension(extension::SOME_NIL, &[somes])
+        self.wrap_if_nil(start)
     }
 
     #[inline]
@@ -222,6 +240,18 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     #[inline]
     fn serialize_seq(self, len: Option<usize>) -> Result<Compound<'w, 'a>, CodecError> {
         self.open(false, len.unwrap_or(0))
+    }
+
+    /// As the provided method, in a third of the code for each type.
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Outcome {
+        let items = items.into_iter();
+        let (at_least, _) = items.size_hint();
+        // `close` corrects the length if that was too low.
+        let mut sequence = self.open(false, at_least)?;
+        for item in items {
+            sequence.element(&item)?;
+        }
+        sequence.close()
     }
 
     #[inline]

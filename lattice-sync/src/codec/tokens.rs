@@ -51,8 +51,39 @@ impl<'de> Tokens<'de> {
             .ok_or_else(truncated)
     }
 
-    /// Reads the next marker, and the length or the small number that belongs to it.
+    /// Reads the next token if it is a whole unsigned number, as most are.
     #[inline]
+    pub(super) fn next_if_unsigned(&mut self) -> Option<u64> {
+        let (number, rest) = match *self.rest {
+            [number @ ..0x80, ref rest @ ..] | [0xcc, number, ref rest @ ..] => {
+                (number.into(), rest)
+            }
+            [0xcd, high, low, ref rest @ ..] => (u16::from_be_bytes([high, low]).into(), rest),
+            [0xce, ref rest @ ..] => {
+                let (bytes, rest) = rest.split_first_chunk()?;
+                (u32::from_be_bytes(*bytes).into(), rest)
+            }
+            [0xcf, ref rest @ ..] => {
+                let (bytes, rest) = rest.split_first_chunk()?;
+                (u64::from_be_bytes(*bytes), rest)
+            }
+            _ => return None,
+        };
+        self.rest = rest;
+        Some(number)
+    }
+
+    /// Reads the next token if it starts a sequence of under 16 elements, as a tuple does.
+    #[inline]
+    pub(super) fn next_if_short_sequence(&mut self) -> Option<usize> {
+        let [marker @ 0x90..0xa0, rest @ ..] = self.rest else {
+            return None;
+        };
+        self.rest = rest;
+        Some(usize::from(marker & 0x0f))
+    }
+
+    /// Reads the next marker, and the length or the small number that belongs to it.
     pub(super) fn next(&mut self) -> Result<Token<'de>, CodecError> {
         use Marker as M;
 
@@ -120,5 +151,38 @@ impl<'de> Tokens<'de> {
             values_left = (values_left - 1).saturating_add(inner);
         }
         Ok(&start[..start.len() - self.rest.len()])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_short_ways_agree_with_the_long_one() {
+        for marker in 0..=u8::MAX {
+            let bytes = [marker, 1, 2, 3, 4, 5, 6, 7, 8, 9];
+            for len in 0..=bytes.len() {
+                let start = Tokens {
+                    rest: &bytes[..len],
+                };
+                let mut long = start;
+                let token = long.next();
+
+                let mut short = start;
+                let expected = match token {
+                    Ok(Token::Unsigned(number)) => (Some(number), long.rest),
+                    _ => (None, start.rest),
+                };
+                assert_eq!((short.next_if_unsigned(), short.rest), expected);
+
+                let mut short = start;
+                let expected = match token {
+                    Ok(Token::Sequence(len @ ..16)) => (Some(len), long.rest),
+                    _ => (None, start.rest),
+                };
+                assert_eq!((short.next_if_short_sequence(), short.rest), expected);
+            }
+        }
     }
 }

@@ -232,6 +232,20 @@ mod lopsided {
         assert_eq!(encoded(&u128::MAX).len(), 18);
         assert_eq!(encoded(&serde_bytes::ByteArray::new([255; 16])).len(), 18);
     }
+
+    #[test]
+    fn what_follows_bytes_that_were_read_as_a_sequence_is_whole() {
+        let bytes = |bytes: &[u8]| serde_bytes::ByteBuf::from(bytes);
+        let written = (bytes(&[200, 1]), "tea".to_owned(), bytes(&[]), 7);
+        let read = (
+            Set::from([1_u16, 200]),
+            "tea".to_owned(),
+            Vec::<u8>::new(),
+            7,
+        );
+        assert_eq!(read_as(written), Ok(read));
+        assert!(read_as::<Vec<i8>>(bytes(&[200])).is_err());
+    }
 }
 
 /// What a newer version of a type writes is refused, wherever serde would pass over it.

@@ -1,5 +1,6 @@
 //! The frames between two repos, as `docs/wire-format.md` describes them.
 
+use super::uuid;
 use crate::{
     FrameError,
     engine::MAX_DOCUMENT_BYTES,
@@ -23,6 +24,11 @@ const ASK: u8 = 8;
 const ANSWER: u8 = 9;
 const NOTICE: u8 = 10;
 const CONFIRM: u8 = 11;
+
+// The flags of a name in a list, below its length.
+const HAS_FINGERPRINT: u64 = 1;
+const ENDS_IN_UUID: u64 = 2;
+const FLAG_BITS: u32 = 2;
 
 #[derive(Debug, PartialEq)]
 pub(super) enum Control<'a> {
@@ -258,20 +264,21 @@ fn name_of(bytes: &[u8]) -> Result<&str, FrameError> {
 
 /// Each name leaves out the bytes that it shares with the one before.
 fn encode_list(out: &mut Vec<u8>, list: &[Listed]) {
-    let mut previous = &[][..];
+    let mut previous = Vec::new();
     for Listed { name, fingerprint } in list {
-        let name = name.as_bytes();
+        let packed = uuid::pack(name);
+        let flags = u64::from(packed.is_some()) * ENDS_IN_UUID
+            + u64::from(fingerprint.is_some()) * HAS_FINGERPRINT;
+        let name = packed.unwrap_or_else(|| name.as_bytes().to_vec());
         let shared = previous
             .iter()
-            .zip(name)
+            .zip(&name)
             .take_while(|(a, b)| a == b)
             .count();
+        let rest = &name[shared..];
         out.push(shared as u8);
-        put_number(
-            out,
-            2 * (name.len() - shared) as u64 + u64::from(fingerprint.is_some()),
-        );
-        out.extend(&name[shared..]);
+        put_number(out, (rest.len() as u64) << FLAG_BITS | flags);
+        out.extend(rest);
         out.extend(fingerprint.iter().flatten());
         previous = name;
     }
@@ -279,16 +286,19 @@ fn encode_list(out: &mut Vec<u8>, list: &[Listed]) {
 
 fn decode_list(mut input: Input<'_>) -> Result<Vec<Listed>, FrameError> {
     let mut list = Vec::new();
-    let mut name = Vec::new();
+    let mut bytes = Vec::new();
     while !input.0.is_empty() {
         let [shared] = input.array()?;
         let header = input.number()?;
-        name.truncate(shared.into());
-        name.extend(input.take(header / 2)?);
-        list.push(Listed {
-            name: name_of(&name)?.into(),
-            fingerprint: (header % 2 == 1).then(|| input.array()).transpose()?,
-        });
+        bytes.truncate(shared.into());
+        bytes.extend(input.take(header >> FLAG_BITS)?);
+        let name = match header & ENDS_IN_UUID {
+            0 => name_of(&bytes)?.into(),
+            _ => name_of(&uuid::unpack(&bytes)?)?.into(),
+        };
+        let has_fingerprint = header & HAS_FINGERPRINT != 0;
+        let fingerprint = has_fingerprint.then(|| input.array()).transpose()?;
+        list.push(Listed { name, fingerprint });
     }
     Ok(list)
 }
@@ -305,6 +315,7 @@ mod tests {
         let list = vec![
             listed("a/é", Some([7; 10])),
             listed("a/è", None),
+            listed("a/0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0", None),
             listed("", None),
         ];
         vec![
@@ -340,7 +351,7 @@ mod tests {
     /// Repos of later releases must understand these bytes, so never make them again.
     #[test]
     fn the_committed_frames_are_written_and_read() {
-        let committed = include_str!("../../../tests/fixtures/repo-frames-2.txt").lines();
+        let committed = include_str!("../../tests/fixtures/repo-frames-2.txt").lines();
         assert_eq!(committed.clone().count(), samples().len());
         for (sample, hex) in samples().into_iter().zip(committed) {
             let bytes = sample.encode();

@@ -11,6 +11,7 @@ mod kind;
 mod limits;
 mod saved;
 mod stats;
+mod uuid;
 
 pub use access::{Access, Visitor};
 pub use builder::RepoBuilder;

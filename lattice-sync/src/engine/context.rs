@@ -128,26 +128,27 @@ impl Context<'_> {
         sketches.current(self.now, log, self.document)
     }
 
-    /// Passes `value` through the gate. It took `bytes`, after `staged` of the same group. If the gate
-    /// is narrow, this gives only what is new, and its size: a catch-up may repeat all of the state.
+    /// Passes `value` through the gate. It took `bytes`, after `staged` of the same group. Gives `None` if
+    /// all of it may pass. If not, only what is new counts, since a catch-up may repeat all of the state.
+    /// This then gives that part, and its size.
     pub(super) fn admit(
         &mut self,
-        value: Value,
+        value: &Value,
         bytes: usize,
         staged: usize,
-    ) -> Result<(Value, usize), FrameError> {
+    ) -> Result<Option<(Value, usize)>, FrameError> {
         let Gate { is_read_only, room } = self.shared.gate;
         if !is_read_only && staged.saturating_add(bytes) <= room {
-            return Ok((value, bytes));
+            return Ok(None);
         }
         let state = self.document.snapshot();
-        let new = self.document.minus(&value, &state);
+        let new = self.document.minus(value, &state);
         match self.document.encode(&new).map_or(bytes, |new| new.len()) {
             1.. if is_read_only => Err(FrameError::Denied("access to the document is read-only")),
             new @ 1.. if staged.saturating_add(new) > room => Err(FrameError::Denied(
                 "the document would grow beyond the limit on its size",
             )),
-            size => Ok((new, size)),
+            size => Ok(Some((new, size))),
         }
     }
 
@@ -157,6 +158,7 @@ impl Context<'_> {
             shared, document, ..
         } = self;
         let strategy = shared.config.strategy;
+        // Without RR, all of the group is passed on, and not only what is new.
         let whole = (!strategy.removes_redundancy()).then(|| document.copy(&group.value));
         shared.seal(*document);
         let Arrival {
@@ -164,6 +166,7 @@ impl Context<'_> {
             new,
             has_settled,
         } = document.absorb(group.value, self.peer, shared.id);
+        // Local writes that came before the group go into the log before it, to keep the causal order.
         if written.is_some() {
             shared.log.advance(1);
             shared.store(written, None, *document);
@@ -188,6 +191,7 @@ impl Context<'_> {
                 None => shared.store(whole.or(Some(new)), source, *document),
             }
         }
+        // A settlement is a local write, and waits in the document like any other.
         shared.log.advance(u64::from(has_settled));
         entries
     }

@@ -2,6 +2,8 @@
 //!
 //! A *position* counts the times that the state has grown. A neighbour's *cursor* is a position:
 //! it has been given all that this replica had then.
+//!
+//! Local writes first wait in the document, joined together. To *seal* is to encode them as one entry.
 
 use std::collections::VecDeque;
 
@@ -118,6 +120,30 @@ impl Log {
     pub(super) fn clear(&mut self) {
         self.entries = VecDeque::new();
         self.start = self.sealed;
+    }
+
+    /// Drops the oldest entries while it takes more than `bytes`. It keeps a few in any case, and all after
+    /// the position that `needed_from` gives.
+    #[cfg(feature = "node")]
+    pub(super) fn trim(&mut self, bytes: usize, needed_from: impl FnOnce() -> u64) {
+        const LEAST_ENTRIES: usize = 48;
+
+        // Only once a quarter can go, since `needed_from` looks at every link.
+        if self.memory() <= bytes.saturating_add(bytes / 3)
+            || self.entries.len() < LEAST_ENTRIES * 4 / 3
+        {
+            return;
+        }
+        let needed_from = needed_from();
+        while self.memory() > bytes
+            && self.entries.len() > LEAST_ENTRIES
+            && let Some(oldest) = self
+                .entries
+                .pop_front_if(|oldest| oldest.end <= needed_from)
+        {
+            self.start = oldest.end;
+        }
+        self.entries.shrink_to(2 * self.entries.len());
     }
 
     fn is_over(&self, config: &Config) -> bool {

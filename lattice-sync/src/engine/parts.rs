@@ -56,7 +56,7 @@ pub(super) fn join_all<'a>(
 /// How many of a value's `pieces` to work on before other links get a turn. Each step walks past
 /// all the pieces, so the number of steps is bounded too.
 pub(super) fn step_of(pieces: usize) -> usize {
-    (pieces / 16).max(1 << 15)
+    (pieces / 16).max(1 << 17)
 }
 
 /// A value whose size is known.

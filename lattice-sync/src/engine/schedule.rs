@@ -15,7 +15,7 @@ pub(super) enum Wait {
     /// The log to grow.
     News,
     /// The other links to have had a turn: it is in the middle of long work.
-    Breath,
+    OtherLinks,
     /// Another link's large transfer to end.
     Intake,
 }
@@ -26,7 +26,7 @@ pub(super) struct Schedule {
     ready: VecDeque<PeerId>,
     queued: BTreeSet<PeerId>,
     for_news: BTreeSet<PeerId>,
-    for_breath: BTreeSet<PeerId>,
+    for_other_links: BTreeSet<PeerId>,
     for_intake: BTreeSet<PeerId>,
     deadlines: BTreeSet<(Duration, PeerId)>,
 }
@@ -48,7 +48,7 @@ impl Schedule {
         match wait {
             Wait::Nothing => None,
             Wait::News => Some(&mut self.for_news),
-            Wait::Breath => Some(&mut self.for_breath),
+            Wait::OtherLinks => Some(&mut self.for_other_links),
             Wait::Intake => Some(&mut self.for_intake),
         }
     }
@@ -91,7 +91,7 @@ impl Schedule {
 
     pub(super) fn forget(&mut self, peer: PeerId) {
         self.for_news.remove(&peer);
-        self.for_breath.remove(&peer);
+        self.for_other_links.remove(&peer);
         self.for_intake.remove(&peer);
     }
 }

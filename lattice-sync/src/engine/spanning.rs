@@ -20,7 +20,7 @@ pub(super) struct Tree {
     parent: Option<PeerId>,
 }
 
-/// What one end of a link tells the other.
+/// What one end of a link tells the other: how far it is from which root, and whether through that link.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct TreeRole {
     pub(super) path: RootPath,

@@ -1,3 +1,5 @@
+use std::fmt;
+
 use lattice_core::ReplicaId;
 
 use crate::{FrameError, LinkStatus, PeerId, codec::CodecError};
@@ -50,6 +52,22 @@ impl PeerStatus {
             is_connected: false,
             link: None,
             problem: Some(Problem::Transport { reason }),
+        }
+    }
+}
+
+/// One line for a log: the address, how far the link is, and any problem.
+impl fmt::Display for PeerStatus {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: ", self.address)?;
+        match &self.link {
+            _ if !self.is_connected => f.write_str("not connected")?,
+            Some(link) => write!(f, "{}", link.state)?,
+            None => f.write_str("connected")?,
+        }
+        match &self.problem {
+            Some(problem) => write!(f, "; {problem}"),
+            None => Ok(()),
         }
     }
 }

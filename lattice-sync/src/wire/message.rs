@@ -25,6 +25,8 @@ const PART: u8 = 13;
 const ASK: u8 = 14;
 const WANT_HEAD: u8 = 15;
 const HEAD: u8 = 16;
+const SHORT_SYMBOLS: u8 = 17;
+const WIDEN: u8 = 18;
 
 const IS_STRANGER: u64 = 1;
 const HAS_PREVIOUS: u64 = 2;
@@ -35,16 +37,20 @@ pub(crate) enum Message {
     Delta { position: Option<u64> },
     /// Starts a catch-up, or answers the start of one.
     Summary(Summary),
-    /// The next coded symbols of the leader's digest.
+    /// The next symbols of the leader's digest, in the wide code.
     Symbols(Vec<Symbol>),
+    /// The same in the short code, of 48 bits each.
+    ShortSymbols(Vec<u64>),
+    /// Asks the leader to start again in the wide code.
+    Widen,
     /// Asks the leader for this many more.
     More(u64),
     /// Asks the leader for its state instead.
     WantState,
     /// Carries the leader's snapshot.
     State,
-    /// Carries the pieces that only the follower has, and names the upper halves of the hashes that
-    /// it lacks.
+    /// Carries the pieces that only the follower has, and names the upper bits of the hashes that
+    /// it lacks, ascending.
     Found { wanted: Vec<u32> },
     /// As `Found`, but the follower keeps its pieces back, and answers the leader's `Rest` with its own.
     Ask { wanted: Vec<u32> },
@@ -118,7 +124,7 @@ pub(crate) struct Symbol {
     pub(crate) count: i64,
 }
 
-/// A distance from the root of one election.
+/// A replica's way to the root of the spanning tree: which root, of which election, and how far.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct RootPath {
     pub(crate) election: u64,
@@ -136,7 +142,7 @@ impl Message {
 
     /// Whether a message that starts with `tag` may have long fields beside any state.
     pub(crate) fn is_digest(tag: u8) -> bool {
-        matches!(tag, SYMBOLS | FOUND | ASK)
+        matches!(tag, SYMBOLS | SHORT_SYMBOLS | FOUND | ASK)
     }
 
     /// All of the message but its state.
@@ -156,11 +162,18 @@ impl Message {
                     put_signed(&mut out, symbol.count);
                 }
             }
+            Self::ShortSymbols(symbols) => {
+                out.push(SHORT_SYMBOLS);
+                for symbol in symbols {
+                    out.extend(&symbol.to_le_bytes()[..6]);
+                }
+            }
+            Self::Widen => out.push(WIDEN),
             Self::More(count) => put_tagged(&mut out, MORE, &[*count]),
             Self::WantState => out.push(WANT_STATE),
             Self::State => out.push(STATE),
-            Self::Found { wanted } => put_halves(&mut out, FOUND, wanted),
-            Self::Ask { wanted } => put_halves(&mut out, ASK, wanted),
+            Self::Found { wanted } => put_wanted(&mut out, FOUND, wanted, format),
+            Self::Ask { wanted } => put_wanted(&mut out, ASK, wanted, format),
             Self::Rest => out.push(REST),
             Self::TreeRole {
                 path,
@@ -196,14 +209,16 @@ impl Message {
             DELTA => Self::Delta { position: None },
             SUMMARY => Self::Summary(Summary::decode(&mut input, format)?),
             SYMBOLS => Self::Symbols(decode_symbols(&mut input)?),
+            SHORT_SYMBOLS => Self::ShortSymbols(decode_short_symbols(&mut input)?),
+            WIDEN => Self::Widen,
             MORE => Self::More(input.number()?),
             WANT_STATE => Self::WantState,
             STATE => Self::State,
             FOUND => Self::Found {
-                wanted: decode_halves(&mut input)?,
+                wanted: decode_wanted(&mut input, format)?,
             },
             ASK => Self::Ask {
-                wanted: decode_halves(&mut input)?,
+                wanted: decode_wanted(&mut input, format)?,
             },
             REST => Self::Rest,
             TREE_ROLE => Self::TreeRole {
@@ -245,15 +260,42 @@ fn put_tagged(out: &mut Vec<u8>, tag: u8, numbers: &[u64]) {
     }
 }
 
-fn put_halves(out: &mut Vec<u8>, tag: u8, halves: &[u32]) {
-    put_tagged(out, tag, &[halves.len() as u64]);
-    out.extend(halves.iter().flat_map(|half| half.to_le_bytes()));
+/// Format 2 sends each as its distance from the one before.
+fn put_wanted(out: &mut Vec<u8>, tag: u8, wanted: &[u32], format: Format) {
+    put_tagged(out, tag, &[wanted.len() as u64]);
+    let mut previous = 0;
+    for prefix in wanted {
+        match format {
+            Format::One => out.extend(prefix.to_le_bytes()),
+            Format::Two => put_number(out, prefix.wrapping_sub(previous).into()),
+        }
+        previous = *prefix;
+    }
 }
 
-fn decode_halves(input: &mut Input<'_>) -> Result<Vec<u32>, FrameError> {
-    let count = input.number()?;
-    let (halves, _) = input.take(count.saturating_mul(4))?.as_chunks();
-    Ok(halves.iter().copied().map(u32::from_le_bytes).collect())
+fn decode_wanted(input: &mut Input<'_>, format: Format) -> Result<Vec<u32>, FrameError> {
+    let mut wanted = Vec::new();
+    let mut prefix = 0;
+    for _ in 0..input.number()? {
+        prefix = match format {
+            Format::One => u32::from_le_bytes(input.array()?),
+            Format::Two => (input.number()? as u32).wrapping_add(prefix),
+        };
+        wanted.push(prefix);
+    }
+    // The first release sends them in any order.
+    wanted.sort_unstable();
+    Ok(wanted)
+}
+
+fn decode_short_symbols(input: &mut Input<'_>) -> Result<Vec<u64>, FrameError> {
+    let mut symbols = Vec::new();
+    while !input.0.is_empty() {
+        let mut bytes = [0; 8];
+        bytes[..6].copy_from_slice(input.take(6)?);
+        symbols.push(u64::from_le_bytes(bytes));
+    }
+    Ok(symbols)
 }
 
 fn decode_symbols(input: &mut Input<'_>) -> Result<Vec<Symbol>, FrameError> {

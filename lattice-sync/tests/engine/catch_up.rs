@@ -79,16 +79,16 @@ fn an_outage_that_the_buffers_cover() {
 
 #[test]
 fn a_hundred_operations_with_no_memory() {
-    assert!(cost_of_100_operations(&SHARED, 50, 2) <= 6000);
-    assert!(cost_of_100_operations(&SHARED, 100, 3) <= 6000);
+    assert!(cost_of_100_operations(&SHARED, 50, 2) <= 3500);
+    assert!(cost_of_100_operations(&SHARED, 100, 3) <= 3500);
 }
 
 #[test]
 fn a_hundred_operations_after_many_removals() {
     let (mut worn, mut rng) = (random_set(1, 110_000), fastrand::Rng::with_seed(4));
     (0..10_000).for_each(|_| remove_any(&mut worn, &mut rng));
-    assert!(cost_of_100_operations(&worn, 50, 5) <= 6000);
-    assert!(cost_of_100_operations(&worn, 100, 6) <= 6000);
+    assert!(cost_of_100_operations(&worn, 50, 5) <= 3500);
+    assert!(cost_of_100_operations(&worn, 100, 6) <= 3500);
 }
 
 #[test]
@@ -108,6 +108,17 @@ fn no_size_of_difference_costs_much_more_than_the_states() {
             shared.join(&random_set(seed + 100, apart)),
         );
         assert!(cost(&a, &b, seed) * 10 <= (encoded(&a).len() + encoded(&b).len()) * 12);
+    }
+}
+
+#[test]
+fn every_size_of_difference_around_the_short_codes_limit_sends_little_else() {
+    let shared = random_set(1, 2000);
+    for (seed, apart) in (10..).zip((0..=200).step_by(10)) {
+        let a = shared.join(&random_set(seed, apart));
+        let b = shared.join(&random_set(seed + 100, apart + seed as usize % 3));
+        // For each of the `2 × apart` pieces: its own 9 bytes, and at most 31 to find it.
+        assert!(cost(&a, &b, seed) <= 900 + 80 * apart, "{apart}");
     }
 }
 

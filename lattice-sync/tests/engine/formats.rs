@@ -38,6 +38,11 @@ fn start(name: &str) -> (Everything, Everything, Config) {
             full.join(&other),
             config,
         ),
+        "wide" => (
+            Everything::sample(1, 1500).join(&Everything::sample(3, 250)),
+            Everything::sample(1, 1500).join(&Everything::sample(5, 250)),
+            config,
+        ),
         "abandoned" => (full, Everything::sample(4, 400), config),
         _ => (
             other,
@@ -113,7 +118,7 @@ fn committed(fixture: &'static str) -> BTreeMap<&'static str, Vec<(bool, Vec<u8>
 #[test]
 fn the_same_frames_of_format_2_are_written() {
     let committed = committed(FORMAT_2);
-    assert_eq!(committed.len(), 6);
+    assert_eq!(committed.len(), 7);
     for (name, frames) in committed {
         assert!(scenario(name) == frames, "{name}");
     }

@@ -11,7 +11,9 @@ use lattice_sync::{
     transport::Tcp,
 };
 
-use crate::support::{builder, client, notes, server, soon, synced, until, until_problem};
+use crate::support::{
+    Notes, builder, client, notes, place, server, soon, synced, until, until_problem,
+};
 
 fn by_token() -> RepoBuilder {
     builder().access(async |visitor, _| {
@@ -22,6 +24,17 @@ fn by_token() -> RepoBuilder {
             Some("bomb") => std::panic::resume_unwind(Box::new(())),
             _ => Access::None,
         }
+    })
+}
+
+fn writes_if(may_write: &Arc<AtomicBool>) -> RepoBuilder {
+    let may_write = Arc::clone(may_write);
+    builder().access(move |_, _| {
+        let access = match may_write.load(Ordering::SeqCst) {
+            true => Access::Write,
+            false => Access::Read,
+        };
+        async move { access }
     })
 }
 
@@ -120,18 +133,7 @@ async fn access_is_withdrawn_from_a_live_connection_and_given_back() {
 #[tokio::test]
 async fn what_a_reader_wrote_arrives_once_it_may_write() {
     let may_write = Arc::new(AtomicBool::new(false));
-    let permission = Arc::clone(&may_write);
-    let (server, address) = server(builder().access(move |_, _| {
-        let may_write = permission.load(Ordering::SeqCst);
-        async move {
-            if may_write {
-                Access::Write
-            } else {
-                Access::Read
-            }
-        }
-    }))
-    .await;
+    let (server, address) = server(writes_if(&may_write)).await;
     let node = synced(&client(builder(), address).await, "1").await;
     node.insert("tea".into());
     until_problem(&node, "read-only").await;
@@ -139,4 +141,43 @@ async fn what_a_reader_wrote_arrives_once_it_may_write() {
     server.recheck_access().await.unwrap();
     let held = notes(&server, "1").await;
     until(async || held.state().contains("tea")).await;
+}
+
+#[tokio::test]
+async fn a_reader_that_brings_writes_of_its_own_still_catches_up_and_loses_none() {
+    // Either end is the larger, and they compare states or digests.
+    for (shared, only_server, only_reader) in [
+        (0, 1, 9),
+        (0, 9, 1),
+        (500, 1, 9),
+        (500, 9, 1),
+        (500, 1, 300),
+    ] {
+        let notes_of = |writer: u64, count: u64| {
+            let mut notes = Notes::new();
+            for number in 0..count {
+                notes.insert(ReplicaId::new(writer), format!("{writer} {number:040}"));
+            }
+            notes
+        };
+        let may_write = Arc::new(AtomicBool::new(false));
+        let (server, address) = server(writes_if(&may_write)).await;
+        let held = notes(&server, "1").await;
+        held.mutate_delta(|_, _| notes_of(1, shared).join(&notes_of(2, only_server)));
+        let (_folder, path) = place();
+        let offline = builder().store(&path).start().await.unwrap();
+        let own = notes_of(1, shared).join(&notes_of(3, only_reader));
+        notes(&offline, "1").await.mutate_delta(|_, _| own);
+        offline.shutdown().await.unwrap();
+
+        let reader = notes(&client(builder().store(&path), address).await, "1").await;
+        until_problem(&reader, "read-only").await;
+        held.insert("later".into());
+        until(async || held.state().leq(&reader.state())).await;
+        assert_eq!(held.state().len() as u64, shared + only_server + 1);
+
+        may_write.store(true, Ordering::SeqCst);
+        server.recheck_access().await.unwrap();
+        until(async || held.state() == reader.state()).await;
+    }
 }

@@ -152,6 +152,30 @@ async fn all_logs_share_one_budget() {
 }
 
 #[tokio::test]
+async fn a_small_document_keeps_a_short_log_and_a_late_peer_still_catches_up() {
+    let (server, address) = server(builder()).await;
+    let (_folder, path) = place();
+    let late = client(builder().store(&path), address).await;
+    let visits = late.open::<GCounter>("visits/1").await.unwrap();
+    visits.inc();
+    soon(visits.engine().synced()).await.unwrap();
+    late.shutdown().await.unwrap();
+
+    let writer = client(builder(), address).await;
+    let visits = writer.open::<GCounter>("visits/1").await.unwrap();
+    for _ in 0..300 {
+        visits.inc();
+        soon(visits.engine().replicated()).await.unwrap();
+    }
+    assert!((1..=12_000).contains(&server.stats().await.unwrap().log_bytes));
+
+    let late = client(builder().store(&path), address).await;
+    let visits = late.open::<GCounter>("visits/1").await.unwrap();
+    soon(visits.engine().synced()).await.unwrap();
+    assert_eq!(visits.state().value(), 301);
+}
+
+#[tokio::test]
 async fn a_document_has_its_own_peer_events() {
     let (_server, address) = server(builder()).await;
     let client = client(builder(), address).await;

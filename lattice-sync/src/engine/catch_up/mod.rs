@@ -1,65 +1,52 @@
 //! Brings two replicas together when neither knows what the other has.
 //!
-//! Each takes a snapshot and sends its size. The smaller side *leads*: it sends its state, or coded
-//! symbols of its pieces' hashes, whichever looks cheaper. The *follower* may ask for more symbols,
-//! or for the state after all. Either way each side ends by sending one group that lifts the other
-//! above its snapshot.
+//! Each takes a snapshot, and sends a *summary* of its size. The smaller side *leads*, and the other
+//! *follows*. What comes next depends on what looks cheaper to both:
+//!
+//! ```text
+//! one side has nothing     the other: Rest, with its snapshot
+//! they share little        leader: State          follower: Rest, with what the leader lacks
+//! they share much          leader: symbols        follower: More, until it has the difference; then
+//!                                                 Found, with its own part of that
+//!                          leader: Rest, with the other part
+//! ```
+//!
+//! In place of `More`, the follower may ask for the wide code or for the state after all. In place of
+//! `Found`, it may send `Ask`, and its own part only after the leader's. Either way, each side ends up with
+//! all of the other's snapshot. Later writes are not the catch-up's concern: they follow from the log.
 //!
 //! [`CatchUp::handle`] only notes what a message asks for. [`CatchUp::poll`] does the work, in
 //! steps, when the link has room for the result.
 
-mod sizes;
+mod comparing;
+mod plan;
+mod step;
 
 use std::{
-    collections::BTreeSet,
     mem,
     sync::{Arc, Mutex},
     time::Duration,
 };
 
-use sizes::{MAX_BATCH, Sizes};
+pub(super) use plan::Terms;
+use plan::{Batch, Code, MAX_BATCH, Plan};
+pub(super) use step::Answer;
+use step::Step;
 
 use super::{
     context::Context,
-    digest::{Decoder, Digest, Sketch},
-    document::{Value, lock},
+    digest::{Digest, Sketch},
+    document::Value,
     parts::{LARGE, Measured},
     schedule::Wait,
 };
 use crate::{
     FrameError,
     codec::CodecError,
-    wire::{Message, Summary, Symbol},
+    wire::{Format, Message, Summary},
 };
 
-/// From this many bytes on, a follower's pieces are worth half a round trip to see the leader's first.
-const WORTH_KEEPING_BACK: usize = 8 << 10;
-
-/// What both ends know of each other, from which they derive the key of the hashes.
-#[derive(Clone, Copy)]
-pub(super) struct Terms {
-    pub(super) my_token: u64,
-    pub(super) their_token: u64,
-    /// The number of earlier catch-ups in the session.
-    pub(super) number: u64,
-    /// `None` in format 1.
-    pub(super) their_incarnation: Option<u64>,
-}
-
-/// A message of the catch-up, and its state if it has one.
-pub(super) struct Answer {
-    pub(super) message: Message,
-    pub(super) state: Option<Arc<Measured>>,
-}
-
-impl From<Message> for Answer {
-    fn from(message: Message) -> Self {
-        Self {
-            message,
-            state: None,
-        }
-    }
-}
+const OUT_OF_STEP: FrameError = FrameError::Malformed("it is not the next step of the catch-up");
 
 pub(super) struct CatchUp {
     sketch: Arc<Sketch>,
@@ -68,56 +55,14 @@ pub(super) struct CatchUp {
     /// Equal to `mine` until it has come.
     theirs: Summary,
     digest: Option<Arc<Mutex<Digest>>>,
-    /// Since when it has waited for the intake.
+    /// Since when the leader has waited for the [intake](super::intake).
     deferred_since: Option<Duration>,
     /// When it asks for the intake again, unless that is freed before.
     deferred_until: Option<Duration>,
-    /// Whether it has sent a second summary. There is no third, or steady writes would never let
-    /// it open.
+    /// Whether the leader has sent a second summary, after its wait. There is no third, or steady
+    /// writes would never let it open.
     is_renewed: bool,
     step: Step,
-}
-
-enum Step {
-    SendSummary,
-    AwaitSummary,
-    /// Their summary came before this end's was sent.
-    AnswerSummary,
-    /// The leader is to open.
-    Open,
-    /// The leader has sent this many symbols, and owes `due` more.
-    Lead {
-        sent: u64,
-        due: u64,
-    },
-    /// The follower waits for `due` symbols.
-    Follow {
-        decoder: Decoder,
-        due: u64,
-    },
-    Decode {
-        decoder: Decoder,
-        symbols: Vec<Symbol>,
-    },
-    SendState,
-    AwaitState,
-    /// The last message is to hold the snapshot, less the state that they have sent.
-    SendSnapshot {
-        theirs: Option<Value>,
-    },
-    /// The leader is to send its `wanted` pieces, less the follower's. If those have been kept back,
-    /// they come afterwards.
-    SendWanted {
-        wanted: Vec<u32>,
-        theirs: Option<Value>,
-    },
-    /// The follower has kept back its pieces, to send them less the leader's once it has those.
-    KeepBack {
-        mine: Arc<Measured>,
-        theirs: Option<Value>,
-    },
-    AwaitRest,
-    Done,
 }
 
 fn summary_of(sketch: &Sketch, context: &Context<'_>) -> Summary {
@@ -129,10 +74,6 @@ fn summary_of(sketch: &Sketch, context: &Context<'_>) -> Summary {
         position: sketch.position,
         links: context.shared.links as u64,
     }
-}
-
-fn upper_half(hash: u64) -> u32 {
-    (hash >> 32) as u32
 }
 
 fn rest(state: Arc<Measured>) -> Option<Answer> {
@@ -209,39 +150,38 @@ impl CatchUp {
         (MAX_BATCH as usize * LONGEST_SYMBOL).max(self.sketch.snapshot.pieces.saturating_mul(4))
     }
 
+    /// The tokens break a tie, so exactly one end leads.
     fn leads(&self) -> bool {
-        let (mine, theirs) = (self.mine, self.theirs);
-        (mine.bytes, mine.pieces, self.terms.my_token)
-            < (theirs.bytes, theirs.pieces, self.terms.their_token)
+        let rank = |summary: Summary, token: u64| (summary.bytes, summary.pieces, token);
+        rank(self.mine, self.terms.my_token) < rank(self.theirs, self.terms.their_token)
     }
 
-    fn sizes(&self) -> Sizes {
+    fn plan(&self) -> Plan {
         let (leader, follower) = match self.leads() {
             true => (self.mine, self.theirs),
             false => (self.theirs, self.mine),
         };
-        Sizes { leader, follower }
-    }
-
-    /// Only format 2 lets a leader wait, and then send a new summary.
-    fn may_defer(&self) -> bool {
-        self.terms.their_incarnation.is_some() && self.sizes().is_lopsided()
+        let format = match self.terms.their_incarnation {
+            Some(_) => Format::Two,
+            None => Format::One,
+        };
+        Plan {
+            leader,
+            follower,
+            format,
+        }
     }
 
     /// The step after both summaries.
-    fn choose(&self) -> Step {
+    fn first_step(&self) -> Step {
+        let plan = self.plan();
         match (self.mine.pieces, self.theirs.pieces) {
             (0, 0) => Step::Done,
-            (0, _) if !self.may_defer() => Step::AwaitRest,
-            (_, 0) if !self.may_defer() => Step::SendSnapshot { theirs: None },
+            // An empty side that may have to wait its turn opens all the same, with its empty state.
+            (0, _) if !plan.may_defer() => Step::AwaitRest,
+            (_, 0) if !plan.may_defer() => Step::SendSnapshot { theirs: None },
             _ if self.leads() => Step::Open,
-            (mine, theirs) => match self.sizes().opening() {
-                Some(due) => Step::Follow {
-                    decoder: Decoder::new(mine, theirs),
-                    due,
-                },
-                None => Step::AwaitState,
-            },
+            _ => (plan.opening()).map_or(Step::AwaitState, |first| Step::follow(first, plan)),
         }
     }
 
@@ -253,10 +193,12 @@ impl CatchUp {
         context: &mut Context<'_>,
     ) -> Result<(), FrameError> {
         let mut theirs = || state.map(|state| context.document.copy(state));
+        let plan = self.plan();
+        // A leader that has waited its turn may send a new summary in place of its opening.
         let expects_summary = match &self.step {
             Step::AwaitSummary => true,
-            Step::AwaitState => self.may_defer(),
-            Step::Follow { decoder, .. } => self.may_defer() && decoder.received() == 0,
+            Step::AwaitState => plan.may_defer(),
+            Step::Follow { received, .. } => plan.may_defer() && received.len() == 0,
             _ => false,
         };
         self.step = match (mem::replace(&mut self.step, Step::Done), message) {
@@ -266,57 +208,71 @@ impl CatchUp {
             }
             (_, Message::Summary(summary)) if expects_summary => {
                 self.theirs = summary;
-                self.choose()
+                self.first_step()
             }
-            (Step::Lead { sent, due: 0 }, Message::More(due))
-                if due <= MAX_BATCH && sent + due <= self.sizes().max_symbols() =>
-            {
-                Step::Lead { sent, due }
+            (Step::Lead { sent, due }, request) if due.count == 0 => {
+                self.step = Step::Lead { sent, due };
+                self.step_for(request, sent, due.code, theirs())
+                    .ok_or(OUT_OF_STEP)?
             }
-            (Step::Lead { due: 0, .. }, Message::WantState) => Step::SendState,
-            (Step::Lead { due: 0, .. }, Message::Found { wanted }) if wanted.is_empty() => {
-                Step::Done
+            (Step::Follow { mut received, due }, symbols) => {
+                if !received.add(symbols, due) {
+                    self.step = Step::Follow { received, due };
+                    return Err(OUT_OF_STEP);
+                }
+                Step::Decode(received)
             }
-            (Step::Lead { due: 0, .. }, Message::Found { wanted }) => Step::SendWanted {
-                wanted,
-                theirs: theirs(),
-            },
-            (Step::Lead { due: 0, .. }, Message::Ask { wanted }) => Step::SendWanted {
-                wanted,
-                theirs: None,
-            },
             (Step::KeepBack { mine, theirs: None }, Message::Rest) => Step::KeepBack {
                 mine,
                 theirs: theirs(),
             },
-            (Step::Follow { decoder, due }, Message::Symbols(symbols))
-                if symbols.len() as u64 == due =>
-            {
-                Step::Decode { decoder, symbols }
-            }
             (Step::AwaitState, Message::State) => Step::SendSnapshot { theirs: theirs() },
             (Step::AwaitRest, Message::Rest) => Step::Done,
             (step, _) => {
                 self.step = step;
-                return Err(FrameError::Malformed(
-                    "it is not the next step of the catch-up",
-                ));
+                return Err(OUT_OF_STEP);
             }
         };
         Ok(())
+    }
+
+    /// What the leader does about the follower's answer to `sent` symbols. `None` if it is no such answer.
+    fn step_for(
+        &self,
+        request: Message,
+        sent: u64,
+        code: Code,
+        theirs: Option<Value>,
+    ) -> Option<Step> {
+        let most = MAX_BATCH.min(self.plan().max_symbols(code).saturating_sub(sent));
+        Some(match request {
+            Message::More(count) if count <= most => Step::Lead {
+                sent,
+                due: Batch { code, count },
+            },
+            Message::Widen if code == Code::Short => Step::Lead {
+                sent: 0,
+                due: Batch::FIRST_WIDE,
+            },
+            Message::WantState => Step::SendState,
+            // The follower lacks nothing, so it expects no answer.
+            Message::Found { wanted } if wanted.is_empty() => Step::Done,
+            // Only `Found` has a state.
+            Message::Found { wanted } | Message::Ask { wanted } => {
+                Step::SendWanted { wanted, theirs }
+            }
+            _ => return None,
+        })
     }
 
     /// The next message, if it is this end's turn and the work for it is done.
     pub(super) fn poll(&mut self, context: &mut Context<'_>) -> Result<Option<Answer>, CodecError> {
         let (step, answer) = match mem::replace(&mut self.step, Step::Done) {
             Step::SendSummary => (Step::AwaitSummary, Some(Message::Summary(self.mine).into())),
-            Step::AnswerSummary => (self.choose(), Some(Message::Summary(self.mine).into())),
+            Step::AnswerSummary => (self.first_step(), Some(Message::Summary(self.mine).into())),
             Step::Open => return self.open(context),
-            Step::Lead {
-                sent,
-                due: due @ 1..,
-            } => self.lead(sent, due, context),
-            Step::Decode { decoder, symbols } => self.decode(decoder, symbols, context)?,
+            Step::Lead { sent, due } if due.count > 0 => self.lead(sent, due, context),
+            Step::Decode(received) => self.decode(received, context)?,
             Step::SendState => {
                 let state = Some(Arc::clone(&self.sketch.snapshot));
                 let message = Message::State;
@@ -326,7 +282,7 @@ impl CatchUp {
                 (Step::Done, rest(self.snapshot_less(theirs, context)?))
             }
             Step::SendWanted { wanted, theirs } => {
-                let mine = self.select_wanted(wanted, context);
+                let mine = self.select_wanted(&wanted, context);
                 match theirs {
                     Some(theirs) => (Step::Done, rest(less(&mine, &theirs, context)?)),
                     None => (
@@ -347,7 +303,7 @@ impl CatchUp {
 
     fn open(&mut self, context: &mut Context<'_>) -> Result<Option<Answer>, CodecError> {
         self.deferred_until = None;
-        if self.may_defer() {
+        if self.plan().may_defer() {
             let since = *self.deferred_since.get_or_insert(context.now);
             let intake = &context.shared.intake;
             if let Some(until) = intake.wait_until(context.peer, since, context.now) {
@@ -356,7 +312,7 @@ impl CatchUp {
                 context.wait = Wait::Intake;
                 return Ok(None);
             }
-            // What has come meanwhile need not come again.
+            // Another neighbour may have brought most of it meanwhile, which a new summary shows.
             let behind = context.shared.log.bytes_after(self.sketch.position);
             if behind.is_none_or(|bytes| bytes >= LARGE / 2) && !self.is_renewed {
                 self.sketch = context.current_sketch()?;
@@ -367,106 +323,11 @@ impl CatchUp {
             }
             context.shared.intake.advance(context.peer, context.now);
         }
-        self.step = match self.sizes().opening() {
+        self.step = match self.plan().opening() {
             Some(due) => Step::Lead { sent: 0, due },
             None => Step::SendState,
         };
         self.poll(context)
-    }
-
-    /// The end with more links chooses the key, so that one digest serves all of them.
-    fn digest(&mut self, context: &Context<'_>) -> Arc<Mutex<Digest>> {
-        let Terms {
-            my_token,
-            their_token,
-            number,
-            their_incarnation,
-        } = self.terms;
-        let is_own = their_incarnation.is_some()
-            && (self.mine.links, my_token) > (self.theirs.links, their_token);
-        let key = match their_incarnation {
-            _ if is_own => [context.shared.incarnation, self.mine.position],
-            Some(incarnation) => [incarnation, self.theirs.position],
-            None => [
-                my_token.min(their_token),
-                my_token.max(their_token).wrapping_add(number),
-            ],
-        };
-        Arc::clone((self.digest).get_or_insert_with(|| self.sketch.digest(key, is_own)))
-    }
-
-    fn lead(&mut self, sent: u64, due: u64, context: &mut Context<'_>) -> (Step, Option<Answer>) {
-        let digest = self.digest(context);
-        let mut digest = lock(&digest);
-        let Some(encoder) = digest.advance(self.snapshot(), self.terms.my_token, context.document)
-        else {
-            context.wait = Wait::Breath;
-            return (Step::Lead { sent, due }, None);
-        };
-        let symbols = encoder.symbols(sent as usize..(sent + due) as usize);
-        let sent = sent + due;
-        let answer = Message::Symbols(symbols.to_vec()).into();
-        (Step::Lead { sent, due: 0 }, Some(answer))
-    }
-
-    fn decode(
-        &mut self,
-        mut decoder: Decoder,
-        symbols: Vec<Symbol>,
-        context: &mut Context<'_>,
-    ) -> Result<(Step, Option<Answer>), CodecError> {
-        let digest = self.digest(context);
-        let mut digest = lock(&digest);
-        let Some(encoder) = digest.advance(self.snapshot(), self.terms.my_token, context.document)
-        else {
-            context.wait = Wait::Breath;
-            return Ok((Step::Decode { decoder, symbols }, None));
-        };
-        decoder.receive(&symbols, encoder);
-        let Some((only_theirs, only_mine)) = decoder.difference() else {
-            return Ok(
-                match self
-                    .sizes()
-                    .more(decoder.received() as u64, decoder.estimate())
-                {
-                    Some(due) => (
-                        Step::Follow { decoder, due },
-                        Some(Message::More(due).into()),
-                    ),
-                    None => (Step::AwaitState, Some(Message::WantState.into())),
-                },
-            );
-        };
-        let only_mine = BTreeSet::from_iter(only_mine);
-        let is_wanted = |hash| only_mine.contains(&hash);
-        let pieces = digest.select(self.snapshot(), &is_wanted, context.document);
-        let wanted: Vec<_> = only_theirs.into_iter().map(upper_half).collect();
-        let mine = Arc::new(Measured::new(pieces, context.document)?);
-        // Pieces that the leader has removed or overwritten differ too. A digest cannot tell those from
-        // new ones, but the leader's pieces can, so the side with fewer goes first.
-        let keeps_back = self.terms.their_incarnation.is_some()
-            && mine.bytes >= WORTH_KEEPING_BACK
-            && (1..=mine.pieces).contains(&wanted.len());
-        if keeps_back {
-            let step = Step::KeepBack { mine, theirs: None };
-            return Ok((step, Some(Message::Ask { wanted }.into())));
-        }
-        let step = match wanted.is_empty() {
-            true => Step::Done,
-            false => Step::AwaitRest,
-        };
-        let answer = Answer {
-            message: Message::Found { wanted },
-            state: Some(mine),
-        };
-        Ok((step, Some(answer)))
-    }
-
-    fn select_wanted(&mut self, wanted: Vec<u32>, context: &mut Context<'_>) -> Value {
-        // A piece that shares half a hash with a wanted one is sent too, which does no harm.
-        let wanted = BTreeSet::from_iter(wanted);
-        let is_wanted = |hash| wanted.contains(&upper_half(hash));
-        lock(&self.digest(context)).select(self.snapshot(), &is_wanted, context.document)
     }
 
     fn snapshot_less(
@@ -476,13 +337,14 @@ impl CatchUp {
     ) -> Result<Arc<Measured>, CodecError> {
         match theirs.filter(|theirs| !self.leaves_nearly_all(theirs, context)) {
             Some(theirs) => less(&self.snapshot().value, &theirs, context),
-            // The parts of the snapshot are shared, which is worth repeating the little that they have.
+            // The snapshot's encoding is shared by all links. That is worth sending again the little
+            // that this neighbour has.
             None => Ok(Arc::clone(&self.sketch.snapshot)),
         }
     }
 
     /// Whether a large snapshot is nearly all new to `theirs`. Their size alone does not say, since a
-    /// few bytes can remove everything.
+    /// few bytes can remove everything. So this counts the pieces that survive a join with them.
     fn leaves_nearly_all(&self, theirs: &Value, context: &mut Context<'_>) -> bool {
         let snapshot = self.snapshot();
         if snapshot.bytes < LARGE || self.theirs.bytes > self.mine.bytes / 64 {

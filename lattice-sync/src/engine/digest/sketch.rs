@@ -1,29 +1,22 @@
-//! One snapshot, and the hashes of its pieces, for every neighbour that needs a catch-up.
+//! A *sketch* is a snapshot and its digest. One serves every neighbour that needs a catch-up.
 
 use std::{
-    hash::Hasher,
-    mem,
     sync::{Arc, Mutex},
     time::Duration,
 };
 
-use siphasher::sip::SipHasher13;
-
-use super::riblt::Encoder;
+use super::hashes::{Digest, Key};
 use crate::{
     codec::CodecError,
     engine::{
-        document::{Document, Value, lock},
+        document::{Document, lock},
         log::Log,
-        parts::{LARGE, Measured, step_of},
+        parts::{LARGE, Measured},
     },
 };
 
 /// How long a large sketch that no link uses is kept for the next stranger.
 const KEPT_FOR: Duration = Duration::from_secs(30);
-
-/// The keys of SipHash.
-pub(in crate::engine) type Key = [u64; 2];
 
 pub(in crate::engine) struct Sketch {
     /// The snapshot holds all that the replica had at this position.
@@ -36,66 +29,11 @@ pub(in crate::engine) struct Sketch {
 impl Sketch {
     /// The digest under `key`, which is shared if that is the replica's own.
     pub(in crate::engine) fn digest(&self, key: Key, is_own: bool) -> Arc<Mutex<Digest>> {
-        let new = || {
-            Arc::new(Mutex::new(Digest {
-                key,
-                hashes: Vec::new(),
-                encoder: None,
-            }))
-        };
+        let new = || Arc::new(Mutex::new(Digest::new(key)));
         match is_own {
             true => Arc::clone(lock(&self.digest).get_or_insert_with(new)),
             false => new(),
         }
-    }
-}
-
-pub(in crate::engine) struct Digest {
-    key: Key,
-    /// The hashes so far, in the order of the pieces. They move into the encoder when all are there.
-    hashes: Vec<u64>,
-    encoder: Option<Encoder>,
-}
-
-impl Digest {
-    /// The encoder, if all pieces are hashed. If not, this hashes some more.
-    pub(in crate::engine) fn advance(
-        &mut self,
-        snapshot: &Measured,
-        salt: u64,
-        document: &dyn Document,
-    ) -> Option<&mut Encoder> {
-        if self.encoder.is_none() {
-            let keyed = SipHasher13::new_with_keys(self.key[0], self.key[1]);
-            let hashes = &mut self.hashes;
-            let end = hashes.len() + step_of(snapshot.pieces);
-            hashes.reserve_exact(snapshot.pieces.saturating_sub(hashes.len()));
-            document.encode_pieces(&snapshot.value, hashes.len()..end, &mut |bytes| {
-                let mut hasher = keyed;
-                match bytes {
-                    Some(bytes) => hasher.write(bytes),
-                    // It must match nothing, so that it is sent and the error shows.
-                    None => hasher.write_u64(salt.wrapping_add(hashes.len() as u64)),
-                }
-                hashes.push(hasher.finish());
-            });
-            if end >= snapshot.pieces {
-                self.encoder = Some(Encoder::new(mem::take(hashes)));
-            }
-        }
-        self.encoder.as_mut()
-    }
-
-    /// The join of the pieces whose hashes are wanted.
-    pub(in crate::engine) fn select(
-        &self,
-        snapshot: &Measured,
-        is_wanted: &dyn Fn(u64) -> bool,
-        document: &mut dyn Document,
-    ) -> Value {
-        let hashes = self.encoder.as_ref().map_or(&[][..], Encoder::hashes);
-        let mut group_of = |index: usize| is_wanted(*hashes.get(index)?).then_some(0);
-        document.split(&snapshot.value, 1, &mut group_of).remove(0)
     }
 }
 

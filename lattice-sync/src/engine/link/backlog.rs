@@ -19,8 +19,10 @@ const BATCH_ENTRIES: usize = 32;
 pub(super) struct Backlog {
     /// The neighbour has been given all up to here. `None` until a catch-up finds out.
     pub(super) cursor: Option<u64>,
+    /// Marks the entries of the log that came from this neighbour, which it need not get.
     pub(super) source: Source,
-    /// What the neighbour has sent while δs were waiting for it, and its size.
+    /// What the neighbour has sent while δs were waiting for it, and its size. The log may hold the same
+    /// from a third replica, and the next group leaves that out.
     heard: Option<(Value, usize)>,
 }
 
@@ -68,7 +70,8 @@ impl Backlog {
         self.heard = None;
     }
 
-    /// No echo: the neighbour has what it sends. Remembering it costs no more than the backlog.
+    /// Notes that the neighbour has `group`, since it has sent it. To bound the memory, this stops once
+    /// `heard` is as large as the backlog. That only costs a repeat.
     pub(super) fn hear(&mut self, group: &Value, bytes: usize, context: &mut Context<'_>) {
         if !self.has_news(&context.shared.log) {
             return;
@@ -83,6 +86,8 @@ impl Backlog {
         });
     }
 
+    /// Makes the δ-group that follows `cursor`, and moves the cursor past it.
+    ///
     /// `limit` is as for [`Transfer::new`]. With `takes_all`, the group holds the whole backlog, so
     /// that a value which has been removed since is not in it.
     pub(super) fn next(
@@ -124,6 +129,7 @@ impl Backlog {
                 Transfer::of(group, limit, context.document)?
             }
         };
+        // Other links at the same cursor will want these very bytes.
         if let Transfer::Whole(delta) = &transfer
             && is_common
             && context.shared.links > 1
@@ -140,6 +146,7 @@ impl Backlog {
     }
 
     /// Any prefix of the log is a state that this replica had, so a group may end at any entry.
+    /// `None` if an entry that is needed has been dropped, or has no δ.
     fn stretch(&self, cursor: u64, takes_all: bool, log: &Log) -> Option<Stretch> {
         let mut stretch = Stretch {
             deltas: Vec::new(),

@@ -1,8 +1,17 @@
 //! One neighbour: the handshake, and the session that it leads to.
 //!
-//! Each end draws a token whenever it has no session, so nothing of one session's stream carries
-//! over to the next. An end that gets a frame of a session that it does not have says so, and only
-//! that ends a session: a stale frame cannot.
+//! A link has three layers:
+//!
+//! 1. This file opens and ends *sessions*.
+//! 2. In a `session`, `sender` and `receiver` turn frames that may be lost into an ordered stream of messages.
+//! 3. `flow` says which messages those are: δ-groups from the `backlog`, or the steps of a catch-up.
+//!
+//! The handshake goes like this. An end without a session sends `Open` with a random *token*. The other
+//! answers with `Accept`, which has both tokens. The two tokens name the session in every later frame.
+//!
+//! Each end draws a new token whenever it has no session, so nothing of one session's stream carries over to
+//! the next. An end that gets a frame of a session that it does not have answers with `Reset`. No other
+//! frame ends a session, so a stale one cannot.
 
 mod backlog;
 mod flow;
@@ -39,8 +48,10 @@ pub(super) struct Link {
     phase: Phase,
     /// A `Reset` or a `Refuse`. If it is overwritten, its cause comes again.
     reply: Option<Vec<u8>>,
+    /// No transport reaches the neighbour. The session is kept, so that it can go on.
     is_paused: bool,
     carrier: Carrier,
+    /// What this end tells the neighbour about the spanning tree. `None` with other strategies.
     role: Option<TreeRole>,
     retry: Retry,
 }
@@ -202,7 +213,10 @@ impl Link {
         match body {
             _ if matches!(self.phase, Phase::Resting { .. }) => {}
             Body::Open { token } => match self.session_mut() {
+                // Either the frame is stale, or the neighbour has restarted. An ack finds out which, since
+                // a restarted neighbour answers it with `Reset`.
                 Some(session) if token != session.theirs => session.is_ack_due = true,
+                // It asks again, so this end's `Accept` has been lost.
                 Some(session) if !session.is_confirmed() => session.resume(),
                 Some(_) => {}
                 None => self.establish(token),
@@ -258,9 +272,10 @@ impl Link {
             }
         };
         let is_asking = session.handle_packet(packet, format, size, context)?;
-        if self.retry.is_running() {
+        if self.retry.is_retrying() {
             self.retry.confirm(session.flow.confirmed(&session.sender));
         }
+        // A `Refuse` may be lost too, so it is repeated whenever the neighbour asks after its message.
         let outcome = match session.receiver.refusal() {
             Some(error) if is_asking => Err(error.clone()),
             Some(_) => Ok(()),
@@ -276,7 +291,8 @@ impl Link {
         error
     }
 
-    /// Only a refused state can be mended by a change of the state. A refused handshake cannot.
+    /// Plans another attempt if the neighbour has refused a state, which a later write may mend. Nothing
+    /// mends a refused handshake, and then no state is on offer.
     fn note_refusal(&mut self, context: &Context<'_>) {
         let offered = self
             .session()
@@ -309,6 +325,7 @@ impl Link {
                 let until = context.now.saturating_add(config.max_retransmit);
                 let polled = session.poll_frame(self.carrier, &self.retry, context);
                 if self.retry.is_refused() {
+                    // Only a change of the state can make a new attempt worth it.
                     context.wait = Wait::News;
                 }
                 if polled.is_err() {

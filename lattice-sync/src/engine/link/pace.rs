@@ -13,13 +13,16 @@ const TOLERATED_QUEUE: Duration = Duration::from_millis(200);
 pub(super) struct Pace {
     /// In bytes, before compression.
     window: usize,
+    /// Whether anything has ever been lost, after which the window grows with more care.
     has_lost: bool,
     round_trip: Option<RoundTrip>,
 }
 
 struct RoundTrip {
+    /// Taken for the time of an empty channel. What `latest` has beyond it was spent in queues.
     least: Duration,
     latest: Duration,
+    /// Moving averages of the samples, and of their distance from `smoothed`.
     smoothed: Duration,
     variation: Duration,
 }
@@ -60,13 +63,14 @@ impl Pace {
         if queue > 2 * TOLERATED_QUEUE {
             self.shrink(bytes / 2);
         } else if queue <= TOLERATED_QUEUE && in_flight >= self.window / 2 {
-            // It doubles in each round trip until the first loss, and then grows by a quarter.
+            // A window that is not even half used has proved nothing. One that is doubles in each
+            // round trip until the first loss, and then grows by a quarter.
             let growth = if self.has_lost { bytes / 4 } else { bytes };
             self.window = self.window.saturating_add(growth);
         }
     }
 
-    /// What did arrive is what the channel can carry.
+    /// Shrinks the window by the `bytes` that were lost. What did arrive is what the channel can carry.
     pub(super) fn lost(&mut self, bytes: usize) {
         self.has_lost = true;
         self.shrink(bytes);

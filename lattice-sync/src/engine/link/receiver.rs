@@ -9,6 +9,7 @@ use crate::{
 
 #[derive(Default)]
 pub(super) struct Receiver {
+    /// The number of the first fragment that is not yet acknowledged.
     next: u64,
     /// Fragments within the window, and whether each ends a message.
     waiting: BTreeMap<u64, (Vec<u8>, bool)>,
@@ -28,6 +29,8 @@ impl Receiver {
     pub(super) fn ack(&self) -> Ack {
         let waiting =
             (self.waiting.keys()).fold(0, |bits, number| bits | 1 << (number - self.next));
+        // A refused fragment is shown as arrived and waiting, so that it is neither taken for applied nor
+        // sent again.
         Ack {
             next: self.next,
             waiting: waiting | u64::from(self.refusal.is_some()),
@@ -50,6 +53,7 @@ impl Receiver {
     /// Returns whether the fragment is new.
     pub(super) fn insert(&mut self, fragment: Fragment<'_>) -> Result<bool, FrameError> {
         match fragment.number.checked_sub(self.next) {
+            // A repeat of one that has been acknowledged.
             None => Ok(false),
             Some(0) if self.refusal.is_some() => Ok(false),
             Some(ahead) if ahead >= WINDOW as u64 => {
@@ -84,6 +88,7 @@ impl Receiver {
         Ok(None)
     }
 
+    /// Says that the message has been applied, so that the next ack covers it.
     pub(super) fn accept(&mut self) {
         self.next += 1;
     }

@@ -26,6 +26,12 @@ impl Link {
         session.flow.confirmed(&session.sender)
     }
 
+    /// Where the neighbour is in the log, unless it is away.
+    #[cfg(feature = "node")]
+    pub(in crate::engine) fn live_cursor(&self) -> Option<u64> {
+        self.session().filter(|_| !self.is_paused)?.flow.cursor()
+    }
+
     /// As [`Flow::owed_entries`](super::flow::Flow::owed_entries).
     pub(in crate::engine) fn owed_entries(
         &self,

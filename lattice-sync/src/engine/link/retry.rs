@@ -28,6 +28,8 @@ impl Retry {
         if self.not_before.is_some() {
             return;
         }
+        // The wait doubles with each attempt. It also grows with what the last one cost, so that a large
+        // state which is refused again and again does not fill the link.
         let cost = if self.attempts == 0 {
             0
         } else {
@@ -51,7 +53,7 @@ impl Retry {
     }
 
     /// Whether the neighbour has refused something, and has not got past it since.
-    pub(super) fn is_running(&self) -> bool {
+    pub(super) fn is_retrying(&self) -> bool {
         self.attempts > 0
     }
 

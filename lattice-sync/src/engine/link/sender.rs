@@ -2,6 +2,12 @@
 //!
 //! A late ack may mean a loss or a long queue. So a timeout sends a small *probe*, which travels
 //! behind the data, and only what the probe's answer shows to be missing is sent again.
+//!
+//! To tell what was sent before what, each transmission takes the next *turn*. A fragment keeps its number
+//! when it is sent again, but gets a new turn. A probe is its turn, and its answer *echoes* that.
+//!
+//! Format 1 has no echo. There the sender provokes an ack with an empty repeat, and after repeated timeouts
+//! takes the next ack for the answer.
 
 use std::{borrow::Cow, collections::VecDeque, mem, ops::Range, sync::Arc, time::Duration};
 
@@ -47,7 +53,9 @@ struct InFlight {
     turn: u64,
     /// `None` once it has been sent twice, when its ack no longer times a round trip.
     sent_at: Option<Duration>,
+    /// It is taken for lost, and is to be sent again.
     is_due: bool,
+    /// The neighbour has it, but cannot acknowledge it before an earlier one.
     has_arrived: bool,
 }
 
@@ -79,9 +87,11 @@ pub(super) struct Transmission<'a> {
 pub(super) struct Sender {
     /// The message that is being split, and how much of it has been.
     current: Option<(Arc<EncodedMessage>, usize)>,
+    /// The fragments that are not yet acknowledged, in the order of their numbers.
     in_flight: VecDeque<InFlight>,
     /// The number of the first fragment in flight.
     first: u64,
+    /// The latest turn.
     turns: u64,
     /// The latest turn that is known to have arrived.
     arrived_turn: u64,
@@ -94,6 +104,7 @@ pub(super) struct Sender {
     timer_from: Duration,
     /// As `timer_from`, but not moved by timeouts.
     progress_at: Duration,
+    /// The timeouts in a row. Each doubles the next wait.
     back_off: u32,
     pace: Pace,
 }
@@ -107,7 +118,7 @@ impl Sender {
         self.current.is_none() && self.in_flight.is_empty()
     }
 
-    /// A channel of single frames is trusted with one of its largest, whatever the acks say.
+    /// In bytes. An unreliable channel carries whole frames, so it always gets room for its largest.
     fn window(&self, channel: Channel) -> usize {
         let least = if channel.is_reliable {
             0
@@ -173,12 +184,15 @@ impl Sender {
         self.pace.least_round_trip()
     }
 
+    /// Call it only if the sender [has room](Self::has_room).
     pub(super) fn push(&mut self, message: EncodedMessage) {
         self.current = Some((Arc::new(message), 0));
     }
 
+    /// What to send now: a lost fragment before a new one, and a probe if one is due.
     pub(super) fn next(&mut self, now: Duration, channel: Channel) -> Transmission<'_> {
         // What is sent again keeps to the window too, or it would overflow the same queue again.
+        // But the oldest fragment always may go, since nothing is acknowledged without it.
         let has_window = self.has_window(channel);
         let index = match self.in_flight.iter().position(|sent| sent.is_due) {
             Some(due) if has_window || due == 0 => Some(due),
@@ -215,6 +229,7 @@ impl Sender {
         transmission
     }
 
+    /// Cuts the next fragment from the current message, and returns its index in `in_flight`.
     fn split_off(&mut self, now: Duration, channel: Channel) -> Option<usize> {
         if self.in_flight.len() == WINDOW {
             return None;
@@ -249,6 +264,7 @@ impl Sender {
         echo: Option<u64>,
     ) -> Result<Option<u64>, FrameError> {
         let Some(taken) = ack.next.checked_sub(self.first) else {
+            // A later ack has overtaken this one.
             return Ok(None);
         };
         let taken = usize::try_from(taken)
@@ -270,6 +286,7 @@ impl Sender {
         if let Some((_, sent_at)) = self.probe.take_if(|(turn, _)| echo == Some(*turn)) {
             self.pace.measure(now.saturating_sub(sent_at));
         }
+        // This ack was made after the probe had arrived, so what was sent earlier and is missing is lost.
         if let Some(turn) = echo.or(self.doubted_before.take())
             && self.resend_before(turn)
         {
@@ -330,6 +347,7 @@ impl Sender {
         // Even a reliable channel is probed, since the acks may return by another.
         self.is_probe_due = true;
         if !channel.is_reliable {
+            // What something later has overtaken is lost, and needs no probe to show it.
             self.resend_before(self.arrived_turn);
             let oldest = &mut self.in_flight[0];
             oldest.is_due |= !channel.has_echo || oldest.range.len() <= SMALL;
@@ -345,6 +363,7 @@ impl Sender {
     pub(super) fn resume(&mut self, has_echo: bool) {
         self.back_off = 0;
         if self.bytes_on_the_way() <= 4 * SMALL {
+            // So little is cheaper to send again than to ask about.
             self.resend_before(u64::MAX);
         } else if !has_echo {
             self.doubted_before = Some(self.turns + 1);

@@ -20,7 +20,7 @@ use crate::{
 /// The spanning tree gives up on a link after this many heartbeat intervals without progress.
 const HEARTBEATS_MISSED: u32 = 5;
 
-/// What the link's driver has said about its transport.
+/// The transport that carries the link's frames, as the link's driver has described it.
 #[derive(Clone, Copy)]
 pub(super) struct Carrier {
     pub(super) max_frame: usize,
@@ -28,6 +28,7 @@ pub(super) struct Carrier {
 }
 
 pub(super) struct Session {
+    /// The two tokens.
     mine: u64,
     pub(super) theirs: u64,
     /// The neighbour's id. One of the first release does not always say it.
@@ -36,6 +37,7 @@ pub(super) struct Session {
     /// The latest probe that has not been answered.
     echo: Option<u64>,
     is_heartbeat_due: bool,
+    /// No ack has come for several heartbeats, so the spanning tree does not count on this link.
     pub(super) is_stalled: bool,
     pub(super) sender: Sender,
     pub(super) receiver: Receiver,
@@ -137,6 +139,7 @@ impl Session {
         }
         self.flow.acknowledge(position);
         self.flow.hold(packet.notes.position);
+        // Any acknowledged fragment shows that the link works again.
         self.is_stalled &= self.sender.in_flight() == in_flight;
         self.echo = self.echo.max(packet.notes.probe);
         let mut is_asking = packet.notes.probe.is_some();
@@ -144,7 +147,8 @@ impl Session {
             self.is_ack_due = true;
             if !self.receiver.insert(fragment)? {
                 count(&mut context.traffic.bytes_redundant, size);
-                // From format 2 on a repeat that asks has a probe, and any other is the network's.
+                // In format 1 a repeat is how the neighbour asks. In format 2 it asks with a probe, and
+                // a repeat without one is the network's doing.
                 is_asking |= format == Format::One;
             } else if self.incoming_bytes() >= LARGE {
                 context.shared.intake.advance(context.peer, context.now);
@@ -196,7 +200,8 @@ impl Session {
             });
             let message = self
                 .flow
-                .next_message(&self.sender, retry.is_running(), context)?;
+                .next_message(&self.sender, retry.is_retrying(), context)?;
+            // Any message serves as a heartbeat.
             if let Some(message) = message.or(heartbeat) {
                 self.sender.push(message);
             }
@@ -219,6 +224,7 @@ impl Session {
             fragment: transmission.fragment,
         };
         let config = &context.shared.config;
+        // Until the neighbour has answered, each frame is an `Accept`, in case the earlier ones were lost.
         let body = match self.flow.format {
             Some(format) => Body::Data {
                 format,

@@ -36,7 +36,7 @@ pub struct Frame {
 pub(crate) struct Replicator {
     shared: Shared,
     /// Boxed, since a map with one entry has room for eleven.
-    slots: BTreeMap<PeerId, Box<Slot>>,
+    links: BTreeMap<PeerId, Box<Neighbour>>,
     schedule: Schedule,
     tree: Option<Tree>,
     /// Whether a neighbour's path has changed since the tree was last chosen.
@@ -55,7 +55,7 @@ pub(crate) struct Replicator {
 }
 
 /// A link, and what is kept about it.
-struct Slot {
+struct Neighbour {
     link: Link,
     traffic: Traffic,
     /// The link's deadline and path, as the schedule and the tree know them.
@@ -107,7 +107,7 @@ impl Replicator {
                 last_joined: None,
                 gate: Gate::OPEN,
             },
-            slots: BTreeMap::new(),
+            links: BTreeMap::new(),
             schedule: Schedule::default(),
             first_position: 0,
             announced: 0,
@@ -129,8 +129,8 @@ impl Replicator {
         if !std::mem::replace(&mut self.is_logging, true) {
             self.shared.log = Log::new(self.shared.log.head());
         }
-        let slot = self.slots.entry(peer).or_insert_with(|| {
-            Box::new(Slot {
+        let neighbour = self.links.entry(peer).or_insert_with(|| {
+            Box::new(Neighbour {
                 link: Link::new(peer, self.rng.fork(), self.shared.config.max_frame_bytes),
                 traffic: Traffic::default(),
                 deadline: None,
@@ -139,11 +139,11 @@ impl Replicator {
                 is_blocked: false,
             })
         });
-        slot.is_blocked = false;
+        neighbour.is_blocked = false;
         if let Some(tree) = &self.tree {
-            slot.link.set_role(tree.role_for(peer));
+            neighbour.link.set_role(tree.role_for(peer));
         }
-        self.shared.links = self.slots.len();
+        self.shared.links = self.links.len();
         self.change(peer, |link, _| link.resume());
     }
 
@@ -158,8 +158,8 @@ impl Replicator {
     /// While a link is blocked, no frame is made for it.
     #[cfg(feature = "node")]
     pub(crate) fn set_blocked(&mut self, peer: PeerId, is_blocked: bool) {
-        if let Some(slot) = self.slots.get_mut(&peer) {
-            slot.is_blocked = is_blocked;
+        if let Some(neighbour) = self.links.get_mut(&peer) {
+            neighbour.is_blocked = is_blocked;
             self.schedule.wake(peer);
         }
     }
@@ -189,6 +189,18 @@ impl Replicator {
         self.shared.last_joined = None;
     }
 
+    /// Shortens the log towards `bytes`. It keeps what a connected neighbour has yet to be given.
+    #[cfg(feature = "node")]
+    pub(crate) fn trim_log(&mut self, bytes: usize) {
+        let cursors = self
+            .links
+            .values()
+            .filter_map(|neighbour| neighbour.link.live_cursor());
+        self.shared
+            .log
+            .trim(bytes, || cursors.min().unwrap_or(u64::MAX));
+    }
+
     pub(crate) fn pause(&mut self, peer: PeerId) {
         self.change(peer, Link::pause);
     }
@@ -196,33 +208,34 @@ impl Replicator {
     pub(crate) fn disconnect(&mut self, peer: PeerId) {
         // A paused link has been remembered, and has no deadline and no path.
         self.pause(peer);
-        if let Some(slot) = self.slots.remove(&peer) {
-            self.retired += slot.traffic;
+        if let Some(neighbour) = self.links.remove(&peer) {
+            self.retired += neighbour.traffic;
         }
         self.schedule.forget(peer);
         self.failures.remove(&peer);
-        self.shared.links = self.slots.len();
+        self.shared.links = self.links.len();
     }
 
     /// Changes a link, which may then have something to send.
     fn change(&mut self, peer: PeerId, change: impl FnOnce(&mut Link, &mut Shared)) {
-        if let Some(slot) = self.slots.get_mut(&peer) {
-            change(&mut slot.link, &mut self.shared);
+        if let Some(neighbour) = self.links.get_mut(&peer) {
+            change(&mut neighbour.link, &mut self.shared);
             self.schedule.wake(peer);
             self.reschedule(peer);
         }
     }
 
     fn reschedule(&mut self, peer: PeerId) {
-        let Some(slot) = self.slots.get_mut(&peer) else {
+        let Some(neighbour) = self.links.get_mut(&peer) else {
             return;
         };
-        let deadline = slot.link.deadline(&self.shared);
-        self.schedule.set_deadline(peer, slot.deadline, deadline);
-        slot.deadline = deadline;
-        let path = slot.link.path();
-        self.is_tree_stale |= path != slot.path;
-        slot.path = path;
+        let deadline = neighbour.link.deadline(&self.shared);
+        self.schedule
+            .set_deadline(peer, neighbour.deadline, deadline);
+        neighbour.deadline = deadline;
+        let path = neighbour.link.path();
+        self.is_tree_stale |= path != neighbour.path;
+        neighbour.path = path;
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Duration> {
@@ -242,19 +255,19 @@ impl Replicator {
         from: PeerId,
         bytes: &[u8],
     ) -> Result<(), FrameError> {
-        let slot = (self.slots.get_mut(&from)).ok_or(FrameError::UnknownPeer(from))?;
-        count(&mut slot.traffic.bytes_received, bytes.len());
-        slot.heard_in = self.shared.sketches.generation;
+        let neighbour = (self.links.get_mut(&from)).ok_or(FrameError::UnknownPeer(from))?;
+        count(&mut neighbour.traffic.bytes_received, bytes.len());
+        neighbour.heard_in = self.shared.sketches.generation;
         let mut context = Context {
             now,
             peer: from,
             shared: &mut self.shared,
             document,
-            traffic: &mut slot.traffic,
+            traffic: &mut neighbour.traffic,
             wait: Wait::Nothing,
         };
-        let outcome = slot.link.handle_frame(bytes, &mut context);
-        slot.traffic.refusals += u64::from(outcome.is_err());
+        let outcome = neighbour.link.handle_frame(bytes, &mut context);
+        neighbour.traffic.refusals += u64::from(outcome.is_err());
         self.schedule.wake(from);
         self.reschedule(from);
         document.sweep();
@@ -289,7 +302,7 @@ impl Replicator {
     /// Returns whether some links have long work half done, which the next `poll_frame` goes on with.
     /// In between, the caller can see to other things.
     pub(crate) fn take_up_work(&mut self) -> bool {
-        self.schedule.wake_all(Wait::Breath)
+        self.schedule.wake_all(Wait::OtherLinks)
     }
 
     /// Frees what is of no more use.
@@ -317,9 +330,11 @@ impl Replicator {
         }
         if let Some(tree) = self.tree.as_mut().filter(|_| self.is_tree_stale) {
             self.is_tree_stale = false;
-            tree.choose((self.slots.iter()).filter_map(|(peer, slot)| Some((*peer, slot.path?))));
-            for (peer, slot) in &mut self.slots {
-                if slot.link.set_role(tree.role_for(*peer)) {
+            tree.choose(
+                (self.links.iter()).filter_map(|(peer, neighbour)| Some((*peer, neighbour.path?))),
+            );
+            for (peer, neighbour) in &mut self.links {
+                if neighbour.link.set_role(tree.role_for(*peer)) {
                     self.schedule.wake(*peer);
                 }
             }
@@ -332,19 +347,22 @@ impl Replicator {
         document: &mut dyn Document,
         now: Duration,
     ) -> Option<Vec<u8>> {
-        let slot = self.slots.get_mut(&peer).filter(|slot| !slot.is_blocked)?;
+        let neighbour = self
+            .links
+            .get_mut(&peer)
+            .filter(|neighbour| !neighbour.is_blocked)?;
         let mut context = Context {
             now,
             peer,
             shared: &mut self.shared,
             document,
-            traffic: &mut slot.traffic,
+            traffic: &mut neighbour.traffic,
             wait: Wait::Nothing,
         };
-        match slot.link.poll_frame(&mut context) {
+        match neighbour.link.poll_frame(&mut context) {
             Ok(Some(frame)) => {
-                slot.traffic.frames_sent += 1;
-                count(&mut slot.traffic.bytes_sent, frame.len());
+                neighbour.traffic.frames_sent += 1;
+                count(&mut neighbour.traffic.bytes_sent, frame.len());
                 return Some(frame);
             }
             Ok(None) => self.schedule.wait(peer, context.wait),
@@ -361,9 +379,13 @@ impl Replicator {
     /// catch-up. Otherwise each that went away could keep a snapshot of its own alive.
     fn release_old_snapshots(&mut self) {
         let generation = self.shared.sketches.generation;
-        let is_stale =
-            |slot: &Slot| slot.heard_in + 2 < generation && slot.link.keeps_large_value();
-        let stale = self.slots.iter().filter(|(_, slot)| is_stale(slot));
+        let is_stale = |neighbour: &Neighbour| {
+            neighbour.heard_in + 2 < generation && neighbour.link.keeps_large_value()
+        };
+        let stale = self
+            .links
+            .iter()
+            .filter(|(_, neighbour)| is_stale(neighbour));
         for peer in stale.map(|(peer, _)| *peer).collect::<Vec<_>>() {
             self.change(peer, Link::reopen);
         }

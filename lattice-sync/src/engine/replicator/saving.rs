@@ -12,8 +12,8 @@ impl Replicator {
     pub(crate) fn cursors(&mut self, document: &mut dyn Document, tail_limit: usize) -> Cursors {
         let shared = &mut self.shared;
         shared.seal(document);
-        for slot in self.slots.values() {
-            slot.link.remember(shared);
+        for neighbour in self.links.values() {
+            neighbour.link.remember(shared);
         }
         let neighbours = shared.neighbours.all();
         let log = &shared.log;

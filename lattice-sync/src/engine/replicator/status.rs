@@ -16,7 +16,7 @@ impl Replicator {
     }
 
     pub(crate) fn peers(&self) -> impl Iterator<Item = PeerId> {
-        self.slots.keys().copied()
+        self.links.keys().copied()
     }
 
     pub(crate) fn parent(&self) -> Option<PeerId> {
@@ -29,7 +29,7 @@ impl Replicator {
 
     /// The link's state, and the version that the neighbour is known to hold.
     pub(crate) fn progress(&self, peer: PeerId) -> Option<(LinkState, Option<u64>)> {
-        let link = &self.slots.get(&peer)?.link;
+        let link = &self.links.get(&peer)?.link;
         let confirmed = link.confirmed();
         let version = confirmed.and_then(|position| position.checked_sub(self.first_position));
         Some((link.state(&self.shared), version))
@@ -37,26 +37,26 @@ impl Replicator {
 
     /// `unsealed` counts the irreducibles of the writes that are not yet in the log.
     pub(crate) fn link(&self, peer: PeerId, unsealed: usize) -> Option<LinkStatus> {
-        let slot = self.slots.get(&peer)?;
+        let neighbour = self.links.get(&peer)?;
         let (state, confirmed_version) = self.progress(peer)?;
-        let owed = slot.link.owed_entries(&self.shared, unsealed);
-        let mut traffic = slot.traffic;
+        let owed = neighbour.link.owed_entries(&self.shared, unsealed);
+        let mut traffic = neighbour.traffic;
         // The link itself finds out only when the neighbour answers again.
         traffic.overflows += u64::from(owed.is_none() && state != LinkState::Spare);
         Some(LinkStatus {
             state,
             confirmed_version,
             buffered_entries: owed.filter(|_| state != LinkState::Spare).unwrap_or(0),
-            outgoing_bytes: slot.link.outgoing_bytes(),
-            incoming_bytes: slot.link.incoming_bytes(),
-            replica_id: slot.link.writer(),
+            outgoing_bytes: neighbour.link.outgoing_bytes(),
+            incoming_bytes: neighbour.link.incoming_bytes(),
+            replica_id: neighbour.link.writer(),
             traffic,
         })
     }
 
     /// The traffic of every link so far, also of those that have been dropped.
     pub(crate) fn traffic_in_all(&self) -> Traffic {
-        let present = self.slots.values().map(|slot| slot.traffic);
+        let present = self.links.values().map(|neighbour| neighbour.traffic);
         present.chain([self.retired]).sum()
     }
 }
@@ -64,22 +64,22 @@ impl Replicator {
 #[cfg(feature = "node")]
 impl Replicator {
     pub(crate) fn writer_of(&self, peer: PeerId) -> Option<ReplicaId> {
-        self.slots.get(&peer)?.link.writer()
+        self.links.get(&peer)?.link.writer()
     }
 
     /// Whether this replica has what `peer` had when the two met.
     pub(crate) fn has_past_of(&self, peer: PeerId) -> bool {
-        (self.slots.get(&peer)).is_some_and(|slot| slot.link.has_their_past())
+        (self.links.get(&peer)).is_some_and(|neighbour| neighbour.link.has_their_past())
     }
 
     /// Whether the gate has stopped a state from `peer` in their present session.
     pub(crate) fn has_denied(&self, peer: PeerId) -> bool {
-        (self.slots.get(&peer)).is_some_and(|slot| slot.link.has_denied())
+        (self.links.get(&peer)).is_some_and(|neighbour| neighbour.link.has_denied())
     }
 
     /// Whether dropping the link would throw away much that has been sent.
     pub(crate) fn is_in_transfer(&self, peer: PeerId) -> bool {
-        (self.slots.get(&peer)).is_some_and(|slot| slot.link.is_in_transfer())
+        (self.links.get(&peer)).is_some_and(|neighbour| neighbour.link.is_in_transfer())
     }
 
     /// When a `poll_frame` would free memory. It is no deadline of the protocol's.

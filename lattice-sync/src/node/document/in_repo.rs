@@ -89,6 +89,10 @@ impl OpenDocument {
         self.replicator.log_bytes()
     }
 
+    pub(crate) fn trim_log(&mut self, bytes: usize) {
+        self.replicator.trim_log(bytes);
+    }
+
     pub(crate) fn clear_log(&mut self) {
         self.replicator.clear_log();
     }

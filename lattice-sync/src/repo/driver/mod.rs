@@ -2,7 +2,8 @@
 //!
 //! `residence` loads and unloads documents, `turns` runs them, `saving` commits them, `peers` keeps the
 //! connections, and `agreeing` settles which documents each peer syncs. `relations` makes and ends their
-//! links, `delivering` sees local writes into a peer's store, and `entry` has what all of them share.
+//! links, and `delivering` sees local writes into a peer's store. `entry` and `remote` are what all of them keep
+//! about a document and about a peer.
 
 mod agreeing;
 mod delivering;

@@ -154,7 +154,8 @@ impl RepoDriver {
         let Some(entry) = self.documents.get_mut(&name) else {
             return;
         };
-        let (orders, woken) = (self.wiring.orders.clone(), name.clone());
+        let orders = self.wiring.orders.clone();
+        let woken = name.clone();
         (decoded.saved).wake_with(Box::new(move || orders.send(Order::Wake(woken.clone()))));
         decoded.saved.note_saved(0, stored.bytes() as u64);
         let running = Residence::Running(Box::new(Running {

@@ -366,7 +366,8 @@ fn note_saved(running: &mut Running, receipt: &Receipt, size: Option<usize>) {
     stored.is_undelivered = receipt.is_undelivered;
     match size {
         Some(size) if receipt.is_snapshot => {
-            (stored.snapshot_bytes, stored.delta_bytes) = (size, 0)
+            stored.snapshot_bytes = size;
+            stored.delta_bytes = 0;
         }
         Some(size) => stored.delta_bytes += size,
         None => {}

@@ -24,6 +24,9 @@ use crate::{
 const TURNS: usize = 512;
 /// What a document in memory counts for, beside its stored size.
 const OVERHEAD_BYTES: usize = 4 << 10;
+/// A peer that has missed much more than the state holds is better served by a catch-up. So a log keeps about
+/// this much memory for each byte of its state. A small δ takes ten times its bytes there.
+const LOG_PER_STATE: usize = 16;
 /// The most frames that wait for a document to load. Their senders ask after any others.
 const WAITING_FRAMES: usize = 64;
 
@@ -115,7 +118,10 @@ impl RepoDriver {
             }
             has_room
         };
-        if running.document.turn(now, unlinked, &mut send) {
+        let has_more = running.document.turn(now, unlinked, &mut send);
+        let useful_log = running.stored.snapshot_bytes.saturating_mul(LOG_PER_STATE);
+        running.document.trim_log(useful_log);
+        if has_more {
             self.wake(name);
         }
         self.follow_delivery(name);

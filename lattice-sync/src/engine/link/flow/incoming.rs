@@ -93,6 +93,7 @@ impl Flow {
         Ok(())
     }
 
+    /// Takes in the neighbour's `Hello`, and answers with what this end remembers of it.
     fn meet(&mut self, hello: Hello, context: &mut Context<'_>) {
         self.their_hello = Some(hello);
         self.reunion.their_head = hello.position;
@@ -102,6 +103,7 @@ impl Flow {
         if let Some(catch_up) = &mut self.catch_up {
             catch_up.meet(hello.incarnation);
         }
+        // If either end has met nobody, there is nothing to remember, and a catch-up follows.
         if hello.is_stranger || self.stage == Stage::Settled {
             self.stage = Stage::Settled;
             return;
@@ -122,7 +124,7 @@ impl Flow {
         self.outbox.push_back(Message::Resume(resume).into());
     }
 
-    /// Either end's memory will do: what the neighbour says that it holds, or what this very
+    /// Sets the cursor. Either end's memory will do: what the neighbour says that it holds, or what this very
     /// incarnation of it has acknowledged.
     fn resume(&mut self, resume: Resume, context: &Context<'_>) {
         let shared = &context.shared;
@@ -132,7 +134,8 @@ impl Flow {
                 self.told = Some(position).filter(|position| *position <= shared.log.head());
                 self.told
             }
-            // It may hold more of the previous incarnation than was saved. That comes back by its log.
+            // The neighbour may have got more from the previous incarnation than that one saved. Only
+            // the saved part is in this log. The rest comes back from the neighbour's own.
             Resume::AtPrevious(position) => {
                 (shared.previous).map(|previous| previous.position.min(position))
             }
@@ -153,6 +156,7 @@ impl Flow {
         }
         match (&mut self.catch_up, step) {
             (Some(catch_up), step) => catch_up.handle(step, state, context),
+            // The neighbour starts a catch-up. This end takes its snapshot when it has room to answer.
             (None, Message::Summary(summary)) if self.their_summary.is_none() => {
                 self.their_summary = Some(summary);
                 Ok(())
@@ -177,7 +181,14 @@ impl Flow {
         let staged = self.staged.take();
         let value = context.document.decode(bytes).map_err(FrameError::Decode)?;
         let staged_bytes = staged.as_ref().map_or(0, |staged| staged.bytes);
-        let (mut value, mut size) = context.admit(value, bytes.len(), staged_bytes)?;
+        let (mut value, mut size) = match context.admit(&value, bytes.len(), staged_bytes) {
+            Ok(new) => new.unwrap_or((value, bytes.len())),
+            Err(denial) => {
+                self.finish_one_way(message, &value, context);
+                return Err(denial);
+            }
+        };
+        // Only then are these bytes the encoding of the group, which the log can keep as they are.
         let is_whole = staged.is_none() && size == bytes.len();
         if let Some(staged) = staged {
             value = context.document.join(staged.value, &value);
@@ -208,6 +219,15 @@ impl Flow {
         Ok(())
     }
 
+    /// The neighbour may not add `state`, but it may still read. So the catch-up takes its next step as if the
+    /// state had been joined.
+    fn finish_one_way(&mut self, step: Message, state: &Value, context: &mut Context<'_>) {
+        self.has_denied = true;
+        if self.advance_catch_up(step, Some(state), context).is_ok() {
+            self.end_catch_up_if_done(context.shared, context.peer);
+        }
+    }
+
     fn apply(&mut self, group: Group<'_>, bytes: usize, context: &mut Context<'_>) {
         if context.shared.config.strategy.avoids_echo() && !self.is_spare() {
             self.backlog.hear(&group.value, bytes, context);
@@ -219,6 +239,7 @@ impl Flow {
         traffic.groups_received += 1;
         count(&mut traffic.entries_received, entries);
         count(&mut traffic.entries_redundant, redundant);
+        // An estimate: the group's bytes are shared out evenly among its entries.
         let share = bytes as u128 * redundant as u128 / entries.max(1) as u128;
         count(&mut traffic.bytes_redundant, share as usize);
     }

@@ -1,5 +1,15 @@
 //! The messages of a session: `outgoing` says which to send, and `incoming` what to do with those
 //! that arrive. This file has what both know, and what follows from it.
+//!
+//! Each direction of a link follows the sender's log. A session first finds where in that log the other end
+//! stands: by `Hello` and `Resume` if either end remembers, and otherwise by a catch-up. From that *cursor* on,
+//! δ-groups follow. Three positions of this end's log say how far that has got:
+//!
+//! - the cursor: the neighbour has been given all up to here, though some may still be on its way;
+//! - `acked`: it has acknowledged all up to here;
+//! - `told`: it has been told that it holds all up to here, so that it can name that in a later `Resume`.
+//!
+//! `held` is the same as `told` for the other direction.
 
 mod incoming;
 mod outgoing;
@@ -28,7 +38,8 @@ pub(super) struct Flow {
     /// `None` until the neighbour has answered.
     pub(super) format: Option<Format>,
     stage: Stage,
-    /// The end of the log when the two last met: at this end's `Hello`, or at its latest `Head`.
+    /// The end of the log when the two last met: at this end's `Hello`, or at its latest `Head`. The
+    /// neighbour counts as synced once it has been told that it holds this.
     met_at: Option<u64>,
     reunion: Reunion,
     their_hello: Option<Hello>,
@@ -46,13 +57,17 @@ pub(super) struct Flow {
     catch_up: Option<CatchUp>,
     /// The start of a catch-up that this end is yet to answer.
     their_summary: Option<Summary>,
+    /// How many have started in this session, and whether one has ended.
     catch_ups: u64,
     has_caught_up: bool,
+    /// Whether the gate has kept out a state of the neighbour's. Nothing more of it arrives in this session.
+    has_denied: bool,
     /// Messages that wait for room.
     outbox: VecDeque<Outgoing>,
     /// The parts that have arrived of a state that is not yet whole.
     staged: Option<Staged>,
 
+    /// For the spanning tree: what this end is to say, what it has said, and what the neighbour has.
     pub(super) my_role: Option<TreeRole>,
     told_role: Option<TreeRole>,
     their_role: Option<TreeRole>,
@@ -78,8 +93,9 @@ enum Stage {
 #[derive(Default)]
 struct Reunion {
     is_ask_due: bool,
-    /// This end's asks without an answer, and the neighbour's.
+    /// This end's asks that have no answer yet.
     awaited: u64,
+    /// The neighbour's asks that this end is yet to answer.
     owed: u64,
     /// The end of the neighbour's log when the two last met.
     their_head: u64,
@@ -127,6 +143,7 @@ impl Flow {
             their_summary: None,
             catch_ups: 0,
             has_caught_up: false,
+            has_denied: false,
             outbox: VecDeque::new(),
             staged: None,
             my_role,
@@ -138,6 +155,11 @@ impl Flow {
         }
     }
 
+    #[cfg(feature = "node")]
+    pub(super) fn cursor(&self) -> Option<u64> {
+        self.backlog.cursor
+    }
+
     pub(super) fn their_hello(&self) -> Option<&Hello> {
         self.their_hello.as_ref()
     }
@@ -146,8 +168,10 @@ impl Flow {
         self.their_role.map(|role| role.path)
     }
 
-    /// A neighbour with another strategy gets to its `Hello` or its catch-up without naming a role,
-    /// and is never a spare.
+    /// Whether the link is outside the spanning tree, which means that neither end is the other's parent.
+    ///
+    /// A neighbour with this strategy names its role before anything else. So one that gets to its `Hello`
+    /// or its catch-up without a role has another strategy, and is never a spare.
     fn is_spare(&self) -> bool {
         let has_begun = self.their_hello.is_some() || self.catch_ups > 0;
         self.my_role.is_some_and(|mine| {
@@ -175,7 +199,8 @@ impl Flow {
         sender.oldest_position().or_else(waiting)
     }
 
-    /// The latest position of this end's log that the neighbour is known to hold.
+    /// The latest position of this end's log that the neighbour is known to hold. With nothing on its way
+    /// that is the cursor, which may be past `acked` because it skips the neighbour's own δs.
     pub(super) fn confirmed(&self, sender: &Sender) -> Option<u64> {
         (self.acked).max(self.backlog.cursor.filter(|_| self.is_delivered(sender)))
     }
@@ -272,7 +297,9 @@ impl Flow {
     /// Both ends hold each other's snapshots, or will once what is in the outbox has arrived.
     fn end_catch_up_if_done(&mut self, shared: &mut Shared, peer: PeerId) {
         if let Some(done) = self.catch_up.take_if(|running| running.is_done()) {
-            self.held = self.held.max(Some(done.their_position()));
+            if !self.has_denied {
+                self.held = self.held.max(Some(done.their_position()));
+            }
             self.told = self.told.max(Some(done.position()));
             self.has_caught_up = true;
             shared.intake.end(peer);

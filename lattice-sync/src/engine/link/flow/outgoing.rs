@@ -52,11 +52,13 @@ impl Flow {
         self.outbox.push_back(Message::Hello(hello).into());
     }
 
-    /// A position to mention in a packet: the neighbour holds it, and does not know yet. That
-    /// happens when its own δs have moved this end's log on.
+    /// A position that the neighbour holds without knowing it, to be mentioned in an ack.
+    ///
+    /// Its own δs move this end's log on, but are not sent back, so no δ-group names those positions.
+    /// Without this, it would resume from an old one after a restart.
     pub(in crate::engine::link) fn untold_position(&mut self, sender: &Sender) -> Option<u64> {
         let confirmed = self.confirmed(sender);
-        // The position at which the two met is told in a message, which cannot be lost.
+        // An ack can be lost, and `synced` waits for `met_at`. So that one is left to a message.
         if self.their_hello.is_none() || self.told < self.met_at || confirmed <= self.told {
             return None;
         }
@@ -81,6 +83,7 @@ impl Flow {
             };
             self.outbox.push_front(message.into());
         }
+        // Messages are made only when the outbox is empty, so that each holds all that has happened so far.
         if self.outbox.is_empty() && self.stage == Stage::Settled {
             self.queue_reunion(context.shared.log.head());
         }
@@ -154,6 +157,7 @@ impl Flow {
             return Ok(());
         }
         if std::mem::take(&mut self.was_spare) {
+            // The link has just joined the tree.
             context.seal();
             let missed = context.shared.log.bytes_after(cursor);
             if missed.is_none_or(|bytes| bytes > SPARE_BACKLOG) {
@@ -172,6 +176,7 @@ impl Flow {
                 .backlog
                 .next(cursor, self.part_limit(), is_retry, context)?
             {
+                // The neighbour has itself sent all of it.
                 Next::Group(Transfer::Whole(part)) if part.bytes.is_empty() => {}
                 Next::Group(transfer) => state = Some(transfer),
                 Next::Overflow => {
@@ -191,20 +196,22 @@ impl Flow {
                 state,
             });
         } else if self.backlog.has_news(&context.shared.log) {
-            context.wait = Wait::Breath;
+            context.wait = Wait::OtherLinks;
         } else {
             context.wait = Wait::News;
         }
         Ok(())
     }
 
+    /// Without a cursor, no δ-group is sent until a catch-up has set one.
     fn lose_cursor(&mut self, sender: &Sender) {
         self.acked = self.confirmed(sender);
         self.backlog.cursor = None;
         self.backlog.forget_heard();
     }
 
-    /// The snapshot covers all that was owed, and the log has what follows it.
+    /// Starts a catch-up if this end has no cursor, or if the neighbour has started one. Its snapshot takes
+    /// the place of the backlog.
     fn start_catch_up_if_due(
         &mut self,
         sender: &Sender,
@@ -281,6 +288,7 @@ impl Flow {
             return Ok(());
         };
         if matches!(message, Message::Summary(_)) {
+            // The catch-up brings the neighbour to this snapshot, and the log has what follows it.
             self.backlog.cursor = Some(catch_up.position());
         }
         let transfer = state.map(|state| Transfer::new(&state, limit, context.document));

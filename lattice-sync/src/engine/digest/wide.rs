@@ -1,4 +1,5 @@
-//! A rateless invertible Bloom lookup table over 64-bit hashes, after Yang, Gilad and Alizadeh.
+//! The wide code: a rateless invertible Bloom lookup table over 64-bit hashes, after Yang, Gilad and
+//! Alizadeh.
 //!
 //! A set stands for an endless sequence of symbols. Each hash is added to symbol `i` with chance
 //! `2 / (i + 2)`. Subtracting two sets' sequences leaves their difference, which a prefix about
@@ -6,15 +7,8 @@
 
 use std::ops::Range;
 
+use super::mix::{draw, mix};
 use crate::wire::Symbol;
-
-/// The finalizer of SplitMix64.
-#[inline]
-fn mix(mut bits: u64) -> u64 {
-    bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    bits ^ bits >> 31
-}
 
 #[inline]
 fn check_of(hash: u64) -> u32 {
@@ -27,10 +21,10 @@ fn check_of(hash: u64) -> u32 {
 /// solves that for a uniform draw. IEEE 754 fixes each step, so all platforms agree.
 #[inline]
 fn next_index(hash: u64, index: u32) -> u32 {
-    let bits = mix(hash.wrapping_add((u64::from(index) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15)));
-    let draw = (f64::from((bits >> 32) as u32) + 0.5) / 4_294_967_296.0;
+    let bits = draw(hash, index.into());
+    let uniform = (f64::from((bits >> 32) as u32) + 0.5) / 4_294_967_296.0;
     let at = f64::from(index);
-    let next = ((at + 1.0) * (at + 2.0) / draw + 0.25).sqrt() - 0.5;
+    let next = ((at + 1.0) * (at + 2.0) / uniform + 0.25).sqrt() - 0.5;
     (next as u32).max(index.saturating_add(1))
 }
 
@@ -42,6 +36,7 @@ impl Symbol {
         self.count = self.count.wrapping_add(count);
     }
 
+    /// Whether exactly one hash is left in it. The check tells that from, say, two hashes less a third.
     fn is_lone(&self) -> bool {
         matches!(self.count, -1 | 1) && self.check == check_of(self.sum)
     }
@@ -52,8 +47,9 @@ fn expected_count(len: u64, index: usize) -> i64 {
     (len.saturating_mul(2) / (index as u64 + 2)).cast_signed()
 }
 
-pub(in crate::engine) struct Encoder {
-    hashes: Vec<u64>,
+/// The symbols of one set of hashes, which each call must give in the same order.
+#[derive(Default)]
+pub(super) struct Encoder {
     /// For each hash, the first symbol not yet produced that holds it.
     next: Vec<u32>,
     /// Kept, since many neighbours ask for the same first ones.
@@ -61,39 +57,30 @@ pub(in crate::engine) struct Encoder {
 }
 
 impl Encoder {
-    pub(in crate::engine) fn new(hashes: Vec<u64>) -> Self {
-        Self {
-            next: vec![0; hashes.len()],
-            hashes,
-            symbols: Vec::new(),
-        }
-    }
-
-    pub(in crate::engine) fn hashes(&self) -> &[u64] {
-        &self.hashes
-    }
-
     /// The symbols with these indexes, which are below 2^32.
-    pub(in crate::engine) fn symbols(&mut self, indexes: Range<usize>) -> &[Symbol] {
+    pub(super) fn symbols(&mut self, hashes: &[u64], indexes: Range<usize>) -> &[Symbol] {
         if indexes.end > self.symbols.len() {
-            self.produce_until(indexes.end);
+            self.produce_until(hashes, indexes.end);
         }
         &self.symbols[indexes]
     }
 
-    fn produce_until(&mut self, end: usize) {
+    fn produce_until(&mut self, hashes: &[u64], end: usize) {
         /// Hashes advance in rounds within a block, so that the steps of one do not wait for each other.
         const BLOCK: usize = 256;
 
-        let len = self.hashes.len() as u64;
+        self.next.resize(hashes.len(), 0);
+        let len = hashes.len() as u64;
         let blank = |index| Symbol {
             count: -expected_count(len, index),
             ..Symbol::default()
         };
         let symbols = &mut self.symbols;
         symbols.extend((symbols.len()..end).map(blank));
-        for (hashes, next) in self.hashes.chunks(BLOCK).zip(self.next.chunks_mut(BLOCK)) {
-            let (mut active, mut len) = ([0_u8; BLOCK], 0);
+        for (hashes, next) in hashes.chunks(BLOCK).zip(self.next.chunks_mut(BLOCK)) {
+            // `active[..len]` lists the hashes that are in a further symbol before `end`.
+            let mut active = [0_u8; BLOCK];
+            let mut len = 0;
             for (slot, index) in next.iter().enumerate() {
                 active[len] = slot as u8;
                 len += usize::from((*index as usize) < end);
@@ -116,6 +103,7 @@ struct Peeled {
     hash: u64,
     /// 1 if it is the other side's, and -1 if it is this side's.
     sign: i64,
+    /// The first cell that holds it, and from which it has not been subtracted.
     next: u32,
 }
 
@@ -144,14 +132,12 @@ impl Decoder {
         self.cells.len()
     }
 
-    pub(in crate::engine) fn receive(&mut self, theirs: &[Symbol], mine: &mut Encoder) {
+    /// Takes both sides' next symbols, and *peels* the cells: a lone hash is taken out of every cell that
+    /// holds it, which may leave further ones alone.
+    pub(in crate::engine) fn receive(&mut self, theirs: &[Symbol], mine: &[Symbol]) {
         let start = self.cells.len();
         let my_len = self.my_len;
-        for ((theirs, mine), index) in theirs
-            .iter()
-            .zip(mine.symbols(start..start + theirs.len()))
-            .zip(start..)
-        {
+        for ((theirs, mine), index) in theirs.iter().zip(mine).zip(start..) {
             let offset =
                 expected_count(self.their_len, index).wrapping_sub(expected_count(my_len, index));
             let count = theirs.count.wrapping_sub(mine.count).wrapping_add(offset);
@@ -168,6 +154,7 @@ impl Decoder {
             }
         }
         let mut candidates: Vec<_> = (start..self.cells.len()).collect();
+        // What was peeled earlier is in the new cells too.
         for peeled in &mut self.peeled {
             peeled.subtract(&mut self.cells, &mut Vec::new());
         }
@@ -249,11 +236,11 @@ mod tests {
             }
             symbol
         });
-        let mut encoder = Encoder::new(hashes.clone());
+        let mut encoder = Encoder::default();
         assert!(
             [0..1, 1..32, 32..100]
                 .into_iter()
-                .flat_map(|indexes| encoder.symbols(indexes).to_vec())
+                .flat_map(|indexes| encoder.symbols(&hashes, indexes).to_vec())
                 .eq(defined)
         );
     }
@@ -265,14 +252,18 @@ mod tests {
         for _ in 0..50 {
             let [shared, only_theirs, only_mine] =
                 [500, rng.usize(0..200), rng.usize(0..200)].map(|count| hashes(&mut rng, count));
-            let mut encoder = Encoder::new([&shared[..], &only_theirs].concat());
-            let mut own = Encoder::new([&shared[..], &only_mine].concat());
-            let mut decoder =
-                Decoder::new(own.hashes().len() as u64, encoder.hashes().len() as u64);
+            let their_hashes = [&shared[..], &only_theirs].concat();
+            let my_hashes = [&shared[..], &only_mine].concat();
+            let mut encoder = Encoder::default();
+            let mut own = Encoder::default();
+            let mut decoder = Decoder::new(my_hashes.len() as u64, their_hashes.len() as u64);
             while decoder.difference().is_none() {
                 assert!(decoder.received() < 1000);
                 let next = decoder.received();
-                decoder.receive(encoder.symbols(next..next + 4), &mut own);
+                decoder.receive(
+                    encoder.symbols(&their_hashes, next..next + 4),
+                    own.symbols(&my_hashes, next..next + 4),
+                );
             }
             let (mut theirs, mut mine) = decoder.difference().unwrap();
             theirs.sort_unstable();

@@ -1,14 +1,16 @@
 //! Many documents in a store, a client that returns with many, and one busy document.
 
 use std::{
+    io::{BufRead, BufReader},
     path::Path,
+    process::Stdio,
     time::{Duration, Instant},
 };
 
 use lattice_core::prelude::*;
 use lattice_sync::{Node, Repo, transport::Tcp};
 
-use crate::{Set, builder, folder, listening, name, print, resident_bytes, spawn};
+use crate::{Naming, Set, builder, folder, listening, name, print, resident_bytes, spawn};
 
 fn small_state(number: usize) -> Set {
     let mut set = Set::new();
@@ -16,7 +18,7 @@ fn small_state(number: usize) -> Set {
     set
 }
 
-pub async fn fill(count: usize, path: &Path) {
+pub async fn fill(count: usize, path: &Path, name: Naming) {
     let repo = builder().store(path).serve_only().start().await.unwrap();
     for number in 0..count {
         let document = repo.open::<Set>(name(number)).await.unwrap();
@@ -30,7 +32,7 @@ fn filled(count: usize, path: &Path) {
     assert!(fill.status().unwrap().success());
 }
 
-async fn open_all(repo: &Repo, count: usize) -> Vec<Node<Set>> {
+async fn open_all(repo: &Repo, count: usize, name: Naming) -> Vec<Node<Set>> {
     let mut all = Vec::with_capacity(count);
     for number in 0..count {
         all.push(repo.open(name(number)).await.unwrap());
@@ -45,7 +47,7 @@ pub async fn stored(count: usize) {
 
     let before = resident_bytes();
     let start = Instant::now();
-    let repo = builder().store(&path).start().await.unwrap();
+    let _repo = builder().store(&path).start().await.unwrap();
     let time = start.elapsed();
     let started = resident_bytes();
     let file = std::fs::metadata(&path).unwrap().len() as f64 / 1e6;
@@ -54,39 +56,73 @@ pub async fn stored(count: usize) {
         (started - before) / 1e6
     );
     print(format!("{count} documents in a store"), measured, "1 s");
+}
 
-    let states: Vec<_> = (0..count / 10).map(small_state).collect();
+/// Serves a store until its standard input closes, which it does when the process that started it ends.
+pub async fn serve(path: &Path) {
+    let (tcp, address) = listening();
+    let server = builder().store(path).serve_only().transport(tcp);
+    let _server = server.start().await.unwrap();
+    println!("{address}");
+    std::io::stdin().lines().for_each(drop);
+}
+
+pub async fn idle(count: usize) {
+    let folder = folder();
+    let [server_path, client_path] = ["server", "client"].map(|file| folder.path().join(file));
+    filled(count, &server_path);
+    std::fs::copy(&server_path, &client_path).unwrap();
+    let mut server = spawn(&["serve", server_path.to_str().unwrap()]);
+    let mut server = server
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut lines = BufReader::new(server.stdout.take().unwrap()).lines();
+    let tcp = Tcp::loopback()
+        .dial(lines.next().unwrap().unwrap())
+        .unwrap();
+    let repo = builder().store(&client_path).transport(tcp);
+    let repo = repo.start().await.unwrap();
+
+    let started = resident_bytes();
+    let states: Vec<_> = (0..count).map(small_state).collect();
     let with_states = resident_bytes();
-    let open = open_all(&repo, count / 10).await;
+    let open = open_all(&repo, count, name).await;
+    for document in &open {
+        document.engine().synced().await.unwrap();
+    }
     assert!(open.iter().map(Node::state).eq(states.iter().cloned()));
-    let each = ((resident_bytes() - with_states) - (with_states - started)) / open.len() as f64;
+    let each = ((resident_bytes() - with_states) - (with_states - started)) / count as f64;
     print(
-        format!("{} of them open and idle", open.len()),
+        format!("{count} open, idle and in sync with a server"),
         format!("{each:.0} B each, beyond the state"),
         "4 kB",
     );
+    assert!(server.wait().unwrap().success());
 }
 
-pub async fn returning(count: usize) {
+pub async fn returning(count: usize, name: Naming) {
     const CHANGED: usize = 10;
 
     let folder = folder();
     let [server_path, client_path] = ["server", "client"].map(|file| folder.path().join(file));
-    filled(count, &server_path);
+    fill(count, &server_path, name).await;
     std::fs::copy(&server_path, &client_path).unwrap();
     let (tcp, address) = listening();
     let client = builder()
         .store(&client_path)
         .transport(Tcp::loopback().dial(address).unwrap());
     let client = client.start().await.unwrap();
-    let open = open_all(&client, count).await;
+    let open = open_all(&client, count, name).await;
     let changing = builder()
         .store(&server_path)
         .serve_only()
         .start()
         .await
         .unwrap();
-    (open_all(&changing, CHANGED).await.iter()).for_each(|document| document.insert(u64::MAX));
+    (open_all(&changing, CHANGED, name).await.iter())
+        .for_each(|document| document.insert(u64::MAX));
     changing.shutdown().await.unwrap();
 
     // The client's connection has waited in the listener's queue.
@@ -120,7 +156,10 @@ pub async fn returning(count: usize) {
         stats.loaded_documents
     );
     print(
-        format!("a client returns with {count}, {CHANGED} changed"),
+        format!(
+            "a client returns with {count} like {:.14}, {CHANGED} changed",
+            name(count)
+        ),
         measured,
         "30 B",
     );

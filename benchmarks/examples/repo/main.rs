@@ -17,8 +17,19 @@ fn builder() -> RepoBuilder {
     Repo::builder().kind::<Set>("board/")
 }
 
+/// Gives the name of the document with a number.
+type Naming = fn(usize) -> String;
+
 fn name(number: usize) -> String {
     format!("board/{number}")
+}
+
+fn uuid_name(number: usize) -> String {
+    let mut digits = format!("{:032x}", fastrand::Rng::with_seed(number as u64).u128(..));
+    for at in [20, 16, 12, 8] {
+        digits.insert(at, '-');
+    }
+    format!("board/{digits}")
 }
 
 /// Beside the build, since the system's temporary folder may be in memory.
@@ -47,7 +58,7 @@ fn resident_bytes() -> f64 {
 }
 
 fn print(case: impl Display, measured: impl Display, aim: &str) {
-    println!("{:<48}{:<64}{aim}", case.to_string(), measured.to_string());
+    println!("{:<60}{:<64}{aim}", case.to_string(), measured.to_string());
 }
 
 /// Each case has a process of its own, so that none uses memory that another has freed.
@@ -61,16 +72,21 @@ fn spawn(arguments: &[&str]) -> std::process::Command {
 async fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match &arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-        ["fill", count, path] => documents::fill(count.parse().unwrap(), path.as_ref()).await,
+        ["fill", count, path] => documents::fill(count.parse().unwrap(), path.as_ref(), name).await,
         ["stored", count] => documents::stored(count.parse().unwrap()).await,
-        ["return", count] => documents::returning(count.parse().unwrap()).await,
+        ["serve", path] => documents::serve(path.as_ref()).await,
+        ["idle", count] => documents::idle(count.parse().unwrap()).await,
+        ["return", count] => documents::returning(count.parse().unwrap(), name).await,
+        ["return-uuid", count] => documents::returning(count.parse().unwrap(), uuid_name).await,
         ["throughput", count] => documents::throughput(count.parse().unwrap()).await,
         ["crowd", count] => crowd::serve(count.parse().unwrap()).await,
         ["clients", count, address] => crowd::visit(count.parse().unwrap(), address).await,
         filter => {
             let cases = [
                 ("stored", 100_000),
+                ("idle", 10_000),
                 ("return", 10_000),
+                ("return-uuid", 10_000),
                 ("crowd", 1000),
                 ("throughput", 500_000),
             ];

@@ -3,7 +3,7 @@
 //! A join would keep whichever payload it had, and the replicas would differ for good. So a host that
 //! meets both answers with an ordinary δ, which every other replica can follow.
 
-use std::{collections::BTreeMap, fmt};
+use std::fmt;
 
 use lattice_core::{
     __private::{Question, disputed_field},
@@ -97,7 +97,7 @@ pub(crate) fn settle<T: Decompose>(
     judge: &Judge<'_, T>,
 ) -> Option<Settlement<T>> {
     let mut delta = T::bottom();
-    let mut fields = BTreeMap::new();
+    let mut disputes = Vec::new();
     disputed.for_each_irreducible(&mut |theirs| {
         let Some(mine) = state.__dispute(&theirs, Question::Mine) else {
             return;
@@ -107,15 +107,17 @@ pub(crate) fn settle<T: Decompose>(
         };
         if let Some(answer) = state.__dispute(&theirs, Question::Settle(ruling)) {
             delta.join_assign(&answer);
-            *fields.entry(disputed_field(&mine, &theirs)).or_default() += 1;
+            count_name(&mut disputes, disputed_field(&mine, &theirs));
         }
     });
-    let disputes = fields
-        .into_iter()
-        .map(|(field, names)| Dispute { field, names });
     let delta = state.absorb(delta);
-    (!delta.is_bottom()).then(|| Settlement {
-        delta,
-        disputes: disputes.collect(),
-    })
+    (!delta.is_bottom()).then(|| Settlement { delta, disputes })
+}
+
+/// Adds one name to the dispute of `field`. The disputes are in the order of their fields.
+fn count_name(disputes: &mut Vec<Dispute>, field: Option<String>) {
+    match disputes.binary_search_by(|dispute| dispute.field.cmp(&field)) {
+        Ok(known) => disputes[known].names += 1,
+        Err(new) => disputes.insert(new, Dispute { field, names: 1 }),
+    }
 }

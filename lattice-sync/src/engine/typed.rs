@@ -67,11 +67,15 @@ impl<T: Decompose, C, H> Typed<T, C, H> {
     pub(super) fn add_settlement(&mut self, settlement: Settlement<T>, is_logged: bool) {
         self.settlements += 1;
         self.add_written(settlement.delta, is_logged);
-        for dispute in settlement.disputes {
-            match (self.disputes.iter_mut()).find(|unread| unread.field == dispute.field) {
-                Some(unread) => unread.names += dispute.names,
-                None => self.disputes.push_back(dispute),
-            }
+        add_unread(&mut self.disputes, settlement.disputes);
+    }
+}
+
+fn add_unread(unread: &mut VecDeque<Dispute>, disputes: Vec<Dispute>) {
+    for dispute in disputes {
+        match (unread.iter_mut()).find(|unread| unread.field == dispute.field) {
+            Some(unread) => unread.names += dispute.names,
+            None => unread.push_back(dispute),
         }
     }
 }

@@ -1,5 +1,5 @@
 use std::{
-    fmt,
+    fmt, io,
     panic::{AssertUnwindSafe, catch_unwind},
     pin::Pin,
     sync::Arc,
@@ -183,17 +183,7 @@ impl<T: Replicated> Builder<T> {
         cell.wake_driver
             .get_or_init(|| Box::new(move || wake.command(Command::Wake)));
         let driver = Driver::new(loaded.open(config, self.fixed_id.is_some()), inbox);
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_time()
-            .build()
-            .map_err(StartError::Thread)?;
-        thread::Builder::new()
-            .name("lattice-engine".into())
-            .spawn({
-                let port = port.clone();
-                move || run_engine(|| runtime.block_on(driver.run()), &port)
-            })
-            .map_err(StartError::Thread)?;
+        spawn_engine(driver, port.clone()).map_err(StartError::Thread)?;
 
         let node = Node(Arc::new(EngineHandle {
             id,
@@ -249,13 +239,21 @@ fn refuse<R>(reason: &str) -> Result<R, StartError> {
     })
 }
 
-fn run_engine(run: impl FnOnce(), port: &Port) {
-    if catch_unwind(AssertUnwindSafe(run)).is_err() {
-        port.report_for_good(
-            "engine",
-            "the node has stopped after a panic in its engine's thread",
-        );
-    }
+/// Not generic, so that users do not compile the driver and a runtime for it.
+fn spawn_engine(driver: Driver, port: Port) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .build()?;
+    let run = move || {
+        if catch_unwind(AssertUnwindSafe(|| runtime.block_on(driver.run()))).is_err() {
+            port.report_for_good(
+                "engine",
+                "the node has stopped after a panic in its engine's thread",
+            );
+        }
+    };
+    let thread = thread::Builder::new().name("lattice-engine".into());
+    thread.spawn(run).map(drop)
 }
 
 impl<T> fmt::Debug for Builder<T> {

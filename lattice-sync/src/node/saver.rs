@@ -2,6 +2,7 @@
 
 use std::{
     error::Error,
+    io,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     thread::{self, JoinHandle},
     time::{Duration, Instant},
@@ -70,13 +71,24 @@ pub(crate) async fn start_with<T: Replicated>(
             Saver::new(opened.storage, cell, resting_id).run();
         }
     };
-    thread::Builder::new()
-        .name("lattice-store".into())
-        .spawn(run)
-        .map_err(StartError::Thread)?;
+    spawn_saver(Box::new(run)).map_err(StartError::Thread)?;
     let opened = opened.await.unwrap_or(Err(StoreErrorKind::Panicked));
     let loaded = opened.and_then(|mut opened| opened.0.take().ok_or(StoreErrorKind::Panicked));
     Ok(loaded.map_err(|kind| StoreError::new(&path, kind))?)
+}
+
+// These two take boxes, so that users do not compile the start of a thread for each type of state.
+
+fn spawn_saver(run: Box<dyn FnOnce() + Send>) -> io::Result<()> {
+    let thread = thread::Builder::new().name("lattice-store".into());
+    thread.spawn(run).map(drop)
+}
+
+fn spawn_compaction(
+    compact: Box<dyn FnOnce() -> Option<usize> + Send>,
+) -> io::Result<JoinHandle<Option<usize>>> {
+    let thread = thread::Builder::new().name("lattice-compact".into());
+    thread.spawn(compact)
 }
 
 /// Closes the store unless emptied: if the start is cancelled, no node will be there to stop it.
@@ -329,9 +341,7 @@ impl<T: Replicated> Saver<T> {
             log_bytes: log,
             has_succeeded: false,
         });
-        self.compaction = thread::Builder::new()
-            .name("lattice-compact".into())
-            .spawn(compact)
+        self.compaction = spawn_compaction(Box::new(compact))
             .inspect_err(|error| tracing::warn!(%error, "the store was not compacted"))
             .ok();
         self.logged_entries = 0;

@@ -178,7 +178,19 @@ impl<T: Decompose> StateCell<T> {
     where
         T: Replicated,
     {
-        let (mut contents, (delta, output)) = self.run_mutator(mutator);
+        let (contents, (delta, output)) = self.run_mutator(mutator);
+        (output, self.join_written(contents, delta))
+    }
+
+    /// The rest of [`commit`](Self::commit), compiled once for all mutators.
+    fn join_written(
+        &self,
+        mut contents: MutexGuard<'_, Contents<T>>,
+        delta: T,
+    ) -> Result<(), BadValue>
+    where
+        T: Replicated,
+    {
         // As after any pause. Such a write wakes the driver, which costs more than the clock.
         if contents.unsent.is_none() {
             contents.screen.refill();
@@ -189,7 +201,7 @@ impl<T: Decompose> StateCell<T> {
             contents.refused_writes += 1;
             drop(contents);
             tracing::warn!("{refusal}");
-            return (output, Err(refusal));
+            return Err(refusal);
         }
         if contents.state.join_assign(&delta) {
             if contents.is_stopped {
@@ -199,7 +211,7 @@ impl<T: Decompose> StateCell<T> {
             contents.last_local_change = contents.changes;
             self.send(contents, delta);
         }
-        (output, Ok(()))
+        Ok(())
     }
 
     #[cfg(not(all(target_family = "wasm", not(target_feature = "atomics"))))]

@@ -192,12 +192,7 @@ impl<T: Decompose, C> Simulator<T, C> {
 
     /// Loses every frame between the nodes of `side` and the others.
     pub fn partition(&mut self, side: &[usize]) {
-        for outside in (0..self.nodes.len()).filter(|node| !side.contains(node)) {
-            self.network.cuts.extend(
-                side.iter()
-                    .flat_map(|&inside| [(inside, outside), (outside, inside)]),
-            );
-        }
+        self.network.partition(side, self.nodes.len());
     }
 
     /// Ends every cut and partition.

@@ -94,6 +94,15 @@ pub(super) struct Network {
 }
 
 impl Network {
+    /// Cuts both directions between `side` and the others of this many nodes.
+    pub(super) fn partition(&mut self, side: &[usize], nodes: usize) {
+        for outside in (0..nodes).filter(|node| !side.contains(node)) {
+            for &inside in side {
+                self.cuts.extend([(inside, outside), (outside, inside)]);
+            }
+        }
+    }
+
     pub(super) fn send(&mut self, round: u64, frame: InTransit, rng: &mut fastrand::Rng) {
         if self.cuts.contains(&(frame.from, frame.to)) || rng.f64() < self.faults.loss {
             return;

@@ -12,7 +12,6 @@ mod shared;
 mod storage;
 
 use std::{
-    collections::BTreeMap,
     fmt,
     path::{Path, PathBuf},
 };
@@ -66,7 +65,8 @@ impl Identity {
 pub struct Store<T> {
     path: PathBuf,
     previous_id: Option<ReplicaId>,
-    migrations: BTreeMap<u32, Migration<T>>,
+    /// Each with the version that it starts from. Of two from one version, the later counts.
+    migrations: Vec<(u32, Migration<T>)>,
 }
 
 impl<T: Replicated> Store<T> {
@@ -77,7 +77,7 @@ impl<T: Replicated> Store<T> {
             // A path that cannot be resolved fails again at the start, which can say so.
             path: std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().into()),
             previous_id: None,
-            migrations: BTreeMap::new(),
+            migrations: Vec::new(),
         }
     }
 
@@ -109,7 +109,7 @@ impl<T: Replicated> Store<T> {
         convert: impl FnOnce(Old) -> T + Send + 'static,
     ) -> Self {
         self.migrations
-            .insert(from, Box::new(|file| file.load().map(convert)));
+            .push((from, Box::new(|file| file.load().map(convert))));
         self
     }
 
@@ -124,7 +124,13 @@ impl<T: Replicated> Store<T> {
     }
 
     pub(crate) fn has_migration_from(&self, version: u32) -> bool {
-        self.migrations.contains_key(&version)
+        self.migration_from(version).is_some()
+    }
+
+    fn migration_from(&self, version: u32) -> Option<usize> {
+        self.migrations
+            .iter()
+            .rposition(|(from, _)| *from == version)
     }
 
     /// Opens the file and loads its state, which blocks.
@@ -174,11 +180,14 @@ impl<T: Replicated> Store<T> {
         let state = if found.version == label.version {
             file.load()?
         } else {
-            let migration = self.migrations.remove(&found.version);
-            migration.ok_or(StoreErrorKind::TypeVersion {
-                found: found.version,
-                expected: label.version,
-            })?(&mut file)?
+            let index = self
+                .migration_from(found.version)
+                .ok_or(StoreErrorKind::TypeVersion {
+                    found: found.version,
+                    expected: label.version,
+                })?;
+            let (_, migrate) = self.migrations.swap_remove(index);
+            migrate(&mut file)?
         };
         if (found.version, found.fixed_id) != (label.version, label.fixed_id) {
             file.relabel(&record::encode(&state)?, label)?;

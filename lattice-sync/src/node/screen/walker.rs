@@ -64,14 +64,28 @@ impl Walker {
 
     #[inline]
     fn inner(&mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
-        if self.depth == SAFE_DEPTH {
+        if !self.enter() {
             return Err(Suspect);
+        }
+        let outcome = value.serialize(&mut *self);
+        self.leave();
+        outcome
+    }
+
+    /// Goes one level deeper, unless that is too deep to be sure of.
+    #[inline]
+    fn enter(&mut self) -> bool {
+        if self.depth == SAFE_DEPTH {
+            return false;
         }
         self.depth += 1;
         self.bytes += 2;
-        value.serialize(&mut *self)?;
+        true
+    }
+
+    #[inline]
+    fn leave(&mut self) {
         self.depth -= 1;
-        Ok(())
     }
 }
 
@@ -172,6 +186,15 @@ impl Serializer for &mut Walker {
     #[inline]
     fn serialize_seq(self, _: Option<usize>) -> Result<Self, Suspect> {
         Ok(self)
+    }
+
+    /// As the provided method, in a third of the code for each type.
+    #[inline]
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Outcome {
+        for item in items {
+            self.inner(&item)?;
+        }
+        Ok(())
     }
 
     #[inline]

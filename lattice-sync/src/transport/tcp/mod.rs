@@ -91,8 +91,12 @@ impl Tcp {
     /// # Errors
     ///
     /// If the address is malformed, not allowed without TLS, or cannot be bound.
-    pub fn listen(mut self, address: impl ToString) -> Result<Self, TcpError> {
-        let address = Address::parse(&address.to_string(), self.settings.only_loopback())?;
+    pub fn listen(self, address: impl ToString) -> Result<Self, TcpError> {
+        self.bind(&address.to_string())
+    }
+
+    fn bind(mut self, address: &str) -> Result<Self, TcpError> {
+        let address = Address::parse(address, self.settings.only_loopback())?;
         let bind = || -> io::Result<_> {
             let listener = TcpListener::bind(
                 &self
@@ -166,10 +170,10 @@ impl Tcp {
     pub(super) fn into_connections(self, port: Port) -> Arc<Connections> {
         Arc::new(Connections::new(self.settings, port))
     }
-}
 
-impl Transport for Tcp {
-    async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+    /// Apart from `start`, since an `async fn` is compiled in the crate that awaits it, and with it
+    /// all that it spawns.
+    fn spawn_tasks(self, port: &Port) -> io::Result<()> {
         let running = Arc::new(Connections::new(self.settings, port.clone()));
         let is_listening = !self.listeners.is_empty();
         for listener in self.listeners {
@@ -179,5 +183,11 @@ impl Transport for Tcp {
             port.spawn(Dialler::new(Arc::clone(&running), address, is_listening).run());
         }
         Ok(())
+    }
+}
+
+impl Transport for Tcp {
+    async fn start(self, port: Port) -> Result<(), Box<dyn Error + Send + Sync>> {
+        Ok(self.spawn_tasks(&port)?)
     }
 }

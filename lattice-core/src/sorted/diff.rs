@@ -5,7 +5,7 @@ use core::ops::ControlFlow;
 use super::{
     SortedMap,
     build::Builder,
-    tree::{Change, Mark, Position, Tree, VisitPair},
+    tree::{EditKind, Mark, Tree, VisitPair},
 };
 
 impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
@@ -82,8 +82,8 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
             return self.visit_edit(key, value, mark, side, visit);
         }
         let mut edits = self.edits.iter();
-        while let (edit_at, Some((key, value))) = (edits.first(), edits.pop_first()) {
-            if !self.visit_edit(key, value, edits.mark(edit_at), side, visit) {
+        while let Some((key, value, mark)) = edits.pop_edit() {
+            if !self.visit_edit(key, value, mark, side, visit) {
                 return false;
             }
         }
@@ -99,20 +99,14 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         side: Side,
         visit: VisitPair<'_, K, V>,
     ) -> bool {
-        let (mine, theirs) = match (side, mark.change) {
-            (Side::Draft, Change::Removed) | (Side::Origin, Change::Added) => return true,
-            (Side::Draft, Change::Added) => (edited, None),
-            (Side::Draft, Change::Replaced) => (edited, Some(self.original(mark.at))),
-            (Side::Origin, Change::Replaced) => (self.original(mark.at), Some(edited)),
-            (Side::Origin, Change::Removed) => (self.original(mark.at), None),
+        let (mine, theirs) = match (side, mark.kind) {
+            (Side::Draft, EditKind::Removed) | (Side::Origin, EditKind::Added) => return true,
+            (Side::Draft, EditKind::Added) => (edited, None),
+            (Side::Draft, EditKind::Replaced) => (edited, Some(self.base.value(mark.at))),
+            (Side::Origin, EditKind::Replaced) => (self.base.value(mark.at), Some(edited)),
+            (Side::Origin, EditKind::Removed) => (self.base.value(mark.at), None),
         };
         visit(key, mine, theirs)
-    }
-
-    #[inline]
-    fn original(&self, at: Position) -> &V {
-        let (_, value) = self.base.at(at);
-        value
     }
 
     /// The edit of a draft of `origin` that has made just one, as most do.
@@ -139,8 +133,8 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     pub(crate) fn minus_whole(&self, other: &Self, is_new: impl Fn(&V, &V) -> bool) -> Self {
         // Fast path: the draft replaced one value by a new one, so its overlay is the δ.
         if let Some((_, value, mark)) = self.sole_edit(other)
-            && let Change::Replaced = mark.change
-            && is_new(value, self.original(mark.at))
+            && let EditKind::Replaced = mark.kind
+            && is_new(value, self.base.value(mark.at))
         {
             return Self::plain(self.edits.clone(), 1);
         }
@@ -156,13 +150,13 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         // Fast path: the draft made one edit, so the δ is at most that entry. It keeps the mark,
         // which spares the join into the state a search.
         if let Some((key, value, mark)) = self.sole_edit(other) {
-            let delta = match mark.change {
-                Change::Added => self.edits.clone(),
-                Change::Replaced => match beyond(value, self.original(mark.at)) {
+            let delta = match mark.kind {
+                EditKind::Added => self.edits.clone(),
+                EditKind::Replaced => match beyond(value, self.base.value(mark.at)) {
                     Some(new) => Tree::one_marked((key.clone(), new), mark),
                     None => return Self::new(),
                 },
-                Change::Removed => return Self::new(),
+                EditKind::Removed => return Self::new(),
             };
             return Self::plain(delta, 1);
         }

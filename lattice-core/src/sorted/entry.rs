@@ -4,21 +4,22 @@ use core::borrow::Borrow;
 
 use super::{
     SortedMap,
-    tree::{Change, Mark, Position},
+    tree::{EditKind, Mark, Position},
 };
 
 /// A read steps over the removals in a draft's overlay one by one, so it may hold only this many.
 pub(super) const MAX_OVERLAID_REMOVALS: usize = 16;
 
+/// One key of a map, which may or may not have a value there.
 pub(crate) struct Entry<'a, K, V> {
     map: &'a mut SortedMap<K, V>,
-    location: Location,
+    key_at: KeyAt,
     is_occupied: bool,
 }
 
 /// Where a key is, or would go: `at` in the base, and `edit_at` in the overlay.
 #[derive(Clone, Copy)]
-enum Location {
+enum KeyAt {
     /// In a map that is no draft.
     Base { at: Position },
     /// In a draft that has not touched the key.
@@ -40,7 +41,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
             (edit_at, edit) = self.edits.search(key);
             if edit.is_some() {
                 return Entry {
-                    location: Location::Edited { edit_at },
+                    key_at: KeyAt::Edited { edit_at },
                     is_occupied: !self.edits.mark(edit_at).is_removal(),
                     map: self,
                 };
@@ -48,10 +49,10 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         }
         let (at, found) = self.base.search(key);
         Entry {
-            location: if is_drafting {
-                Location::Unedited { at, edit_at }
+            key_at: if is_drafting {
+                KeyAt::Unedited { at, edit_at }
             } else {
-                Location::Base { at }
+                KeyAt::Base { at }
             },
             is_occupied: found.is_some(),
             map: self,
@@ -68,7 +69,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         let (at, _) = self.base.floor(key)?;
         Some(Entry {
             map: self,
-            location: Location::Base { at },
+            key_at: KeyAt::Base { at },
             is_occupied: true,
         })
     }
@@ -96,9 +97,9 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
         if !self.is_occupied {
             return None;
         }
-        let (key, value) = match self.location {
-            Location::Base { at } | Location::Unedited { at, .. } => self.map.base.at(at),
-            Location::Edited { edit_at } => self.map.edits.at(edit_at),
+        let (key, value) = match self.key_at {
+            KeyAt::Base { at } | KeyAt::Unedited { at, .. } => self.map.base.at(at),
+            KeyAt::Edited { edit_at } => self.map.edits.at(edit_at),
         };
         Some((key, value))
     }
@@ -116,18 +117,18 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     /// if there is one, and otherwise under a clone of the base's key.
     #[inline]
     fn value_mut(&mut self, spare_key: Option<K>) -> &mut V {
-        let edit_at = match self.location {
-            Location::Base { at } => return self.map.base.value_mut(at),
-            Location::Unedited { at, .. } => {
+        let edit_at = match self.key_at {
+            KeyAt::Base { at } => return self.map.base.value_mut(at),
+            KeyAt::Unedited { at, .. } => {
                 let (key, value) = self.map.base.at(at);
                 let key = match spare_key {
                     Some(spare) => spare,
                     None => key.clone(),
                 };
                 let draft = self.map.draft_value.unwrap_or(V::clone)(value);
-                self.record((key, draft), Change::Replaced)
+                self.record((key, draft), EditKind::Replaced)
             }
-            Location::Edited { edit_at } => edit_at,
+            KeyAt::Edited { edit_at } => edit_at,
         };
         self.map.edits.value_mut(edit_at)
     }
@@ -160,23 +161,23 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     /// Sets the value. `key` must equal the key that was searched for.
     #[inline]
     pub(crate) fn insert(&mut self, key: K, value: V) {
-        match self.location {
-            Location::Base { at } if self.is_occupied => *self.map.base.value_mut(at) = value,
-            Location::Base { at } => {
+        match self.key_at {
+            KeyAt::Base { at } if self.is_occupied => *self.map.base.value_mut(at) = value,
+            KeyAt::Base { at } => {
                 let at = self.map.base.insert(at, (key, value), None);
-                self.location = Location::Base { at };
+                self.key_at = KeyAt::Base { at };
             }
-            Location::Unedited { .. } => {
-                let change = if self.is_occupied {
-                    Change::Replaced
+            KeyAt::Unedited { .. } => {
+                let kind = if self.is_occupied {
+                    EditKind::Replaced
                 } else {
-                    Change::Added
+                    EditKind::Added
                 };
-                self.record((key, value), change);
+                self.record((key, value), kind);
             }
-            Location::Edited { edit_at } => {
+            KeyAt::Edited { edit_at } => {
                 if !self.is_occupied {
-                    self.map.edits.set_change(edit_at, Change::Replaced);
+                    self.map.edits.set_kind(edit_at, EditKind::Replaced);
                 }
                 *self.map.edits.value_mut(edit_at) = value;
             }
@@ -189,20 +190,21 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
         if !self.is_occupied {
             return None;
         }
-        let removed = match self.location {
-            Location::Base { at } => self.map.base.remove(at).1,
-            Location::Unedited { at, .. } => {
-                self.record(self.map.base.at(at).clone(), Change::Removed);
-                self.map.base.at(at).1.clone()
+        let removed = match self.key_at {
+            KeyAt::Base { at } => self.map.base.remove(at).1,
+            KeyAt::Unedited { at, .. } => {
+                self.record(self.map.base.at(at).clone(), EditKind::Removed);
+                self.map.base.value(at).clone()
             }
-            Location::Edited { edit_at } if self.map.edits.mark(edit_at).is_in_base() => {
-                self.map.edits.set_change(edit_at, Change::Removed);
-                self.map.edits.at(edit_at).1.clone()
+            KeyAt::Edited { edit_at } if self.map.edits.mark(edit_at).is_in_base() => {
+                self.map.edits.set_kind(edit_at, EditKind::Removed);
+                self.map.edits.value(edit_at).clone()
             }
             // The draft added this key, so nothing is left to hide.
-            Location::Edited { edit_at } => self.map.edits.remove(edit_at).1,
+            KeyAt::Edited { edit_at } => self.map.edits.remove(edit_at).1,
         };
         self.map.len -= 1;
+        // The overlay does not count its removals, so any that could hold too many is settled.
         if !self.map.edits.is_within(MAX_OVERLAID_REMOVALS) {
             self.map.settle();
         }
@@ -210,13 +212,13 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     }
 
     /// Puts the first edit of this key into the overlay, and returns where.
-    fn record(&mut self, entry: (K, V), change: Change) -> Position {
-        let Location::Unedited { at, edit_at } = self.location else {
-            unreachable!()
+    fn record(&mut self, entry: (K, V), kind: EditKind) -> Position {
+        let KeyAt::Unedited { at, edit_at } = self.key_at else {
+            unreachable!("the overlay has this key already")
         };
-        let mark = Mark { at, change };
+        let mark = Mark { at, kind };
         let edit_at = self.map.edits.insert(edit_at, entry, Some(mark));
-        self.location = Location::Edited { edit_at };
+        self.key_at = KeyAt::Edited { edit_at };
         edit_at
     }
 }

@@ -199,10 +199,10 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     fn apply_edits(&mut self) {
         let overlay = mem::replace(&mut self.edits, Tree::EMPTY);
         let mut edits = overlay.iter();
-        while let (edit_at, Some((key, value))) = (edits.first(), edits.pop_first()) {
+        while let Some((key, value, mark)) = edits.pop_edit() {
             // The marks' positions are of no use, since each write may shift them.
             let (at, found) = self.base.search(key);
-            match (found, edits.mark(edit_at).is_removal()) {
+            match (found, mark.is_removal()) {
                 (Some(_), false) => *self.base.value_mut(at) = value.clone(),
                 (Some(_), true) => _ = self.base.remove(at),
                 (None, false) => _ = self.base.insert(at, (key.clone(), value.clone()), None),

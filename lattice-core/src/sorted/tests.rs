@@ -19,20 +19,22 @@ fn assert_reads_alike(map: &SortedMap<u16, u32>, model: &Model, keys: u16, rng: 
     assert_eq!(map.len(), model.len());
     let mut edits = map.edits.iter();
     let mut removals = 0;
-    while let (at, Some(_)) = (edits.first(), edits.pop_first()) {
-        removals += usize::from(edits.mark(at).is_removal());
+    while let Some((.., mark)) = edits.pop_edit() {
+        removals += usize::from(mark.is_removal());
     }
     assert!(removals <= super::entry::MAX_OVERLAID_REMOVALS);
     assert!(map.iter().eq(model.iter()));
 
-    let (low, high) = (rng.u16(..keys), rng.u16(..keys));
+    let low = rng.u16(..keys);
+    let high = rng.u16(..keys);
     assert_eq!(map.get(&low), model.get(&low));
     assert_eq!(map.floor(&low), model.range(..=low).next_back());
 
     let mut bound =
         |key| [Bound::Unbounded, Bound::Included(key), Bound::Excluded(key)][rng.usize(..3)];
     let range = (bound(low.min(high)), bound(low.max(high) + 1));
-    let (mut ours, mut theirs) = (map.range(range), model.range(range));
+    let mut ours = map.range(range);
+    let mut theirs = model.range(range);
     let mut ends = 0;
     while ends < 3 {
         let (got, expected) = if rng.bool() {
@@ -123,7 +125,8 @@ fn behaves_as_a_plain_map() {
                 }
                 _ => {
                     drop(other);
-                    let (start, growing) = (rng.u16(..keys), step % 100 < 50);
+                    let start = rng.u16(..keys);
+                    let growing = step % 100 < 50;
                     for offset in 0..rng.u16(1..keys / 2) {
                         let key = if step % 2 == 0 {
                             (start + offset) % keys

@@ -69,6 +69,39 @@ fn redundant_forms_are_normalized() {
     assert_eq!(normalized::<Antichain<Set<u8>>>("[[1],[1,2]]"), "[[1,2]]");
 }
 
+/// Decoding is fast for entries that ascend, and takes the rest one by one.
+#[test]
+fn entries_in_any_order_decode_to_their_join() {
+    fn decoded<T: DeserializeOwned>(value: &impl Serialize) -> T {
+        serde_json::from_str(&serde_json::to_string(value).unwrap()).unwrap()
+    }
+
+    fn check<T: Lattice + DeserializeOwned + std::fmt::Debug>(entries: &[impl Serialize]) {
+        let singly = entries.iter().map(|entry| decoded::<T>(&[entry]));
+        let joined = singly.fold(T::bottom(), |joined, one| joined.join(&one));
+        assert_eq!(decoded::<T>(&entries), joined);
+    }
+
+    let mut rng = fastrand::Rng::with_seed(1);
+    for _ in 0..200 {
+        let [inserted, removed] = [(); 2].map(|()| {
+            let mut keys: Vec<_> = (0..rng.usize(..20)).map(|_| rng.u8(..30)).collect();
+            let sorted = rng.usize(..=keys.len());
+            keys[..sorted].sort_unstable();
+            keys
+        });
+        check::<Set<u8>>(&inserted);
+        let values = inserted.iter().map(|key| (key, rng.u8(..3)));
+        check::<Map<u8, Max<u8>>>(&Vec::from_iter(values));
+        let epochs = inserted.iter().map(|key| (key, (rng.u8(..2), rng.u8(..3))));
+        check::<EpochMap<u8, Max<u8>>>(&Vec::from_iter(epochs));
+
+        let mut set = TwoPSet::from_iter(inserted.iter().copied());
+        removed.iter().for_each(|element| set.remove(element));
+        assert_eq!(decoded::<TwoPSet<u8>>(&(inserted, removed)), set);
+    }
+}
+
 #[test]
 fn any_key_round_trips_as_json() {
     let mut state = (

@@ -266,7 +266,8 @@ impl<'a> Comparison<'a> {
     /// Whether the type makes the same of the input with `other` in the place of its `part`.
     fn is_same_with(&self, part: &[u8], other: &[u8]) -> bool {
         let start = part.as_ptr().addr() - self.input.as_ptr().addr();
-        let (before, after) = (&self.input[..start], &self.input[start + part.len()..]);
+        let before = &self.input[..start];
+        let after = &self.input[start + part.len()..];
         let written = (self.round_trip)(&[before, other, after].concat());
         written.and_then(|written| digest(&written)) == Ok(self.outcome)
     }

@@ -9,12 +9,13 @@ use rmp::Marker;
 use serde::{
     Deserializer,
     de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Visitor},
-    forward_to_deserialize_any,
 };
 
 use super::{
     CodecError, Depth,
     audit::{Doubt, Doubts},
+    byte_elements::ByteElements,
+    nil::Nil,
     tokens::{Token, Tokens},
 };
 
@@ -252,42 +253,6 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     }
 }
 
-/// A nil inside some `Some`s.
-struct Nil {
-    somes: u8,
-}
-
-impl<'de> Deserializer<'de> for Nil {
-    type Error = CodecError;
-
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        match self.somes {
-            0 => visitor.visit_unit(),
-            somes => visitor.visit_some(Self { somes: somes - 1 }),
-        }
-    }
-
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        match self.somes.checked_sub(1) {
-            None => visitor.visit_none(),
-            Some(somes) => visitor.visit_some(Self { somes }),
-        }
-    }
-
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, CodecError> {
-        visitor.visit_newtype_struct(self)
-    }
-
-    forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf
-        unit unit_struct seq tuple tuple_struct map struct enum identifier ignored_any
-    }
-}
-
 /// What a visitor gets if the next value is bytes.
 #[derive(Clone, Copy)]
 enum BytesAs {
@@ -295,31 +260,13 @@ enum BytesAs {
     Sequence,
 }
 
-/// For each byte, that number in MessagePack.
-static NUMBERS: [[u8; 2]; 256] = {
-    let mut numbers = [[0xcc, 0]; 256];
-    let mut byte = 0;
-    while byte < 256 {
-        numbers[byte][1] = byte as u8;
-        byte += 1;
-    }
-    numbers
-};
-
 /// The elements of a sequence, or the entries of a map.
 struct Elements<'r, 'de> {
     reader: &'r mut Reader<'de>,
     len: usize,
     left: usize,
-    /// Set if the elements are bytes. The reader then gets each from `NUMBERS`, which spares every
-    /// element type a second deserializer.
+    /// Set if the elements are bytes.
     bytes: Option<ByteElements<'de>>,
-}
-
-struct ByteElements<'de> {
-    all: &'de [u8],
-    /// The input that follows them.
-    after: &'de [u8],
 }
 
 impl<'r, 'de> Elements<'r, 'de> {
@@ -352,11 +299,11 @@ impl<'r, 'de> Elements<'r, 'de> {
                 self.reader.depth.enter()?;
                 self.len = len;
             }
-            (&Token::Bytes(all), BytesAs::Sequence) => {
+            (&Token::Bytes(bytes), BytesAs::Sequence) => {
                 let after = self.reader.tokens.rest;
-                self.bytes = Some(ByteElements { all, after });
-                self.len = all.len();
-                token = Token::Sequence(all.len());
+                self.bytes = Some(ByteElements { bytes, after });
+                self.len = bytes.len();
+                token = Token::Sequence(bytes.len());
             }
             _ => {}
         }
@@ -370,18 +317,11 @@ impl<'r, 'de> Elements<'r, 'de> {
         if self.left == 0 {
             return false;
         }
-        if self.bytes.is_some() {
-            self.stage_byte();
+        if let Some(bytes) = &self.bytes {
+            self.reader.tokens.rest = bytes.number(self.len - self.left);
         }
         self.left -= 1;
         true
-    }
-
-    #[cold]
-    fn stage_byte(&mut self) {
-        if let Some(bytes) = &self.bytes {
-            self.reader.tokens.rest = &NUMBERS[usize::from(bytes.all[self.len - self.left])];
-        }
     }
 
     /// Fails if the visitor has succeeded without reading every element.

@@ -1,8 +1,10 @@
 //! How states and δs become bytes.
 
 mod audit;
+mod byte_elements;
 mod de;
 mod digest;
+mod nil;
 mod ser;
 mod tokens;
 

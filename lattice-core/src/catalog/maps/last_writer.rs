@@ -43,19 +43,19 @@ use crate::{
     )
 )]
 #[lattice(bound = "K: Ord + Clone, V: Clone + PartialEq")]
-pub struct LWWMap<K, V>(pub(crate) TombstoneMap<K, LWWRegister<Slot<V>>>);
+pub struct LWWMap<K, V>(pub(crate) TombstoneMap<K, LWWRegister<ValueOrRemoval<V>>>);
 
 /// `None` is a removal. It is encoded as a sequence, since most formats write `Some(None)` and
 /// `Some(())` as they write `None`.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct Slot<V>(Option<V>);
+pub(crate) struct ValueOrRemoval<V>(Option<V>);
 
-impl<V: Clone + PartialEq> Presence for LWWRegister<Slot<V>> {
+impl<V: Clone + PartialEq> Presence for LWWRegister<ValueOrRemoval<V>> {
     const IS_CHAIN: bool = true;
 
     #[inline]
     fn is_present(&self) -> bool {
-        matches!(self.get(), Some(Slot(Some(_))))
+        matches!(self.get(), Some(ValueOrRemoval(Some(_))))
     }
 
     /// A removal is no part of the value, and could only take a key from the new place.
@@ -69,11 +69,14 @@ impl<V: Clone + PartialEq> Presence for LWWRegister<Slot<V>> {
 }
 
 #[inline]
-pub(crate) fn inserted<V>(present: &LWWRegister<Slot<V>>) -> &V {
-    (present.get().and_then(|Slot(value)| value.as_ref())).expect("a present entry has a value")
+pub(crate) fn inserted<V>(present: &LWWRegister<ValueOrRemoval<V>>) -> &V {
+    (present
+        .get()
+        .and_then(|ValueOrRemoval(value)| value.as_ref()))
+    .expect("a present entry has a value")
 }
 
-impl<V: fmt::Debug> fmt::Debug for Slot<V> {
+impl<V: fmt::Debug> fmt::Debug for ValueOrRemoval<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.0 {
             Some(value) => value.fmt(f),
@@ -85,7 +88,7 @@ impl<V: fmt::Debug> fmt::Debug for Slot<V> {
 wrapper!(LWWMap<K, V>, "The empty map.");
 present_reads!(
     /// The entries of an [`LWWMap`], in the order of their keys.
-    LWWMapIter for LWWMap<K, V>: LWWRegister<Slot<V>>, inserted
+    LWWMapIter for LWWMap<K, V>: LWWRegister<ValueOrRemoval<V>>, inserted
 );
 
 impl<K, V> LWWMap<K, V> {
@@ -109,7 +112,7 @@ impl<K, V> LWWMap<K, V> {
         mut value: impl FnMut(&V) -> W,
     ) -> LWWMap<L, W> {
         LWWMap(convert_entries(&self.0, key, |register| {
-            register.convert(|Slot(old)| Slot(old.as_ref().map(&mut value)))
+            register.convert(|ValueOrRemoval(old)| ValueOrRemoval(old.as_ref().map(&mut value)))
         }))
     }
 }
@@ -127,8 +130,9 @@ impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {
     #[mutator]
     #[inline]
     pub fn insert_at(&mut self, #[replica] me: ReplicaId, time: u64, key: K, value: V) {
-        self.0
-            .update(key, |register| register.set_at(me, time, Slot(Some(value))));
+        self.0.update(key, |register| {
+            register.set_at(me, time, ValueOrRemoval(Some(value)))
+        });
     }
 
     /// Sets `key` at the wall clock's time, as [`LWWRegister::set_now`] does.
@@ -200,7 +204,7 @@ impl<K: Ord + Clone, V: Clone + PartialEq> LWWMap<K, V> {
         key: &Q,
     ) {
         self.0.update(key.to_owned(), |register| {
-            register.set_at(me, time, Slot(None))
+            register.set_at(me, time, ValueOrRemoval(None))
         });
     }
 }
@@ -218,14 +222,14 @@ impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for LWWMap<K, V> {
 by_value!([K: Ord + Clone, V: Clone] LWWMap<K, V> => MapIntoIter<K, V>, |map| map.iter().map(cloned));
 
 #[cfg(feature = "serde")]
-impl<V: serde::Serialize> serde::Serialize for Slot<V> {
+impl<V: serde::Serialize> serde::Serialize for ValueOrRemoval<V> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(&self.0)
     }
 }
 
 #[cfg(feature = "serde")]
-impl<'de, V: serde::Deserialize<'de>> serde::Deserialize<'de> for Slot<V> {
+impl<'de, V: serde::Deserialize<'de>> serde::Deserialize<'de> for ValueOrRemoval<V> {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut values = crate::encoding::sequence(deserializer)?;
         match values.len() {

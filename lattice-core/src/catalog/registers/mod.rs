@@ -8,12 +8,12 @@
 pub(crate) mod clock;
 mod flag;
 mod last_writer;
+mod moment;
 mod multi_value;
 mod payload;
-mod stamp;
 
 pub use flag::{DWFlag, DWFlagMutators, EWFlag, EWFlagMutators};
 pub use last_writer::{LWWRegister, LWWRegisterMutators};
+pub(super) use moment::Moment;
 pub use multi_value::{MVRegister, MVRegisterMutators};
 pub(crate) use payload::Payload;
-pub(super) use stamp::Moment;

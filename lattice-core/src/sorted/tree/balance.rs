@@ -7,8 +7,8 @@ use triomphe::Arc;
 
 use super::{
     node::{Branch, Leaf, MAX_CHILDREN, Node, lost},
+    outline::Outline,
     position::Position,
-    shape::Shape,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,7 +19,7 @@ pub(super) enum Fill {
 }
 
 impl Fill {
-    pub(super) fn of(node: &dyn Shape, max_entries: usize) -> Self {
+    pub(super) fn of(node: &dyn Outline, max_entries: usize) -> Self {
         let max = match node.height() {
             0 => max_entries,
             _ => MAX_CHILDREN,
@@ -98,7 +98,8 @@ impl<K: Clone, V: Clone> Branch<K, V> {
                 (lower.fences.remove(kept - 1), upper)
             }
             Node::Leaf(lower) => {
-                let fence = lower.entries.as_slice()[kept].0.clone();
+                let (first_moved, _) = &lower.entries.as_slice()[kept];
+                let fence = first_moved.clone();
                 let upper = Node::Leaf(Leaf {
                     entries: lower.entries.split_off(kept),
                     marks: lower.marks.split_off(kept),

@@ -12,11 +12,11 @@ use super::position::Position;
 pub(crate) struct Mark {
     /// Where the key is in the base, or would be.
     pub(crate) at: Position,
-    pub(crate) change: Change,
+    pub(crate) kind: EditKind,
 }
 
 #[derive(Clone, Copy)]
-pub(crate) enum Change {
+pub(crate) enum EditKind {
     /// The base lacks the key.
     Added,
     /// The value stands in for that of the base.
@@ -29,17 +29,17 @@ impl Mark {
     /// For a single entry that comes from no draft.
     pub(super) const UNKNOWN: Self = Self {
         at: Position::START,
-        change: Change::Added,
+        kind: EditKind::Added,
     };
 
     #[inline]
     pub(crate) fn is_in_base(self) -> bool {
-        !matches!(self.change, Change::Added)
+        !matches!(self.kind, EditKind::Added)
     }
 
     #[inline]
     pub(crate) fn is_removal(self) -> bool {
-        matches!(self.change, Change::Removed)
+        matches!(self.kind, EditKind::Removed)
     }
 }
 

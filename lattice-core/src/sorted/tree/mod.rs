@@ -14,9 +14,9 @@ mod build;
 mod diff;
 mod mark;
 mod node;
+mod outline;
 mod position;
 mod search;
-mod shape;
 mod span;
 
 use alloc::vec::Vec;
@@ -25,7 +25,7 @@ use core::{borrow::Borrow, ops::Bound, ptr};
 use triomphe::Arc;
 
 use balance::rebalance;
-pub(crate) use mark::{Change, Mark};
+pub(crate) use mark::{EditKind, Mark};
 use node::{Node, lost};
 pub(crate) use position::Position;
 use search::{child_for, find};
@@ -171,7 +171,7 @@ impl<K, V> Tree<K, V> {
             Ok(slot) => slot,
             // The key is below all of its leaf, so the entry ends the leaf before, if there is one.
             Err(0) => {
-                let at = shape::end_before(self.root()?, start)?.previous();
+                let at = outline::end_before(self.root()?, start)?.previous();
                 return Some((at, self.at(at)));
             }
             Err(slot) => slot - 1,
@@ -191,6 +191,12 @@ impl<K, V> Tree<K, V> {
     #[inline]
     pub(crate) fn at(&self, at: Position) -> &(K, V) {
         &self.leaf(at)[at.slot(0)]
+    }
+
+    #[inline]
+    pub(crate) fn value(&self, at: Position) -> &V {
+        let (_, value) = self.at(at);
+        value
     }
 
     /// Only for an overlay.
@@ -252,9 +258,9 @@ impl<K: Clone, V: Clone> Tree<K, V> {
     }
 
     /// Only for an overlay.
-    pub(crate) fn set_change(&mut self, at: Position, change: Change) {
+    pub(crate) fn set_kind(&mut self, at: Position, kind: EditKind) {
         let changed = Mark {
-            change,
+            kind,
             ..self.mark(at)
         };
         match self.leaf_mut(at) {
@@ -289,6 +295,7 @@ impl<K: Clone, V: Clone> Tree<K, V> {
         let leaf = self.leaf_mut(at);
         let removed = leaf.remove(at.slot(0));
         let left = leaf.entries().len();
+        // A root has no least size, but an empty tree has no root.
         if is_lone_leaf {
             if left == 0 {
                 self.root = None;
@@ -330,7 +337,7 @@ impl<K: Clone, V: Clone> Tree<K, V> {
 impl<K: Ord, V> Tree<K, V> {
     pub(crate) fn assert_balanced(&self) {
         use balance::Fill;
-        use shape::Shape;
+        use outline::Outline;
 
         fn check<K: Ord, V>(node: &Node<K, V>, low: Option<&K>, high: Option<&K>) {
             let fill = |node: &Node<K, V>| Fill::of(node, Node::<K, V>::MAX_ENTRIES);

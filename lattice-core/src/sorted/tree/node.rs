@@ -7,9 +7,9 @@ use triomphe::Arc;
 
 use super::{
     mark::{Mark, Marks},
+    outline::Outline,
     position::Position,
     search::is_cheap,
-    shape::Shape,
 };
 
 /// Unit tests use tiny nodes, so that a few hundred entries make a deep tree.
@@ -137,9 +137,10 @@ impl<K, V> Node<K, V> {
             entries: Vec::with_capacity(2),
             marks: Marks::NONE,
         });
-        let (Self::One(entry, mark), Self::Leaf(leaf)) = (mem::replace(self, empty), self) else {
+        let Self::One(entry, mark) = mem::replace(self, empty) else {
             lost()
         };
+        let Self::Leaf(leaf) = self else { lost() };
         leaf.entries.insert(0, entry);
         if keeps_mark {
             leaf.marks.insert(0, mark);
@@ -148,7 +149,7 @@ impl<K, V> Node<K, V> {
     }
 }
 
-impl<K, V> Shape for Node<K, V> {
+impl<K, V> Outline for Node<K, V> {
     #[inline]
     fn height(&self) -> u8 {
         match self {
@@ -165,7 +166,7 @@ impl<K, V> Shape for Node<K, V> {
         }
     }
 
-    fn child(&self, slot: usize) -> &dyn Shape {
+    fn child(&self, slot: usize) -> &dyn Outline {
         let Self::Branch(branch) = self else { lost() };
         &*branch.children.as_slice()[slot]
     }
@@ -223,6 +224,7 @@ fn growth(len: usize, max_entries: usize) -> usize {
     }
 }
 
+/// Whether a leaf that is about to lose an entry should give back its spare room.
 #[inline]
 fn is_wasteful(len: usize, capacity: usize) -> bool {
     capacity > 2 * len + 2

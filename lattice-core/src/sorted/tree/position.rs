@@ -13,7 +13,7 @@ impl Position {
     /// The greatest position in a tree of this height, which is past every slot.
     #[inline]
     pub(super) fn last(height: u8) -> Self {
-        Self(u64::MAX >> (56 - 8 * height))
+        Self(bytes_up_to(height))
     }
 
     /// Which child to take at this height; at height 0, which entry.
@@ -31,13 +31,13 @@ impl Position {
     /// The first position under the child `slot` of the branch at `height`.
     #[inline]
     pub(super) fn start_of(self, height: u8, slot: usize) -> Self {
-        Self(self.with_slot(height, slot).0 & !Self::last(height - 1).0)
+        Self(self.with_slot(height, slot).0 & !bytes_up_to(height - 1))
     }
 
     /// The last position under the child `slot` of the branch at `height`.
     #[inline]
     pub(super) fn end_of(self, height: u8, slot: usize) -> Self {
-        Self(self.with_slot(height, slot).0 | Self::last(height - 1).0)
+        Self(self.with_slot(height, slot).0 | bytes_up_to(height - 1))
     }
 
     /// Where this position's entry is once the child `slot` of the branch at `height` has been split,
@@ -61,4 +61,10 @@ impl Position {
     pub(super) fn previous(self) -> Self {
         Self(self.0 - 1)
     }
+}
+
+/// A mask of the bytes for this height and those below it.
+#[inline]
+fn bytes_up_to(height: u8) -> u64 {
+    u64::MAX >> (56 - 8 * height)
 }

@@ -94,7 +94,8 @@ fn count_each<T>(items: &[T], len: usize, is_before: impl Fn(&T) -> bool + Copy)
 /// the next. With branches, the processor fetches ahead along its guess.
 #[inline]
 fn bisect<T>(items: &[T], compare: impl Fn(&T) -> Ordering + Copy) -> Result<usize, usize> {
-    let (mut low, mut high) = (0, items.len());
+    let mut low = 0;
+    let mut high = items.len();
     while low < high {
         let middle = low.midpoint(high);
         match compare(&items[middle]) {
@@ -125,6 +126,7 @@ pub(super) fn seek<K: Ord, V>(entries: &[(K, V)], from: usize, key: &K) -> Resul
     Err(slot)
 }
 
+/// [`find`], for the callers that seldom need it.
 #[inline(never)]
 pub(super) fn find_out_of_line<K: Ord, V>(entries: &[(K, V)], key: &K) -> Result<usize, usize> {
     find(entries, key)

@@ -5,8 +5,8 @@ use core::ptr;
 use super::{
     mark::Mark,
     node::{Node, lost},
+    outline::{self, Walk},
     position::Position,
-    shape::{self, Walk},
 };
 
 /// The entries of a tree between two positions, from either end.
@@ -90,9 +90,17 @@ impl<'a, K, V> Span<'a, K, V> {
         Some((key, value))
     }
 
+    /// As [`pop_first`](Self::pop_first), for an overlay.
+    pub(crate) fn pop_edit(&mut self) -> Option<(&'a K, &'a V, Mark)> {
+        let at = self.first();
+        let (key, value) = self.pop_first()?;
+        Some((key, value, self.mark(at)))
+    }
+
     pub(crate) fn pop_last(&mut self) -> Option<(&'a K, &'a V)> {
-        let (Some(last), [rest @ .., (key, value)]) = (self.last(), self.tail) else {
-            return None;
+        let last = self.last()?;
+        let [rest @ .., (key, value)] = self.tail else {
+            lost()
         };
         self.tail = rest;
         self.to = last;
@@ -115,7 +123,7 @@ impl<'a, K, V> Span<'a, K, V> {
     fn look_up_head(&mut self) {
         let root = self.root();
         if let Node::Branch(_) = root {
-            let Some(first) = shape::first_from(root, self.from) else {
+            let Some(first) = outline::first_from(root, self.from) else {
                 self.to = Position::START;
                 return;
             };
@@ -133,7 +141,7 @@ impl<'a, K, V> Span<'a, K, V> {
     #[inline(never)]
     fn look_up_tail(&mut self) {
         let root = self.root();
-        match shape::end_before(root, self.to) {
+        match outline::end_before(root, self.to) {
             Some(end) => {
                 self.to = end;
                 (self.tail, _) = root.leaf(end).entries().split_at(end.slot(0));
@@ -165,7 +173,7 @@ impl<'a, K, V> Span<'a, K, V> {
             at: theirs,
             limit: other_limit,
         };
-        let Some(ends) = shape::shared_ends(&mine, &theirs) else {
+        let Some(ends) = outline::shared_ends(&mine, &theirs) else {
             return false;
         };
         [self.from, other.from] = ends;

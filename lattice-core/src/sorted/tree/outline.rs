@@ -5,7 +5,7 @@ use core::ptr;
 use super::position::Position;
 
 /// A node, without its keys and values. No node is empty.
-pub(super) trait Shape {
+pub(super) trait Outline {
     /// 0 for a leaf.
     fn height(&self) -> u8;
 
@@ -13,11 +13,11 @@ pub(super) trait Shape {
     fn width(&self) -> usize;
 
     /// Only for a branch.
-    fn child(&self, slot: usize) -> &dyn Shape;
+    fn child(&self, slot: usize) -> &dyn Outline;
 }
 
 /// Where the first entry at or after `from` is.
-pub(super) fn first_from(node: &dyn Shape, from: Position) -> Option<Position> {
+pub(super) fn first_from(node: &dyn Outline, from: Position) -> Option<Position> {
     let height = node.height();
     let slot = from.slot(height);
     if height == 0 {
@@ -28,8 +28,8 @@ pub(super) fn first_from(node: &dyn Shape, from: Position) -> Option<Position> {
 }
 
 /// The position just past the last entry before `to`, in that entry's leaf.
-pub(super) fn end_before(root: &dyn Shape, to: Position) -> Option<Position> {
-    fn within(node: &dyn Shape, to: Position) -> Option<Position> {
+pub(super) fn end_before(root: &dyn Outline, to: Position) -> Option<Position> {
+    fn within(node: &dyn Outline, to: Position) -> Option<Position> {
         let height = node.height();
         let width = node.width();
         let slot = to.slot(height).min(width);
@@ -51,7 +51,7 @@ pub(super) fn end_before(root: &dyn Shape, to: Position) -> Option<Position> {
 
 /// One of two walks that go through their trees in step.
 pub(super) struct Walk<'a> {
-    pub(super) root: &'a dyn Shape,
+    pub(super) root: &'a dyn Outline,
     /// The next entry.
     pub(super) at: Position,
     /// The walk may not skip this position.
@@ -74,7 +74,7 @@ pub(super) fn shared_ends(mine: &Walk<'_>, theirs: &Walk<'_>) -> Option<[Positio
 }
 
 /// The node of that height on the way to `at`.
-fn descend(mut node: &dyn Shape, at: Position, height: u8) -> &dyn Shape {
+fn descend(mut node: &dyn Outline, at: Position, height: u8) -> &dyn Outline {
     while node.height() > height {
         node = node.child(at.slot(node.height()));
     }
@@ -82,7 +82,7 @@ fn descend(mut node: &dyn Shape, at: Position, height: u8) -> &dyn Shape {
 }
 
 /// The position just past the last entry of `node`, given one within it.
-fn end(node: &dyn Shape, within: Position) -> Position {
+fn end(node: &dyn Outline, within: Position) -> Position {
     match node.height() {
         0 => within.with_slot(0, node.width()),
         height => {

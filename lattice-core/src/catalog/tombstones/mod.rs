@@ -3,8 +3,12 @@
 //! It is the lattice `Map<K, A>`, and encodes as that. But the tombstones are stored apart, so that
 //! a read never steps over them.
 
+mod interleaved;
+
 use alloc::vec::Vec;
-use core::{borrow::Borrow, cmp::Ordering, fmt, mem};
+use core::{borrow::Borrow, cmp::Ordering, fmt};
+
+use interleaved::Interleaved;
 
 use crate::{
     Decompose, Lattice, Piece, ReplicaId,
@@ -12,7 +16,7 @@ use crate::{
         map::{check_entry, count_irreducibles},
         sum::above_bottom,
     },
-    sorted::{Entry, Iter, SortedMap, VisitPair, count_ascending, sort_and_combine},
+    sorted::{Entry, SortedMap, VisitPair, count_ascending, sort_and_combine},
     traits::{Defaults, Growth, Question},
 };
 
@@ -50,15 +54,7 @@ impl<K, A> TombstoneMap<K, A> {
 
     /// The entries and the tombstones, in the order of their keys.
     pub(crate) fn all(&self) -> Interleaved<'_, K, A> {
-        let mut present = self.present.iter();
-        let mut removed = self.removed.iter();
-        Interleaved {
-            next_present: present.next(),
-            next_removed: removed.next(),
-            present,
-            removed,
-            order: self.order,
-        }
+        Interleaved::new(self.present.iter(), self.removed.iter(), self.order)
     }
 
     pub(crate) fn total_len(&self) -> usize {
@@ -72,33 +68,6 @@ impl<K, A> TombstoneMap<K, A> {
         K: Borrow<Q>,
     {
         self.present.get(key).or_else(|| self.removed.get(key))
-    }
-}
-
-/// The iterator of [`TombstoneMap::all`].
-pub(crate) struct Interleaved<'a, K, A> {
-    next_present: Option<(&'a K, &'a A)>,
-    next_removed: Option<(&'a K, &'a A)>,
-    present: Iter<'a, K, A>,
-    removed: Iter<'a, K, A>,
-    order: Option<fn(&K, &K) -> Ordering>,
-}
-
-impl<'a, K, A> Iterator for Interleaved<'a, K, A> {
-    type Item = (&'a K, &'a A);
-
-    fn next(&mut self) -> Option<Self::Item> {
-        let is_present_next = match (self.next_present, self.next_removed, self.order) {
-            (Some((present, _)), Some((removed, _)), Some(order)) => {
-                order(present, removed).is_lt()
-            }
-            (present, ..) => present.is_some(),
-        };
-        if is_present_next {
-            mem::replace(&mut self.next_present, self.present.next())
-        } else {
-            mem::replace(&mut self.next_removed, self.removed.next())
-        }
     }
 }
 
@@ -157,12 +126,14 @@ impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
         entry.update(key, A::is_present, Self::bury_in(&mut self.removed), edit)
     }
 
+    /// Fills a vacant present entry with the key's tombstone, or else with ⊥.
     fn exhume(vacant: &mut Entry<'_, K, A>, key: &K, removed: &mut SortedMap<K, A>) {
         let value = removed.remove(key).unwrap_or_else(A::bottom);
         vacant.insert(key.clone(), value);
     }
 
-    /// Made here, so that it is of one type for all edits, and is compiled once.
+    /// Moves an entry that is no longer present to `removed`, or drops it if it is ⊥. The closure is
+    /// made here, so that it is compiled once for all edits.
     fn bury_in(removed: &mut SortedMap<K, A>) -> impl FnOnce(Entry<'_, K, A>) {
         |entry| {
             let Some((key, _)) = entry.get() else { return };
@@ -220,6 +191,7 @@ impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
     /// Such a meeting is left to the sorted maps, which have faster ways.
     #[inline]
     fn only_updates(&self, other: &Self) -> bool {
+        // No key of `self` that is not among `other`'s present entries has a tombstone there.
         let revives_nothing = || {
             self.present.all_against(&other.present, |key, _, theirs| {
                 theirs.is_some() || other.removed.get(key).is_none()
@@ -391,7 +363,9 @@ impl<K: serde::Serialize, A: serde::Serialize> serde::Serialize for TombstoneMap
 
         let mut entries = serializer.serialize_seq(Some(self.total_len()))?;
         // Fast path: the δ of one write.
-        if let (Some(only), true) = (self.present.only(), self.removed.is_empty()) {
+        if self.removed.is_empty()
+            && let Some(only) = self.present.only()
+        {
             entries.serialize_element(&only)?;
         } else {
             for entry in self.all() {

@@ -14,6 +14,7 @@ mod compose;
 mod encoding;
 pub mod laws;
 mod mutation;
+pub mod nested;
 mod replica_id;
 mod sequence;
 mod sorted;
@@ -27,7 +28,6 @@ pub mod __private;
 pub use catalog::{
     counters::{BoundedCounter, GCounter, InsufficientRights, LexCounter, PNCounter},
     maps::{EpochMap, GMap, LWWMap, ORMap},
-    nested,
     nested::one_of::DotEnum,
     registers::{DWFlag, EWFlag, LWWRegister, MVRegister},
     root::{Root, RootMutators},

@@ -6,7 +6,7 @@ pub mod nested;
 pub mod registers;
 pub mod root;
 pub mod sets;
-mod signposts;
+pub(crate) mod signposts;
 mod tombstones;
 
 /// `new`, `Default` and `Debug` for a wrapper of one field, without the bounds of a derive.

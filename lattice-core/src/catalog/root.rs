@@ -38,7 +38,9 @@ use crate::{Decompose, DotStore, Lattice, causal::Causal, mutators};
     )
 )]
 #[lattice(bound = "S: DotStore")]
-pub struct Root<S>(pub(crate) Causal<S>);
+pub struct Root<S> {
+    pub(crate) causal: Causal<S>,
+}
 
 #[mutators]
 impl<S: DotStore> Root<S> {
@@ -52,7 +54,7 @@ impl<S: DotStore> Root<S> {
     #[mutator]
     #[inline]
     pub fn edit<R>(&mut self, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
-        edit(&mut self.0.open().edit())
+        edit(&mut self.causal.open().edit())
     }
 
     /// As [`edit`](Self::edit), for an `edit` that can fail.
@@ -76,7 +78,8 @@ impl<S: DotStore> Root<S> {
     /// If `store` uses one part twice.
     #[must_use]
     pub fn convert<R: DotStore>(&self, store: impl FnOnce(&S) -> R) -> Root<R> {
-        Root(self.0.with_store(store(self)))
+        let causal = self.causal.with_store(store(self));
+        Root { causal }
     }
 }
 
@@ -84,7 +87,7 @@ impl<S> Deref for Root<S> {
     type Target = S;
 
     fn deref(&self) -> &S {
-        &self.0.store
+        &self.causal.store
     }
 }
 
@@ -96,6 +99,6 @@ impl<S: DotStore> Default for Root<S> {
 
 impl<S: fmt::Debug> fmt::Debug for Root<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.causal.fmt(f)
     }
 }

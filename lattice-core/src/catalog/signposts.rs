@@ -1,7 +1,11 @@
 //! Methods that people expect of the catalog's types and that those cannot have. They never compile,
 //! and their errors say what to write.
 
-use crate::{EpochMap, ORMap, nested};
+use super::nested::{
+    Counter, DWFlag, EWFlag, LWWRegister, MVRegister, Max, Min, ORMap, ORSet, OneOf, Optional,
+    RWSet,
+};
+use crate::EpochMap;
 
 #[diagnostic::on_unimplemented(
     message = "an `ORMap` edits a value in place and never replaces it",
@@ -18,12 +22,12 @@ pub trait NoInsertInORMap {}
 pub trait NoInsertInEpochMap {}
 
 #[doc(hidden)]
-impl<K, S> ORMap<K, S> {
+impl<K, S> crate::ORMap<K, S> {
     pub fn insert<V: NoInsertInORMap>(&mut self, _: K, _: V) {}
 }
 
 #[doc(hidden)]
-impl<K, S> nested::ORMap<K, S> {
+impl<K, S> ORMap<K, S> {
     pub fn insert<V: NoInsertInORMap>(&self, _: K, _: V) {}
 }
 
@@ -44,12 +48,13 @@ pub trait Handle {}
 macro_rules! only_on_the_handle {
     ($name:ident $(<$($param:ident),+>)? { $($method:ident($($argument:ty),*);)+ }) => {
         #[doc(hidden)]
-        impl $(<$($param),+>)? nested::$name $(<$($param),+>)? {
+        impl $(<$($param),+>)? $name $(<$($param),+>)? {
             // The binder keeps the compiler from checking the bound before a call.
-            $(pub fn $method(&self $(, _: $argument)*) where for<'a> Self: Handle {})+
+            $(pub fn $method(&self $(, _: $argument)*) where for<'a> Self: $crate::catalog::signposts::Handle {})+
         }
     };
 }
+pub(crate) use only_on_the_handle;
 
 type Me = crate::ReplicaId;
 
@@ -62,26 +67,25 @@ only_on_the_handle! { Max<T> { raise(Me, T); clear(); } }
 only_on_the_handle! { Min<T> { lower(Me, T); clear(); } }
 only_on_the_handle! { ORSet<T> { insert(Me, T); remove(impl Sized); clear(); } }
 only_on_the_handle! { RWSet<T> { insert(Me, T); remove(Me, impl Sized); clear(); } }
-only_on_the_handle! { ORMap<K, S> { remove(impl Sized); clear(); } }
+only_on_the_handle! { ORMap<K, S> { remove(impl Sized); rename(Me, impl Sized, K); retain(impl FnMut(&K, &S) -> bool); clear(); } }
 only_on_the_handle! { Optional<S> { clear(); } }
 only_on_the_handle! { OneOf<E> { clear(); } }
 
-#[doc(hidden)]
-impl<K, S: crate::DotStore> nested::ORMap<K, S> {
-    pub fn update<R>(&self, _: K, _: impl FnOnce(&mut S::Edit<'_>) -> R) -> R
-    where
-        for<'a> Self: Handle,
-    {
-        unreachable!("no type is a `Handle`")
-    }
+/// The same for the mutators that lend the handle of a part, `S`, to a closure.
+macro_rules! lent_only_by_the_handle {
+    ($name:ident<$($param:ident),+> { $($method:ident($($argument:ty),*) -> $output:ty;)+ }) => {
+        #[doc(hidden)]
+        impl<$($param),+> $name<$($param),+> where S: $crate::DotStore {
+            $(pub fn $method<R>(&self, $(_: $argument,)* _: impl FnOnce(&mut S::Edit<'_>) -> R) -> $output
+            where
+                for<'a> Self: $crate::catalog::signposts::Handle,
+            {
+                unreachable!("no type is a `Handle`")
+            })+
+        }
+    };
 }
+pub(crate) use lent_only_by_the_handle;
 
-#[doc(hidden)]
-impl<S: crate::DotStore> nested::Optional<S> {
-    pub fn update<R>(&self, _: Me, _: impl FnOnce(&mut S::Edit<'_>) -> R) -> R
-    where
-        for<'a> Self: Handle,
-    {
-        unreachable!("no type is a `Handle`")
-    }
-}
+lent_only_by_the_handle! { ORMap<K, S> { update(K) -> R; update_existing(impl Sized) -> Option<R>; } }
+lent_only_by_the_handle! { Optional<S> { update(Me) -> R; update_existing() -> Option<R>; } }

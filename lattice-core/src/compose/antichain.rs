@@ -28,6 +28,11 @@ impl<A: Lattice> Poset for A {
 ///
 /// An insertion compares the value with every element, so this is for small frontiers.
 ///
+/// Writing and merging need `P: Ord` besides [`Poset`]. A partial order cannot arrange elements that
+/// are incomparable, as all of these are, and equal antichains must iterate, hash and encode alike
+/// on every replica. Any total order will do, such as the derived one: it need not agree with the
+/// partial one. Reading needs no `Ord`.
+///
 /// ```
 /// use lattice_core::{Antichain, Poset, prelude::*};
 ///

@@ -15,7 +15,8 @@ pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Vi
     let known = Samples::new(samples.states().chain(&all_parts));
 
     samples.all(Law::JoinsBack, |[a]| {
-        let (mut parts, mut pieces) = (Vec::new(), Vec::new());
+        let mut parts = Vec::new();
+        let mut pieces = Vec::new();
         a.for_each_irreducible(&mut |part| parts.push(part));
         a.for_each_piece(&mut |piece| pieces.push(piece()));
         [parts, pieces, a.decompose()]
@@ -49,7 +50,8 @@ pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Vi
         same(&a.delta(b), &defined_delta(a, b))
     })?;
     samples.all(Law::LeastDelta, |[a, b, c]| {
-        let (delta, joined) = (a.delta(b), a.join(b));
+        let delta = a.delta(b);
+        let joined = a.join(b);
         same(&delta.join(b), &joined) && (delta.leq(c) || !same(&c.join(b), &joined))
     })?;
     samples.all(Law::Absorb, |[a, b]| {
@@ -57,7 +59,8 @@ pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Vi
         same(&joined.absorb(b.clone()), &b.delta(a)) && same(&joined, &a.join(b))
     })?;
     samples.all(Law::Draft, |[a, b]| {
-        let (before, mut draft) = (a.decompose(), a.draft());
+        let before = a.decompose();
+        let mut draft = a.draft();
         let starts_equal = same(&draft, a);
         draft.join_assign(b);
         starts_equal

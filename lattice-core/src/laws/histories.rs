@@ -52,7 +52,7 @@ pub struct Histories<'a, T, S: Strategy> {
 }
 
 #[derive(Clone, Debug)]
-enum Step<Op> {
+enum Event<Op> {
     Run {
         at: usize,
         operation: Op,
@@ -68,20 +68,20 @@ enum Step<Op> {
     },
 }
 
-impl<Op> Step<Op> {
-    fn as_ref(&self) -> Step<&Op> {
+impl<Op> Event<Op> {
+    fn as_ref(&self) -> Event<&Op> {
         match *self {
-            Self::Run { at, ref operation } => Step::Run { at, operation },
-            Self::JoinDelta { at, delta } => Step::JoinDelta { at, delta },
-            Self::JoinState { at, from } => Step::JoinState { at, from },
+            Self::Run { at, ref operation } => Event::Run { at, operation },
+            Self::JoinDelta { at, delta } => Event::JoinDelta { at, delta },
+            Self::JoinState { at, from } => Event::JoinState { at, from },
         }
     }
 }
 
 /// The steps of an ambush that follows `prefix`, once all replicas have heard of that.
-fn ambush_steps<'a, Op>(prefix: &[Step<&'a Op>], ambush: &Ambush<'a, Op>) -> Vec<Step<&'a Op>> {
-    let run = |at, operation| Step::Run { at, operation };
-    let join = |at, from| Step::JoinState { at, from };
+fn ambush_steps<'a, Op>(prefix: &[Event<&'a Op>], ambush: &Ambush<'a, Op>) -> Vec<Event<&'a Op>> {
+    let run = |at, operation| Event::Run { at, operation };
+    let join = |at, from| Event::JoinState { at, from };
     let mut steps = prefix.to_vec();
     if !prefix.is_empty() {
         steps.extend([join(0, 1), join(0, 2), join(1, 0), join(2, 0)]);
@@ -98,7 +98,7 @@ fn ambush_steps<'a, Op>(prefix: &[Step<&'a Op>], ambush: &Ambush<'a, Op>) -> Vec
     steps
 }
 
-fn after_steps<Op: Debug>(mut violation: Violation, steps: &[Step<Op>]) -> Violation {
+fn after_steps<Op: Debug>(mut violation: Violation, steps: &[Event<Op>]) -> Violation {
     violation.case += "\nafter these steps:";
     (violation.case).extend(steps.iter().map(|step| format!("\n  {step:?}")));
     violation
@@ -164,9 +164,9 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
     /// If the strategy rejects too many of its own operations.
     pub fn check(&self) -> Result<(), Violation> {
         let step = prop_oneof![
-            3 => (0..REPLICAS, &self.operations).prop_map(|(at, operation)| Step::Run { at, operation }),
-            1 => (0..REPLICAS, 0..MAX_STEPS).prop_map(|(at, delta)| Step::JoinDelta { at, delta }),
-            1 => (0..REPLICAS, 0..REPLICAS).prop_map(|(at, from)| Step::JoinState { at, from }),
+            3 => (0..REPLICAS, &self.operations).prop_map(|(at, operation)| Event::Run { at, operation }),
+            1 => (0..REPLICAS, 0..MAX_STEPS).prop_map(|(at, delta)| Event::JoinDelta { at, delta }),
+            1 => (0..REPLICAS, 0..REPLICAS).prop_map(|(at, from)| Event::JoinState { at, from }),
         ];
         let config = Config {
             cases: self.cases,
@@ -194,13 +194,13 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
         })
     }
 
-    fn check_history(&self, steps: &[Step<S::Value>]) -> Result<(), Violation> {
-        let steps: Vec<_> = steps.iter().map(Step::as_ref).collect();
+    fn check_history(&self, steps: &[Event<S::Value>]) -> Result<(), Violation> {
+        let steps: Vec<_> = steps.iter().map(Event::as_ref).collect();
         let halfway = self
             .replay(&steps)
             .map_err(|violation| after_steps(violation, &steps))?;
         let operations = steps.iter().rev().filter_map(|step| match *step {
-            Step::Run { operation, .. } => Some(operation),
+            Event::Run { operation, .. } => Some(operation),
             _ => None,
         });
         let operations: Vec<_> = operations.take(MAX_AMBUSH_OPERATIONS).collect();
@@ -214,13 +214,14 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
     }
 
     /// Checks the laws along the way, and returns all that the first half of the steps wrote.
-    fn replay(&self, steps: &[Step<&S::Value>]) -> Result<T, Violation> {
+    fn replay(&self, steps: &[Event<&S::Value>]) -> Result<T, Violation> {
         let mut halfway = T::bottom();
-        let (mut states, mut deltas, mut earlier) =
-            (vec![T::bottom(); REPLICAS], Vec::new(), Vec::new());
+        let mut states = vec![T::bottom(); REPLICAS];
+        let mut deltas = Vec::new();
+        let mut earlier = Vec::new();
         for (index, step) in steps.iter().enumerate() {
             let (at, incoming) = match *step {
-                Step::Run { at, operation } => {
+                Event::Run { at, operation } => {
                     let delta = self.checked_delta(&states[at], at, operation)?;
                     (deltas.iter()).try_for_each(|other| disputes::check_pair(other, &delta))?;
                     if index < steps.len() / 2 {
@@ -230,13 +231,13 @@ impl<'a, T: Decompose + Debug, S: Strategy> Histories<'a, T, S> {
                     earlier.extend([states[at].clone(), delta.clone()]);
                     (at, delta)
                 }
-                Step::JoinDelta { at, delta } => (
+                Event::JoinDelta { at, delta } => (
                     at,
                     delta
                         .checked_rem(deltas.len())
                         .map_or_else(T::bottom, |delta| deltas[delta].clone()),
                 ),
-                Step::JoinState { at, from } => (at, states[from].clone()),
+                Event::JoinState { at, from } => (at, states[from].clone()),
             };
             states[at].join_assign(&incoming);
         }

@@ -91,7 +91,8 @@ pub fn check_delta_mutator<T: Decompose + Debug, R: Outcome>(
         return Err(violation);
     }
     samples.all(Law::DeltaMutator, |[a]| {
-        let (after, delta) = (after(a), delta_mutator(a));
+        let after = after(a);
+        let delta = delta_mutator(a);
         same(&a.join(&delta), &after) && same(&delta, &defined_delta(&after, a))
     })
 }

@@ -6,13 +6,13 @@ mod mutators;
 mod views;
 
 pub use field::{Fallback, Field};
-pub use mutators::{Outcome, ReplicaArgument, run_mutator};
+pub use mutators::{ReplicaArgument, Returned, run_mutator};
 #[cfg(feature = "serde")]
 pub use serde;
 pub use views::{Checked, in_field, or_empty};
 
 pub use crate::{
-    catalog::nested::one_of::Chooser,
+    catalog::nested::one_of::{Chooser, Variants},
     causal::{Dot, Ledger, ReadStep, Run, WriteStep, is_whole},
     compose::head,
     laws::equality::reads_alike,

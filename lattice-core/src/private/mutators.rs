@@ -41,16 +41,16 @@ pub fn run_mutator<T: Decompose, R>(
 /// Finds a `Result` by its type, through any alias: `is_err` is its own method, and for every other
 /// type it is reached through `Deref`.
 #[derive(Debug)]
-pub struct Outcome<'a, R>(pub &'a R);
+pub struct Returned<'a, R>(pub &'a R);
 
-impl<T, E> Outcome<'_, Result<T, E>> {
+impl<T, E> Returned<'_, Result<T, E>> {
     #[inline]
     pub fn is_err(&self) -> bool {
         self.0.is_err()
     }
 }
 
-impl<R> Deref for Outcome<'_, R> {
+impl<R> Deref for Returned<'_, R> {
     type Target = NotResult;
 
     #[inline]

@@ -10,11 +10,12 @@ mod cursor;
 mod encoding;
 pub(crate) mod list;
 mod position;
+mod signposts;
 mod span;
 #[cfg(test)]
 mod tests;
 pub(crate) mod text;
 mod tree;
-pub(crate) mod view;
+mod view;
 
 pub use cursor::Cursor;

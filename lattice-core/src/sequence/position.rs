@@ -115,7 +115,8 @@ impl Lane {
 
     /// An equal lane that is built on as many of `known`'s lanes as the two have in common.
     pub(super) fn sharing_with(&self, known: &Self) -> Self {
-        let (mine, theirs) = (self.at(NonZeroU64::MIN), known.at(NonZeroU64::MIN));
+        let mine = self.at(NonZeroU64::MIN);
+        let theirs = known.at(NonZeroU64::MIN);
         let Some(depth) = mine.common_lanes(theirs).checked_sub(1) else {
             return self.clone();
         };

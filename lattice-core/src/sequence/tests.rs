@@ -22,7 +22,8 @@ fn flat(position: Step<'_>) -> Vec<(LaneKey, NonZeroU64)> {
 
 /// Step by step, and then the longer path first.
 fn plain_order(left: Step<'_>, right: Step<'_>) -> Ordering {
-    let (left, right) = (flat(left), flat(right));
+    let left = flat(left);
+    let right = flat(right);
     let shared = left.len().min(right.len());
     (left[..shared].cmp(&right[..shared])).then(right.len().cmp(&left.len()))
 }

@@ -5,25 +5,15 @@
 use alloc::{format, string::String, vec::Vec};
 use core::{any::type_name, marker::PhantomData, ops::Deref};
 
-use super::Lattice;
-
 /// A walk over the types that a state is made of.
 #[derive(Debug, Default)]
 pub struct Defaults {
     /// Each type is walked once, so that a recursive one ends.
     entered: Vec<&'static str>,
-    fault: Option<String>,
+    pub(super) fault: Option<String>,
 }
 
 impl Defaults {
-    /// Why `T` cannot be replicated, if it cannot.
-    #[must_use]
-    pub fn fault_in<T: Lattice>() -> Option<String> {
-        let mut defaults = Self::default();
-        T::__check_defaults(&mut defaults);
-        defaults.fault
-    }
-
     /// Whether `T` is yet to be walked.
     pub fn enter<T>(&mut self) -> bool {
         let is_new = !self.entered.contains(&type_name::<T>());

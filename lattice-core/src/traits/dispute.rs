@@ -3,10 +3,6 @@
 //! The order reads names alone, so a join keeps whichever payload it had. A host therefore looks for
 //! disputes before it joins a δ, and answers each with a write of its own.
 
-use alloc::string::String;
-
-use super::Lattice;
-
 /// What to make of the names that `self` and `other` dispute.
 #[derive(Clone, Copy, Debug)]
 pub enum Question {
@@ -29,9 +25,4 @@ pub struct Ruling {
     pub mine_wins: bool,
     /// How many writer ids above the disputed stamp a register's value goes.
     pub raise: u64,
-}
-
-/// The path to the field in which the two sides of a dispute differ, if the state has fields.
-pub fn disputed_field<T: Lattice>(mine: &T, theirs: &T) -> Option<String> {
-    mine.__check_growth(theirs).err()?.field().map(String::from)
 }

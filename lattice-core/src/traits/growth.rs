@@ -7,10 +7,10 @@ use core::{error::Error, fmt};
 /// another value under the name of an existing write.
 #[derive(Clone, Debug, PartialEq, Eq)]
 // Boxed, so that the check of each mutation returns one word.
-pub struct NotInflation(Box<Fault>);
+pub struct NotInflation(Box<Details>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-struct Fault {
+struct Details {
     field: Option<String>,
     cause: Cause,
 }
@@ -29,7 +29,7 @@ pub type Growth = Result<(), NotInflation>;
 impl NotInflation {
     #[cold]
     fn new(cause: Cause) -> Self {
-        Self(Box::new(Fault { field: None, cause }))
+        Self(Box::new(Details { field: None, cause }))
     }
 
     pub(crate) fn name_reused() -> Self {

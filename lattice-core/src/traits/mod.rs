@@ -2,6 +2,7 @@
 
 mod decompose;
 mod defaults;
+mod diagnosis;
 mod dispute;
 pub mod growth;
 mod lattice;
@@ -10,7 +11,8 @@ mod shape;
 
 pub use decompose::{Decompose, Piece, Visit};
 pub use defaults::{DefaultOf, Defaults};
-pub use dispute::{Question, Ruling, disputed_field};
+pub use diagnosis::disputed_field;
+pub use dispute::{Question, Ruling};
 pub use growth::{Growth, NotInflation};
 pub use lattice::{Chain, Lattice};
 pub use rewrite::Rewrite;

@@ -6,6 +6,23 @@ use alloc::{
 use core::{error::Error, fmt};
 
 /// Two views differ in a way that the type cannot write.
+///
+/// ```
+/// use lattice_core::{View, prelude::*};
+///
+/// #[derive(Clone, PartialEq, Lattice, View)]
+/// struct Game {
+///     best: Map<String, Max<u32>>,
+/// }
+///
+/// let mut game = Game { best: Map::from([("ann".into(), Max(30))]) };
+/// let before = game.view();
+/// let after = GameView { best: [("ann".into(), 20)].into() };
+///
+/// let error = game.reconcile(ReplicaId::new(1), &before, &after).unwrap_err();
+/// assert_eq!(error.field(), Some("best"));
+/// assert_eq!(error.path(), r#"best["ann"]"#);
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ReconcileError(Box<Details>);
 
@@ -16,6 +33,8 @@ struct Details {
     field: String,
     /// The same, with the keys between them.
     path: String,
+    /// Whether the only fault is that the value would go against the direction of its lattice.
+    is_reversal: bool,
 }
 
 impl ReconcileError {
@@ -26,7 +45,25 @@ impl ReconcileError {
             reason: reason.to_string(),
             field: String::new(),
             path: String::new(),
+            is_reversal: false,
         }))
+    }
+
+    /// The error of a value that could take the view if it started again from ⊥.
+    pub(crate) fn reversal(reason: &str) -> Self {
+        let mut error = Self::new(reason);
+        error.0.is_reversal = true;
+        error
+    }
+
+    pub(crate) fn is_reversal(&self) -> bool {
+        self.0.is_reversal
+    }
+
+    /// The same place, for another reason.
+    pub(crate) fn because(mut self, reason: &str) -> Self {
+        self.0.reason = reason.into();
+        self
     }
 
     /// The same error, as that of a struct whose field `name` failed.

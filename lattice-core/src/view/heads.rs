@@ -23,9 +23,9 @@ impl Heads {
     /// From the ranks of the variants.
     pub fn of_variants(held: usize, before: usize, after: usize) -> Result<Self, ReconcileError> {
         match (after.cmp(&before), after.cmp(&held)) {
-            (Ordering::Less, _) => {
-                Err(ReconcileError::new("an enum moves only to a later variant"))
-            }
+            (Ordering::Less, _) => Err(ReconcileError::reversal(
+                "an enum moves only to a later variant",
+            )),
             (Ordering::Equal, Ordering::Equal) => Ok(Self::Kept),
             (Ordering::Greater, Ordering::Greater) => Ok(Self::Raised),
             (Ordering::Greater, Ordering::Equal) => Ok(Self::Matched),

@@ -11,9 +11,9 @@ pub(crate) mod traits;
 pub(crate) mod writer;
 
 pub(crate) use diffs::is_same;
-pub use diffs::{Diff, MapDiff, OptionDiff, SetDiff, ValueDiff};
+pub use diffs::{
+    Diff, ListChange, ListDiff, MapDiff, OptionDiff, SetDiff, TextDiff, TextSplice, ValueDiff,
+};
 pub use error::ReconcileError;
 pub use traits::View;
 pub use writer::Writer;
-
-pub use crate::sequence::view::{ListChange, ListDiff, TextDiff, TextSplice};

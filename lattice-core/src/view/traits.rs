@@ -32,6 +32,7 @@ use crate::{Lattice, ReplicaId};
 /// - Applying `diff(old, new)` to `old.view()` gives `new.view()`, for any two values.
 /// - That diff is empty exactly when the two views are equal.
 /// - Reconciling two equal views writes nothing.
+/// - Reconciling the current view with another gives that one, unless it fails.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no view: nothing says how it reads as plain data",
     label = "needs `View`",

@@ -1,11 +1,41 @@
 use core::fmt;
 
-use super::{ReconcileError, View};
 use crate::{DotStore, Lattice, ReplicaId, causal::Ledger};
 
-/// The value that [`View::write`] edits, and who edits it.
+/// The value that [`View::write`](crate::View::write) edits, and who edits it.
 ///
 /// It lends a lattice as `&mut`, and a dot store only as its handle.
+///
+/// ```
+/// use lattice_core::{ReconcileError, View, prelude::*, view::{ValueDiff, Writer}};
+///
+/// /// Reads as a plain number, which is zero until it is set.
+/// #[derive(Clone, PartialEq, Lattice)]
+/// struct Level(LWWRegister<u8>);
+///
+/// impl View for Level {
+///     type View = u8;
+///     type Diff = ValueDiff<u8>;
+///
+///     fn write(mut writer: Writer<'_, Self>, before: &u8, after: &u8) -> Result<(), ReconcileError> {
+///         if before != after {
+///             let me = writer.me();
+///             writer.state().0.set(me, *after);
+///         }
+///         Ok(())
+///     }
+///
+///     fn initial() -> Self { Self::bottom() }
+///     fn view(&self) -> u8 { self.0.get().copied().unwrap_or(0) }
+///     fn diff(old: &Self, new: &Self) -> Self::Diff { ValueDiff::between(old.view(), new.view()) }
+///     fn apply(view: &mut u8, diff: &Self::Diff) { diff.apply(view) }
+/// }
+///
+/// let mut level = Level::bottom();
+/// level.reconcile(ReplicaId::new(1), &0, &80)?;
+/// assert_eq!(level.view(), 80);
+/// # Ok::<(), ReconcileError>(())
+/// ```
 pub struct Writer<'a, T> {
     pub(crate) value: &'a mut T,
     pub(crate) author: Author<'a>,
@@ -27,17 +57,6 @@ impl<'a> Author<'a> {
             value,
             author: self,
         }
-    }
-
-    /// Writes the field `name` of a product.
-    pub(crate) fn write<F: View>(
-        self,
-        field: &mut F,
-        name: &str,
-        before: &F::View,
-        after: &F::View,
-    ) -> Result<(), ReconcileError> {
-        F::write(self.writer(field), before, after).map_err(|error| error.in_field(name))
     }
 
     /// The same author, for the dot stores that report to `ledger`.

@@ -115,15 +115,64 @@ fn an_epoch_map_lets_a_removal_beat_an_edit_whichever_is_late() {
     );
 }
 
+type Scores = EpochMap<u8, (Max<u8>, PNCounter)>;
+
+fn scores() -> Scores {
+    holding::<Scores>(|scores| _ = scores.insert(1, (5, 10)))
+}
+
+fn play(scores: &mut Scores) {
+    scores.update(1, |(_, games)| games.inc(BO));
+}
+
 #[test]
-fn an_epoch_map_does_not_remove_an_entry_to_lower_it() {
-    // That removal would take the concurrent edits of the other field with it.
-    let entries =
-        holding::<EpochMap<u8, (Max<u8>, PNCounter)>>(|entries| _ = entries.insert(1, (5, 10)));
+fn an_epoch_map_starts_an_entry_again_only_to_lower_it() {
+    let mut there = scores();
+    play(&mut there);
+    for (best, games_after_merging) in [(7, 11), (3, 10)] {
+        let mut here = scores();
+        here.reconcile_entry(ANN, 1, Some(&(5, 10)), Some(&(best, 10)))
+            .unwrap();
+        assert_eq!(here.join(&there).view()[&1], (best, games_after_merging));
+    }
+}
+
+#[test]
+fn a_late_save_never_starts_again_an_entry_that_others_have_edited() {
+    let mut played = scores();
+    play(&mut played);
+    let mut tried = played.clone();
+    let error = tried
+        .reconcile_entry(ANN, 1, Some(&(5, 10)), Some(&(3, 10)))
+        .unwrap_err();
+    assert_eq!(error.path(), "[1].0");
+    assert!(error.reason().contains("edit a newer view"));
+    assert_eq!(tried, played);
+}
+
+#[test]
+fn an_entry_never_starts_again_to_spend_the_rights_of_others() {
+    let stock = holding::<EpochMap<u8, BoundedCounter>>(|stock| _ = stock.insert(1, 5));
+    let error = refusal(&stock, |form| _ = form.insert(1, 3));
+    assert!(error.reason().contains("needs the rights to 2"));
+}
+
+#[test]
+fn a_nested_max_is_lowered_without_losing_a_concurrent_write() {
+    type Best = Root<nested::Max<u8>>;
+    let best = holding::<Best>(|best| *best = Some(5));
+    let raise = |best: &mut Best| best.edit(|best| best.raise(BO, 9));
     assert_eq!(
-        refusal(&entries, |form| _ = form.insert(1, (3, 10))).path(),
-        "[1].0"
+        save_late(best.clone(), raise, |form| *form = Some(3)),
+        Some(9)
     );
+
+    let mut there = best.clone();
+    raise(&mut there);
+    let mut here = best;
+    here.reconcile(ANN, &Some(5), &Some(3)).unwrap();
+    assert_eq!(here.view(), Some(3));
+    assert_eq!(here.join(&there).view(), Some(9));
 }
 
 #[test]
@@ -215,10 +264,12 @@ fn a_refusal_names_the_field_and_changes_nothing() {
     );
 
     let page = holding::<Root<Page>>(|page| page.kids.entry(3).or_default().best = Some(5));
-    let error = refusal(&page, |form| form.kids.get_mut(&3).unwrap().best = Some(4));
+    let error = refusal(&page, |form| {
+        form.kids.get_mut(&3).unwrap().card.votes = i128::MAX
+    });
     assert_eq!(
         (error.field(), error.path()),
-        (Some("kids.best"), "kids[3].best")
+        (Some("kids.card.votes"), "kids[3].card.votes")
     );
 }
 
@@ -278,6 +329,17 @@ fn an_emptied_entry_stays_or_the_save_is_refused() {
     let tags =
         holding::<EpochMap<u8, Root<nested::ORSet<u8>>>>(|tags| _ = tags.insert(1, [2].into()));
     assert_eq!(save_late(tags, |_| {}, empty), [(1, [].into())].into());
+}
+
+#[test]
+fn no_removal_is_made_up_to_keep_an_empty_entry() {
+    // The view does not say which element was removed, and any guess would beat inserts of it.
+    let mut banned = ORMap::<u8, nested::RWSet<u8>>::new();
+    banned.update(1, |set| set.remove(BO, &7));
+    let error = refusal(&ORMap::<u8, nested::RWSet<u8>>::new(), |form| {
+        *form = banned.view()
+    });
+    assert!(error.reason().contains("is empty"));
 }
 
 #[test]

@@ -6,9 +6,11 @@ use std::{
 };
 
 use fastrand::Rng;
-use lattice_core::{Root, View, laws::Histories, prelude::*, view::Diff};
+use lattice_core::{Root, Text, View, laws::Histories, prelude::*, view::Diff};
 
-use crate::subjects::{ANN, Basket, Block, Card, Dice, Offer, Order, Page, Shop, Subject, Tree};
+use crate::subjects::{
+    ANN, Basket, Block, Card, Dice, Note, Offer, OneWay, Order, Page, Shop, Subject, Tree,
+};
 
 const SEEDS: u64 = 60;
 
@@ -24,7 +26,7 @@ fn history<T: Subject + Decompose>(rng: &mut Rng) -> Vec<T> {
         } else {
             // A writer that appears only in the history, so that `ANN` can edit any state of it.
             let me = ReplicaId::new(2 + index as u64);
-            replicas[index] = edited(&replicas[index], me, rng.fork(), true);
+            replicas[index] = edited(&replicas[index], &mut Dice::new(me, rng.fork()));
         }
         states.push(replicas[index].clone());
     }
@@ -32,11 +34,10 @@ fn history<T: Subject + Decompose>(rng: &mut Rng) -> Vec<T> {
 }
 
 /// A draft of `state` after a few direct edits.
-fn edited<T: Subject + Decompose>(state: &T, me: ReplicaId, rng: Rng, may_discard: bool) -> T {
-    let mut dice = Dice::new(me, rng, may_discard);
+fn edited<T: Subject + Decompose>(state: &T, dice: &mut Dice) -> T {
     let mut draft = state.draft();
     for _ in 0..dice.rng.usize(1..=4) {
-        draft.step(&mut dice);
+        draft.step(dice);
     }
     draft
 }
@@ -90,8 +91,8 @@ fn check<T: Subject + Decompose + View + Debug>() {
             let other = &states[rng.usize(..states.len())];
             check_diffs(state, other);
 
-            let may_discard = rng.bool();
-            let direct = edited(state, ANN, rng.fork(), may_discard);
+            let mut dice = Dice::new(ANN, rng.fork());
+            let direct = edited(state, &mut dice);
             check_diffs(state, &direct);
             check_diffs(&direct, state);
 
@@ -104,7 +105,7 @@ fn check<T: Subject + Decompose + View + Debug>() {
             );
             let least = direct.delta(state);
             assert!(
-                may_discard || host.delta.irreducible_count() <= least.irreducible_count(),
+                host.delta.irreducible_count() <= least.irreducible_count() + dice.allowance,
                 "seed {seed}: {:#?} is larger than {least:#?}",
                 host.delta,
             );
@@ -146,7 +147,9 @@ checks! {
     standard_collections: BTreeSet<u8>, HashSet<u8>, BTreeMap<u8, LexCounter>, HashMap<u8, Max<u8>>;
     compositions: Option<Box<[EWFlag; 2]>>, Lex<Max<u8>, ORSet<u8>>;
     derived_lattices: Shop, Order, Basket, EpochMap<u8, Order>, Tree<u8, PNCounter>;
-    derived_dot_stores: ORMap<u8, Card>, EpochMap<u8, Root<Card>>, Root<Page>;
+    derived_dot_stores: ORMap<u8, Card>, EpochMap<u8, Root<Card>>, Root<Page>, ORMap<u8, Page>, ORMap<u8, Note>;
+    entries_that_start_again: EpochMap<u8, OneWay>, EpochMap<u8, (EpochMap<u8, Max<u8>>, EWFlag)>;
+    text: Text;
     nested_counterparts: Root<nested::Max<u8>>, Root<nested::Min<u8>>, Root<nested::Optional<Card>>, Root<nested::OneOf<Block>>;
 }
 
@@ -155,7 +158,7 @@ checks! {
 fn reconciling_passes_the_law_kit() {
     fn kit<T: Subject + Decompose + View + Debug>() {
         let reconcile = |state: &mut T, me, &seed: &u64| {
-            let after = edited(state, me, Rng::with_seed(seed), true).view();
+            let after = edited(state, &mut Dice::new(me, Rng::with_seed(seed))).view();
             state.reconcile(me, &state.view(), &after)
         };
         Histories::new(0..1000_u64, reconcile)
@@ -173,7 +176,7 @@ fn the_new_dot_stores_pass_the_law_kit() {
     fn kit<T: Subject + Decompose + Debug>() {
         let edit = |state: &mut T, me, &seed: &u64| {
             let rng = Rng::with_seed(seed);
-            state.step(&mut Dice::new(me, rng, true));
+            state.step(&mut Dice::new(me, rng));
         };
         Histories::new(0..1000_u64, edit).cases(48).check().unwrap();
     }

@@ -274,3 +274,15 @@ fn a_write_at_the_wall_clock_has_its_time() {
     };
     assert_eq!(race(&LWWMap::new(), earlier, later).view(), [(0, 1)].into());
 }
+
+#[test]
+fn states_diffs_and_errors_can_go_to_other_threads() {
+    fn is_shared<T: Send + Sync + Unpin + 'static>() {}
+    fn with_its_view<T: View<View: Send + Sync, Diff: Send + Sync> + Send + Sync>() {}
+
+    with_its_view::<Root<crate::subjects::Page>>();
+    with_its_view::<(lattice_core::Text, lattice_core::List<String>)>();
+    with_its_view::<Root<nested::List<nested::Text>>>();
+    is_shared::<lattice_core::Cursor>();
+    is_shared::<lattice_core::ReconcileError>();
+}

@@ -3,10 +3,11 @@
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap, HashSet},
     marker::PhantomData,
+    mem,
 };
 
 use fastrand::Rng;
-use lattice_core::{Poset, Rewrite, Root, prelude::*, replicated};
+use lattice_core::{Poset, Rewrite, Root, Text, View, prelude::*, replicated};
 
 pub const ANN: ReplicaId = ReplicaId::new(1);
 pub const BO: ReplicaId = ReplicaId::new(2);
@@ -15,22 +16,41 @@ pub const BO: ReplicaId = ReplicaId::new(2);
 pub struct Dice {
     pub me: ReplicaId,
     pub rng: Rng,
-    /// Whether an edit may throw away a whole value, and so make what `reconcile` does in place
-    /// with a smaller δ.
-    pub may_discard: bool,
-    /// Whether this edit has removed a key of an `EpochMap`. It then adds none, since a new value under
-    /// that key could be lower, which `reconcile` refuses.
-    pub has_ended_an_epoch: bool,
+    /// How much more than these edits `reconcile` may write. A view cannot tell them from other
+    /// edits that cost more and treat concurrent writes otherwise, and `reconcile` must make those.
+    pub allowance: usize,
+    /// What it would cost to undo, write by write, the entries of an `EpochMap` removed so far.
+    ended_epochs: usize,
 }
 
 impl Dice {
-    pub fn new(me: ReplicaId, rng: Rng, may_discard: bool) -> Self {
+    pub fn new(me: ReplicaId, rng: Rng) -> Self {
         Self {
             me,
             rng,
-            may_discard,
-            has_ended_an_epoch: false,
+            allowance: 0,
+            ended_epochs: 0,
         }
+    }
+
+    /// Notes that `entry` is about to be removed from an `EpochMap`, in one irreducible.
+    fn end_epoch(&mut self, entry: Option<&impl Decompose>) {
+        self.ended_epochs += 2 * entry.map_or(0, Decompose::irreducible_count);
+    }
+
+    /// A key that comes back reads as an edited entry, which `reconcile` edits in place if it can.
+    fn add_key(&mut self) {
+        self.allowance += mem::take(&mut self.ended_epochs);
+    }
+
+    /// An element that an `RWSet` forgets reads as removed, and a removal is one write more.
+    fn forget_readers(&mut self, page: Option<&Page>) {
+        let Some(page) = page else { return };
+        self.allowance += page.readers.len();
+        self.forget_readers(page.next.get().map(|next| &**next));
+        page.kids
+            .values()
+            .for_each(|kid| self.forget_readers(Some(kid)));
     }
 
     fn pick(&mut self, choices: u8) -> u8 {
@@ -90,17 +110,29 @@ subjects! {
     impl RWSet<u8>: |it, d| [
         it.insert(d.me, d.small()),
         it.remove(d.me, &d.small()),
-        d.may_discard.then(|| it.clear()),
+        { d.allowance += it.len(); it.clear() },
     ];
     impl LWWMap<u8, u8>: |it, d| [it.insert(d.me, d.small(), d.small()), it.remove(d.me, &d.small())];
     [A: Subject + Lattice] impl Map<u8, A>: |it, d| [it.update(d.small(), |value| value.step(d))];
     [A: Subject + Lattice] impl GMap<u8, A>: |it, d| [it.update(d.small(), |value| value.step(d))];
     [A: Subject + Lattice] impl BTreeMap<u8, A>: |it, d| [it.entry(d.small()).or_insert_with(A::bottom).step(d)];
     [A: Subject + Lattice] impl HashMap<u8, A>: |it, d| [it.entry(d.small()).or_insert_with(A::bottom).step(d)];
-    [A: Subject + Lattice] impl EpochMap<u8, A>: |it, d| [
-        (!d.has_ended_an_epoch).then(|| it.update(d.small(), |value| value.step(d))),
+    [A: Subject + Decompose] impl EpochMap<u8, A>: |it, d| [
+        { d.add_key(); it.update(d.small(), |value| value.step(d)) },
         it.update_existing(&d.small(), |value| value.step(d)),
-        (it.remove(&d.small()), d.has_ended_an_epoch = true),
+        { let key = d.small(); d.end_epoch(it.get(&key)); it.remove(&key) },
+        {
+            let key = d.small();
+            d.end_epoch(it.get(&key));
+            it.remove(&key);
+            d.add_key();
+            it.update(key, |value| value.step(d))
+        },
+    ];
+    impl Text: |it, d| [
+        it.splice(d.me, d.rng.usize(..=it.len()), 0, ["a", "b", "ab"][usize::from(d.small())]),
+        (!it.is_empty()).then(|| it.splice(d.me, d.rng.usize(..it.len()), 1, "")),
+        it.clear(),
     ];
     [A: Subject + Lattice] impl Option<A>: |it, d| [it.get_or_insert_with(A::bottom).step(d), it.get_or_insert_with(A::bottom)];
     [A: Subject] impl Box<A>: |it, d| [A::step(it, d)];
@@ -114,6 +146,14 @@ pub struct Card {
     pub title: nested::LWWRegister<String>,
     pub tags: nested::ORSet<u8>,
     pub votes: nested::Counter,
+}
+
+/// Has no write that a reader cannot see, so a map never shows an empty one.
+#[derive(Clone, Debug, PartialEq, DotStore, View)]
+pub struct Note {
+    title: nested::LWWRegister<u8>,
+    body: nested::Text,
+    best: nested::Max<u8>,
 }
 
 /// Every dot store, and itself in three ways.
@@ -164,15 +204,15 @@ subjects! {
         it.drafts.set(d.me, d.small()),
         if d.rng.bool() { it.is_open.enable(d.me) } else { it.is_open.disable() },
         if d.rng.bool() { it.is_listed.enable() } else { it.is_listed.disable(d.me) },
-        // One value each, since `reconcile` refuses to lower what a removal and a new write could.
-        (it.best.raise(d.me, 5), it.first.lower(d.me, 5)),
+        if d.rng.bool() { it.best.raise(d.me, d.small()) } else { it.best.clear() },
+        if d.rng.bool() { it.first.lower(d.me, d.small()) } else { it.first.clear() },
         it.readers.insert(d.me, d.small()),
-        it.readers.first().copied().map(|reader| it.readers.remove(d.me, &reader)),
+        it.readers.remove(d.me, &d.small()),
         it.next.update(d.me, |next| next.step(d)),
-        d.may_discard.then(|| it.next.clear()),
+        { d.forget_readers(it.next.get().map(|next| &**next)); it.next.clear() },
         it.block.step(d),
         it.kids.update(d.small(), |kid| kid.step(d)),
-        d.may_discard.then(|| it.kids.remove(&d.small())),
+        { let key = d.small(); d.forget_readers(it.kids.get(&key)); it.kids.remove(&key) },
     ];
     impl Root<Card>: |it, d| [it.edit(|card| card.step(d))];
     impl Root<Page>: |it, d| [it.edit(|page| page.step(d))];
@@ -182,15 +222,30 @@ subjects! {
         it.edit(|card| card.update_existing(|card| card.step(d))),
         it.edit(|card| card.clear()),
     ];
-    impl Root<nested::Max<u8>>: |it, d| [it.edit(|best| best.raise(d.me, d.pick(9)))];
-    impl Root<nested::Min<u8>>: |it, d| [it.edit(|first| first.lower(d.me, d.pick(9)))];
+    impl Root<nested::Max<u8>>: |it, d| [it.edit(|best| best.raise(d.me, d.pick(9))), it.edit(|best| best.clear())];
+    impl Root<nested::Min<u8>>: |it, d| [it.edit(|first| first.lower(d.me, d.pick(9))), it.edit(|first| first.clear())];
     impl ORMap<u8, Card>: |it, d| [
         it.update(d.small(), |card| card.step(d)),
         it.update_existing(&d.small(), |card| card.step(d)),
         it.remove(&d.small()),
         it.retain(|_, card| card.votes.value() >= 0),
     ];
-    impl ORMap<u8, Page>: |it, d| [it.update(d.small(), |page| page.step(d)), d.may_discard.then(|| it.remove(&d.small()))];
+    impl ORMap<u8, Page>: |it, d| [
+        it.update(d.small(), |page| page.step(d)),
+        { let key = d.small(); d.forget_readers(it.get(&key)); it.remove(&key) },
+    ];
+    impl NoteEdit<'_>: |it, d| [
+        it.title.set(d.me, d.small()),
+        it.title.clear(),
+        it.body.push_str(d.me, ["", "a", "b"][usize::from(d.small())]),
+        it.body.clear(),
+        it.best.raise(d.me, d.small()),
+    ];
+    impl ORMap<u8, Note>: |it, d| [
+        it.update(d.small(), |note| note.step(d)),
+        it.remove(&d.small()),
+        it.rename(d.me, &d.small(), d.small()),
+    ];
 }
 
 #[replicated(view)]
@@ -223,6 +278,20 @@ pub struct Basket {
     pub items: ORSet<u8>,
 }
 
+/// Lattices that go one way only, until an `EpochMap` starts them again.
+#[derive(Clone, Debug, PartialEq, Lattice, Decompose, View)]
+pub struct OneWay {
+    least: Min<i8>,
+    offers: Antichain<Offer>,
+    count: GCounter,
+    name: LWWRegister<u8>,
+    seen: Set<u8>,
+    members: TwoPSet<u8>,
+    records: Map<u8, Max<u8>>,
+    limit: Option<Max<u8>>,
+    is_open: EWFlag,
+}
+
 #[replicated(view)]
 pub struct Tree<T, A> {
     pub items: ORSet<T>,
@@ -233,6 +302,17 @@ pub struct Tree<T, A> {
 }
 
 subjects! {
+    impl OneWay: |it, d| [
+        it.least.step(d),
+        it.offers.step(d),
+        it.count.step(d),
+        it.name.step(d),
+        it.seen.step(d),
+        it.members.step(d),
+        it.records.step(d),
+        it.limit.step(d),
+        it.is_open.step(d),
+    ];
     impl Shop: |it, d| [
         it.name.set(d.me, d.small().to_string()),
         it.wishes.insert(d.me, d.small().to_string()),

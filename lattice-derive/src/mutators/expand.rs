@@ -63,7 +63,7 @@ fn delta_method(block: &Block, mutator: &Mutator) -> TokenStream {
             self,
             #label,
             |#draft| Self::#name #turbofish(#draft, #(#passed),*),
-            |#output| #krate::__private::Outcome(#output).is_err(),
+            |#output| #krate::__private::Returned(#output).is_err(),
         ) #pick
     });
     let summary = format!(

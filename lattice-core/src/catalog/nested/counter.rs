@@ -1,7 +1,7 @@
 use core::fmt;
 
-use super::forward_dot_store;
-use crate::{ReplicaId, catalog::wrapper, causal::DotFun};
+use super::forward::{forward_dot_store, starts_blank};
+use crate::{ReplicaId, causal::DotFun};
 
 /// A counter that a removal resets exactly: only the steps that the remover saw are undone.
 ///
@@ -27,23 +27,29 @@ use crate::{ReplicaId, catalog::wrapper, causal::DotFun};
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct Counter(DotFun<Step>);
+pub struct Counter {
+    steps: DotFun<UpAndDown>,
+}
 
-/// Up, then down.
+/// One step: the amount that it adds, and the amount that it subtracts.
 #[derive(Clone, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-struct Step(u64, u64);
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename = "Step")
+)]
+struct UpAndDown(u64, u64);
 
-wrapper!(Counter, "A counter at zero.");
-forward_dot_store!(CounterEdit for Counter);
+starts_blank!(Counter, steps, "A counter at zero.");
+forward_dot_store!(CounterEdit for Counter, steps);
 
 impl Counter {
     /// The sum of the steps that no removal has undone.
     #[must_use]
     pub fn value(&self) -> i128 {
-        self.0
+        self.steps
             .values()
-            .map(|&Step(up, down)| i128::from(up) - i128::from(down))
+            .map(|&UpAndDown(up, down)| i128::from(up) - i128::from(down))
             .sum()
     }
 }
@@ -61,22 +67,27 @@ impl CounterEdit<'_> {
 
     /// Adds `amount`.
     pub fn inc_by(&mut self, me: ReplicaId, amount: u64) {
-        self.step(me, Step(amount, 0));
+        self.step(me, UpAndDown(amount, 0));
     }
 
     /// Subtracts `amount`.
     pub fn dec_by(&mut self, me: ReplicaId, amount: u64) {
-        self.step(me, Step(0, amount));
+        self.step(me, UpAndDown(0, amount));
     }
 
     /// Undoes the steps that are visible here.
     pub fn clear(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.steps.clear(self.ledger);
     }
 
-    fn step(&mut self, me: ReplicaId, step: Step) {
-        if step != Step(0, 0) {
-            self.store.0.add(self.ledger, me, step);
+    /// Takes a step of zero, which keeps the counter's key in a map.
+    pub(crate) fn occupy(&mut self, me: ReplicaId) {
+        self.store.steps.add(self.ledger, me, UpAndDown(0, 0));
+    }
+
+    fn step(&mut self, me: ReplicaId, step: UpAndDown) {
+        if step != UpAndDown(0, 0) {
+            self.store.steps.add(self.ledger, me, step);
         }
     }
 }
@@ -85,13 +96,13 @@ impl fmt::Debug for Counter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.value().fmt(f)?;
         if f.alternate() {
-            write!(f, " {:#?}", self.0)?;
+            write!(f, " {:#?}", self.steps)?;
         }
         Ok(())
     }
 }
 
-impl fmt::Debug for Step {
+impl fmt::Debug for UpAndDown {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self(up, down) = self;
         write!(f, "+{up} -{down}")

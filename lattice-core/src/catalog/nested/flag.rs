@@ -1,7 +1,7 @@
 use core::fmt;
 
-use super::forward_dot_store;
-use crate::{ReplicaId, catalog::wrapper, causal::DotFun};
+use super::forward::{forward_dot_store, starts_blank};
+use crate::{DotStore, ReplicaId, causal::DotFun};
 
 /// An [`EWFlag`](crate::EWFlag) inside a map.
 ///
@@ -13,35 +13,37 @@ use crate::{ReplicaId, catalog::wrapper, causal::DotFun};
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct EWFlag(DotFun<()>);
+pub struct EWFlag {
+    enables: DotFun<()>,
+}
 
-wrapper!(EWFlag, "A disabled flag.");
-forward_dot_store!(EWFlagEdit for EWFlag);
+starts_blank!(EWFlag, enables, "A disabled flag.");
+forward_dot_store!(EWFlagEdit for EWFlag, enables);
 
 impl EWFlag {
     /// Whether some `enable` stands that no `disable` has seen.
     #[must_use]
     pub fn is_enabled(&self) -> bool {
-        !self.0.0.is_empty()
+        !self.enables.is_blank()
     }
 }
 
 impl EWFlagEdit<'_> {
     /// Turns the flag on, also against a concurrent `disable`.
     pub fn enable(&mut self, me: ReplicaId) {
-        self.store.0.replace(self.ledger, me, ());
+        self.store.enables.replace(self.ledger, me, ());
     }
 
     /// Turns the flag off.
     pub fn disable(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.enables.clear(self.ledger);
     }
 }
 
 impl fmt::Debug for EWFlag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.is_enabled().fmt(f)?;
-        show_dots(&self.0, f)
+        show_dots(&self.enables, f)
     }
 }
 
@@ -52,35 +54,37 @@ impl fmt::Debug for EWFlag {
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct DWFlag(DotFun<()>);
+pub struct DWFlag {
+    disables: DotFun<()>,
+}
 
-wrapper!(DWFlag, "An enabled flag.");
-forward_dot_store!(DWFlagEdit for DWFlag);
+starts_blank!(DWFlag, disables, "An enabled flag.");
+forward_dot_store!(DWFlagEdit for DWFlag, disables);
 
 impl DWFlag {
     /// Whether each `disable` has been seen by an `enable`.
     #[must_use]
     pub fn is_enabled(&self) -> bool {
-        self.0.0.is_empty()
+        self.disables.is_blank()
     }
 }
 
 impl DWFlagEdit<'_> {
     /// Turns the flag on.
     pub fn enable(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.disables.clear(self.ledger);
     }
 
     /// Turns the flag off, also against a concurrent `enable`.
     pub fn disable(&mut self, me: ReplicaId) {
-        self.store.0.replace(self.ledger, me, ());
+        self.store.disables.replace(self.ledger, me, ());
     }
 }
 
 impl fmt::Debug for DWFlag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.is_enabled().fmt(f)?;
-        show_dots(&self.0, f)
+        show_dots(&self.disables, f)
     }
 }
 

@@ -1,7 +1,10 @@
 use core::fmt;
 
-use super::{EWFlag, ORMap, forward_dot_store};
-use crate::{DotStore, ReplicaId, catalog::wrapper, causal::Ledger};
+use super::{
+    EWFlag, ORMap,
+    forward::{forward_dot_store, starts_blank},
+};
+use crate::{DotStore, ReplicaId, causal::Ledger};
 
 /// A dot store that can be absent: what `Option<S>` would be inside a map.
 ///
@@ -34,7 +37,9 @@ use crate::{DotStore, ReplicaId, catalog::wrapper, causal::Ledger};
         bound(deserialize = "S: crate::encoding::AnyDotStore + serde::Deserialize<'de>")
     )
 )]
-pub struct Optional<S>(ORMap<(), Marked<S>>);
+pub struct Optional<S> {
+    entry: ORMap<(), Marked<S>>,
+}
 
 /// A value, after the flag that keeps it while it is blank.
 #[derive(Clone, Debug, PartialEq, Eq, DotStore)]
@@ -43,24 +48,26 @@ pub(crate) struct Marked<S>(EWFlag, S);
 
 impl<S> Marked<S> {
     pub(crate) fn value(&mut self) -> &mut S {
-        &mut self.1
+        let Self(_, value) = self;
+        value
     }
 
     pub(crate) fn mark(&mut self, me: ReplicaId, ledger: &dyn Ledger) {
-        if !self.0.is_enabled() {
-            self.0.__edit(ledger).enable(me);
+        let Self(mark, _) = self;
+        if !mark.is_enabled() {
+            mark.__edit(ledger).enable(me);
         }
     }
 }
 
-wrapper!(Optional<S>, "One without a value.");
-forward_dot_store!(OptionalEdit for Optional<S: DotStore>);
+starts_blank!(Optional<S>, entry, "One without a value.");
+forward_dot_store!(OptionalEdit for Optional<S: DotStore>, entry);
 
 impl<S> Optional<S> {
     /// The value, if there is one.
     #[must_use]
     pub fn get(&self) -> Option<&S> {
-        self.0.get(&()).map(|Marked(_, value)| value)
+        self.entry.get(&()).map(|Marked(_, value)| value)
     }
 
     /// As [`ORMap::convert`](crate::ORMap::convert), for the one value.
@@ -71,7 +78,8 @@ impl<S> Optional<S> {
     #[must_use]
     pub fn convert<R: DotStore>(&self, mut value: impl FnMut(&S) -> R) -> Optional<R> {
         let marked = |Marked(mark, old): &Marked<S>| Marked(mark.clone(), value(old));
-        Optional(self.0.convert(Clone::clone, marked))
+        let entry = self.entry.convert(Clone::clone, marked);
+        Optional { entry }
     }
 }
 
@@ -93,21 +101,21 @@ impl<S: DotStore> OptionalEdit<'_, S> {
 
     /// Removes the value, with the writes in it that are visible here. Concurrent ones survive.
     pub fn clear(&mut self) {
-        self.store.0.__edit(self.ledger).clear();
+        self.store.entry.__edit(self.ledger).clear();
     }
 
     pub(crate) fn with_marked<R>(
         &mut self,
         edit: impl FnOnce(&mut Marked<S>, &dyn Ledger) -> R,
     ) -> R {
-        self.store.0.__edit(self.ledger).with_value(&(), edit)
+        self.store.entry.__edit(self.ledger).with_value(&(), edit)
     }
 }
 
 impl<S: fmt::Debug> fmt::Debug for Optional<S> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
-            return self.0.get(&()).fmt(f);
+            return self.entry.get(&()).fmt(f);
         }
         self.get().fmt(f)
     }

@@ -1,12 +1,9 @@
 use core::fmt;
 
-use super::forward_dot_store;
+use super::forward::{forward_dot_store, starts_blank};
 use crate::{
     ReplicaId,
-    catalog::{
-        registers::{Moment, Payload},
-        wrapper,
-    },
+    catalog::registers::{Moment, Payload},
     causal::{DotFun, Run},
 };
 
@@ -17,10 +14,12 @@ use crate::{
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct MVRegister<T>(DotFun<Payload<T>>);
+pub struct MVRegister<T> {
+    writes: DotFun<Payload<T>>,
+}
 
-wrapper!(MVRegister<T>, "A register without a value.");
-forward_dot_store!(MVRegisterEdit for MVRegister<T: Clone, PartialEq>, unmatched: unmatched_values);
+starts_blank!(MVRegister<T>, writes, "A register without a value.");
+forward_dot_store!(MVRegisterEdit for MVRegister<T: Clone, PartialEq>, writes, unmatched: unmatched_values);
 
 fn unmatched_values<T: PartialEq>(
     mine: &DotFun<Payload<T>>,
@@ -33,13 +32,13 @@ fn unmatched_values<T: PartialEq>(
 impl<T> MVRegister<T> {
     /// The writes that nothing has overwritten, in the same order on every replica.
     pub fn values(&self) -> impl DoubleEndedIterator<Item = &T> + Clone {
-        self.0.values().map(|value| &**value)
+        self.writes.values().map(|value| &**value)
     }
 
     /// The number of [`values`](Self::values). More than one is a conflict.
     #[must_use]
     pub fn len(&self) -> usize {
-        self.0.0.len()
+        self.writes.0.len()
     }
 
     /// Whether there is no value.
@@ -51,14 +50,17 @@ impl<T> MVRegister<T> {
     /// As [`MVRegister::convert`](crate::MVRegister::convert).
     #[must_use]
     pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> MVRegister<U> {
-        MVRegister(self.0.convert(|old| Payload::new(value(old))))
+        let writes = self.writes.convert(|old| Payload::new(value(old)));
+        MVRegister { writes }
     }
 }
 
 impl<T> MVRegisterEdit<'_, T> {
     /// Overwrites the values that are visible here.
     pub fn set(&mut self, me: ReplicaId, value: T) {
-        self.store.0.replace(self.ledger, me, Payload::new(value));
+        self.store
+            .writes
+            .replace(self.ledger, me, Payload::new(value));
     }
 
     /// Writes `values` over those that `was_seen`, and leaves the others in conflict with them.
@@ -68,7 +70,7 @@ impl<T> MVRegisterEdit<'_, T> {
         was_seen: impl Fn(&T) -> bool,
         values: impl Iterator<Item = T>,
     ) {
-        let writes = &mut self.store.0;
+        let writes = &mut self.store.writes;
         for (dot, value) in writes.clone().0.iter() {
             if was_seen(value) {
                 writes.0.remove(dot);
@@ -80,14 +82,14 @@ impl<T> MVRegisterEdit<'_, T> {
 
     /// Removes the values that are visible here.
     pub fn clear(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.writes.clear(self.ledger);
     }
 }
 
 impl<T: fmt::Debug> fmt::Debug for MVRegister<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
-            return self.0.fmt(f);
+            return self.writes.fmt(f);
         }
         f.debug_list().entries(self.values()).finish()
     }
@@ -103,21 +105,27 @@ impl<T: fmt::Debug> fmt::Debug for MVRegister<T> {
     derive(serde::Serialize, serde::Deserialize),
     serde(transparent)
 )]
-pub struct LWWRegister<T>(DotFun<Write<T>>);
+pub struct LWWRegister<T> {
+    writes: DotFun<Timed<Payload<T>>>,
+}
 
-/// The time, the number of writes since the time last rose, and the value.
-type Write<T> = (u64, u64, Payload<T>);
+/// The value of one write, and when it was made.
+#[derive(Clone, PartialEq, Eq)]
+struct Timed<V> {
+    moment: Moment,
+    value: V,
+}
 
-wrapper!(LWWRegister<T>, "A register without a value.");
-forward_dot_store!(LWWRegisterEdit for LWWRegister<T: Clone, PartialEq>, unmatched: unmatched_writes);
+starts_blank!(LWWRegister<T>, writes, "A register without a value.");
+forward_dot_store!(LWWRegisterEdit for LWWRegister<T: Clone, PartialEq>, writes, unmatched: unmatched_writes);
 
 fn unmatched_writes<T: PartialEq>(
-    mine: &DotFun<Write<T>>,
-    theirs: &DotFun<Write<T>>,
+    mine: &DotFun<Timed<Payload<T>>>,
+    theirs: &DotFun<Timed<Payload<T>>>,
     visit: &mut dyn FnMut(Run),
 ) {
-    let is_same = |(time, tick, value): &Write<T>, (other_time, other_tick, other): &Write<T>| {
-        (time, tick) == (other_time, other_tick) && value.is_surely(other)
+    let is_same = |mine: &Timed<Payload<T>>, theirs: &Timed<Payload<T>>| {
+        mine.moment == theirs.moment && mine.value.is_surely(&theirs.value)
     };
     mine.unmatched_by(theirs, is_same, visit);
 }
@@ -126,27 +134,28 @@ impl<T> LWWRegister<T> {
     /// The value of the latest write.
     #[must_use]
     pub fn get(&self) -> Option<&T> {
-        self.latest().map(|(.., value)| &**value)
+        self.latest().map(|write| &*write.value)
     }
 
     /// The time of the latest write: the greatest that it or a write that it saw was given.
     #[must_use]
     pub fn time(&self) -> Option<u64> {
-        self.latest().map(|(time, ..)| *time)
+        self.latest().map(|write| write.moment.time)
     }
 
     /// As [`LWWRegister::convert`](crate::LWWRegister::convert).
     #[must_use]
     pub fn convert<U>(&self, mut value: impl FnMut(&T) -> U) -> LWWRegister<U> {
-        LWWRegister(
-            self.0
-                .convert(|(time, tick, old)| (*time, *tick, Payload::new(value(old)))),
-        )
+        let writes = self.writes.convert(|old| Timed {
+            moment: old.moment,
+            value: Payload::new(value(&old.value)),
+        });
+        LWWRegister { writes }
     }
 
     /// Of writes at one time and tick, the last in the order of the dots.
-    fn latest(&self) -> Option<&Write<T>> {
-        self.0.values().max_by_key(|(time, tick, _)| (time, tick))
+    fn latest(&self) -> Option<&Timed<Payload<T>>> {
+        self.writes.values().max_by_key(|write| write.moment)
     }
 }
 
@@ -159,15 +168,14 @@ impl<T> LWWRegisterEdit<'_, T> {
     /// Writes `value` at `time` of the caller's clock, or just after what is visible here if that
     /// is later.
     pub fn set_at(&mut self, me: ReplicaId, time: u64, value: T) {
-        let seen = self.latest().map(|&(time, tick, _)| Moment { time, tick });
+        let seen = self.latest().map(|write| write.moment);
         // At the last moment there is, the write still removes those that it has seen.
-        let Moment { time, tick } = Moment::after(seen, time).unwrap_or(Moment {
+        let moment = Moment::after(seen, time).unwrap_or(Moment {
             time: u64::MAX,
             tick: u64::MAX,
         });
-        self.store
-            .0
-            .replace(self.ledger, me, (time, tick, Payload::new(value)));
+        let value = Payload::new(value);
+        (self.store.writes).replace(self.ledger, me, Timed { moment, value });
     }
 
     /// As [`LWWRegister::set_now`](crate::LWWRegister::set_now).
@@ -181,20 +189,34 @@ impl<T> LWWRegisterEdit<'_, T> {
 
     /// Removes the writes that are visible here.
     pub fn clear(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.writes.clear(self.ledger);
     }
 }
 
 impl<T: fmt::Debug> fmt::Debug for LWWRegister<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
-            let writes = self
-                .0
-                .0
-                .iter()
-                .map(|(dot, &(time, tick, ref value))| (dot, (Moment { time, tick }, value)));
+            let writes = self.writes.0.iter();
+            let writes = writes.map(|(dot, write)| (dot, (write.moment, &write.value)));
             return f.debug_map().entries(writes).finish();
         }
         self.get().fmt(f)
+    }
+}
+
+/// The time, the tick and the value, as a triple.
+#[cfg(feature = "serde")]
+impl<V: serde::Serialize> serde::Serialize for Timed<V> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.moment.time, self.moment.tick, &self.value).serialize(serializer)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de, V: serde::Deserialize<'de>> serde::Deserialize<'de> for Timed<V> {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (time, tick, value) = <(u64, u64, V)>::deserialize(deserializer)?;
+        let moment = Moment { time, tick };
+        Ok(Self { moment, value })
     }
 }

@@ -15,8 +15,8 @@ use crate::{
     encoding::Sequence,
     sequence::{
         list::{
-            item::{Item, NoFields, NoValue, Record, Value},
-            items::{Items, Name},
+            item::{Item, Name, NoFields, NoValue, Record, Value},
+            items::Items,
         },
         position::Position,
     },

@@ -82,7 +82,8 @@ fn unpack_runs(unpacker: &mut Unpacker<'_>) -> Result<nested::Text, Fault> {
             Tree::from_sorted(earlier)
         }
     };
-    Ok(nested::Text(Chars::from_tree(tree)))
+    let chars = Chars::from_tree(tree);
+    Ok(nested::Text { chars })
 }
 
 /// A text that has removed nothing has seen exactly its characters, and lists no dots.
@@ -116,8 +117,8 @@ fn unpack_seen(unpacker: &mut Unpacker<'_>) -> Result<Option<DotSet>, Fault> {
 
 impl Serialize for nested::Text {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut packer = packer_for(&self.0);
-        pack_runs(&mut packer, &self.0);
+        let mut packer = packer_for(&self.chars);
+        pack_runs(&mut packer, &self.chars);
         serializer.serialize_bytes(&packer.out)
     }
 }
@@ -128,10 +129,10 @@ impl<'de> Deserialize<'de> for nested::Text {
     }
 }
 
-fn pack_text(Text(text): &Text) -> Vec<u8> {
-    let mut packer = packer_for(&text.store.0);
+fn pack_text(Text { causal: text }: &Text) -> Vec<u8> {
+    let mut packer = packer_for(&text.store.chars);
     pack_seen(&mut packer, text);
-    pack_runs(&mut packer, &text.store.0);
+    pack_runs(&mut packer, &text.store.chars);
     packer.out
 }
 
@@ -142,7 +143,7 @@ fn unpack_text(unpacker: &mut Unpacker<'_>) -> Result<Text, Fault> {
         Some(seen) => Causal::from_parts(store, seen),
         None => Causal::from_store(store),
     };
-    text.map(Text)
+    text.map(|causal| Text { causal })
 }
 
 impl Serialize for Text {

@@ -11,6 +11,9 @@ use crate::{
     sequence::position::{Position, Step},
 };
 
+/// The dot of an item's birth.
+pub(in crate::sequence) type Name = Dot;
+
 /// One write. The last step of its position, if it has one, is its dot.
 #[derive(Clone, Debug, PartialEq)]
 pub(in crate::sequence) enum Record<V> {

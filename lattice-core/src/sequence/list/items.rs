@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use triomphe::Arc;
 
 use super::{
-    item::{Item, Record, Value},
+    item::{Item, Name, Record, Value},
     iter::ItemIter,
 };
 use crate::{
@@ -21,9 +21,6 @@ use crate::{
     },
     sorted::SortedMap,
 };
-
-/// The dot of an item's birth.
-pub(in crate::sequence) type Name = Dot;
 
 impl Elements for Name {
     #[inline]
@@ -89,7 +86,8 @@ impl<V: Value, S: DotStore> Items<V, S> {
     }
 
     pub(in crate::sequence) fn from_map(by_name: ORMap<Name, Item<V, S>>) -> Self {
-        let shown = (by_name.iter()).filter_map(|(name, item)| Some(slot(item.shown_at()?, *name)));
+        let shown =
+            (by_name.iter()).filter_map(|(name, item)| Some(span_of(item.shown_at()?, *name)));
         let mut shown: Vec<_> = shown.collect();
         shown.sort_by(|a, b| a.start().cmp(&b.start()));
         let orphans = by_name.iter().filter(|(_, item)| !item.is_alive());
@@ -286,7 +284,7 @@ impl<V: Value, S: DotStore> Items<V, S> {
     }
 }
 
-fn slot(position: Step<'_>, name: Name) -> Span<Name> {
+fn span_of(position: Step<'_>, name: Name) -> Span<Name> {
     Span {
         lane: position.lane.clone(),
         first: position.counter,
@@ -300,7 +298,7 @@ fn reorder(order: &mut Tree<Name>, name: Name, from: Option<Position>, to: Optio
         order.remove(order.spans_before(from.step()));
     }
     if let Some(to) = to {
-        order.insert(order.spans_before(to.step()), slot(to.step(), name));
+        order.insert(order.spans_before(to.step()), span_of(to.step(), name));
     }
 }
 

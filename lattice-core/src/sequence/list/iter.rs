@@ -2,10 +2,7 @@
 
 use core::{fmt, iter::FusedIterator};
 
-use super::{
-    item::{Item, NoFields, NoValue},
-    items::Name,
-};
+use super::item::{Item, Name, NoFields, NoValue};
 use crate::{
     catalog::{nested::ORMap, registers::Payload},
     sequence::tree::Spans,

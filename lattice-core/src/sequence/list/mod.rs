@@ -5,18 +5,20 @@ pub(super) mod item;
 pub(super) mod items;
 pub(crate) mod iter;
 pub(crate) mod nested;
+mod reads;
 
 use alloc::vec::{self, Vec};
-use core::{fmt, ops::Index};
+use core::fmt;
 
 use item::NoFields;
 use items::Items;
 use iter::ListIter;
+use reads::list_reads;
 
 use crate::{Decompose, Lattice, ReplicaId, catalog::registers::Payload, causal::Causal, mutators};
 
 /// The items of a [`List`].
-pub(super) type Values<T> = Items<Payload<T>, NoFields>;
+pub(super) type PlainItems<T> = Items<Payload<T>, NoFields>;
 
 /// An ordered list of plain values. A removed item leaves nothing behind.
 ///
@@ -48,7 +50,9 @@ pub(super) type Values<T> = Items<Payload<T>, NoFields>;
 )]
 #[lattice(bound = "T: Clone + PartialEq")]
 #[lattice_builtin]
-pub struct List<T>(pub(super) Causal<Values<T>>);
+pub struct List<T> {
+    pub(super) causal: Causal<PlainItems<T>>,
+}
 
 #[mutators]
 impl<T: Clone + PartialEq> List<T> {
@@ -60,7 +64,7 @@ impl<T: Clone + PartialEq> List<T> {
     #[mutator]
     #[track_caller]
     pub fn insert(&mut self, #[replica] me: ReplicaId, at: usize, value: T) {
-        let mut open = self.0.open();
+        let mut open = self.causal.open();
         let (items, ledger) = open.parts();
         let name = items.insert(ledger, me, at);
         items.set(ledger, me, name, Payload::new(value));
@@ -80,7 +84,7 @@ impl<T: Clone + PartialEq> List<T> {
     #[mutator]
     #[track_caller]
     pub fn set(&mut self, #[replica] me: ReplicaId, at: usize, value: T) {
-        let mut open = self.0.open();
+        let mut open = self.causal.open();
         let (items, ledger) = open.parts();
         let name = items.prepare(ledger, "item", at);
         items.set(ledger, me, name, Payload::new(value));
@@ -94,7 +98,7 @@ impl<T: Clone + PartialEq> List<T> {
     #[mutator]
     #[track_caller]
     pub fn remove(&mut self, at: usize) {
-        let mut open = self.0.open();
+        let mut open = self.causal.open();
         let (items, ledger) = open.parts();
         items.remove(ledger, at);
     }
@@ -107,7 +111,7 @@ impl<T: Clone + PartialEq> List<T> {
     #[mutator]
     #[track_caller]
     pub fn move_to(&mut self, #[replica] me: ReplicaId, from: usize, to: usize) {
-        let mut open = self.0.open();
+        let mut open = self.causal.open();
         let (items, ledger) = open.parts();
         items.move_to(ledger, me, from, to);
     }
@@ -115,90 +119,21 @@ impl<T: Clone + PartialEq> List<T> {
     /// Removes every item that is visible here.
     #[mutator]
     pub fn clear(&mut self) {
-        let mut open = self.0.open();
+        let mut open = self.causal.open();
         let (items, ledger) = open.parts();
         items.clear(ledger);
     }
 }
 
-/// Declares the methods and impls that read a list, once for both kinds.
-macro_rules! list_reads {
-    ($iter:ident, $($items:tt).+) => {
-        impl<T> List<T> {
-            /// The number of items.
-            #[must_use]
-            pub const fn len(&self) -> usize {
-                self.$($items).+.len()
-            }
-
-            /// Whether there are no items.
-            #[must_use]
-            pub const fn is_empty(&self) -> bool {
-                self.len() == 0
-            }
-
-            /// The item at index `at`.
-            #[must_use]
-            pub fn get(&self, at: usize) -> Option<&T> {
-                self.iter().nth(at)
-            }
-
-            /// The first item.
-            #[must_use]
-            pub fn first(&self) -> Option<&T> {
-                self.iter().next()
-            }
-
-            /// The last item.
-            #[must_use]
-            pub fn last(&self) -> Option<&T> {
-                self.iter().next_back()
-            }
-
-            /// The items, in order.
-            pub fn iter(&self) -> $iter<'_, T> {
-                $iter(self.$($items).+.iter())
-            }
-        }
-
-        impl<T> Default for List<T> {
-            fn default() -> Self {
-                Self::new()
-            }
-        }
-
-        impl<T> Index<usize> for List<T> {
-            type Output = T;
-
-            /// # Panics
-            ///
-            /// If there is no item at `at`.
-            #[track_caller]
-            fn index(&self, at: usize) -> &T {
-                $crate::sequence::bounds::check_element("item", at, self.len());
-                self.get(at).expect("the index is in range")
-            }
-        }
-
-        impl<'a, T> IntoIterator for &'a List<T> {
-            type Item = &'a T;
-            type IntoIter = $iter<'a, T>;
-
-            fn into_iter(self) -> Self::IntoIter {
-                self.iter()
-            }
-        }
-    };
-}
-use list_reads;
-
-list_reads!(ListIter, 0.store);
+list_reads!(ListIter, causal.store);
 
 impl<T> List<T> {
     /// The empty list.
     #[must_use]
     pub fn new() -> Self {
-        Self(Causal::default())
+        Self {
+            causal: Causal::default(),
+        }
     }
 }
 
@@ -210,10 +145,11 @@ impl<T: PartialEq> List<T> {
     #[must_use]
     pub fn convert<U: PartialEq>(&self, mut value: impl FnMut(&T) -> U) -> List<U> {
         let values = self
-            .0
+            .causal
             .store
             .convert(|old| Payload::new(value(old)), NoFields::clone);
-        List(self.0.with_store(values))
+        let causal = self.causal.with_store(values);
+        List { causal }
     }
 }
 
@@ -229,12 +165,12 @@ impl<T: Clone> IntoIterator for List<T> {
 
 impl<T: fmt::Debug> fmt::Debug for List<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.causal.fmt(f)
     }
 }
 
 /// The values, or with `{:#?}` every write of every item.
-impl<T: fmt::Debug> fmt::Debug for Values<T> {
+impl<T: fmt::Debug> fmt::Debug for PlainItems<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if !f.alternate() {
             return ListIter(self.iter()).fmt(f);

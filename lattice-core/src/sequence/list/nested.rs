@@ -1,7 +1,7 @@
-use core::{fmt, ops::Index};
+use core::fmt;
 
-use super::{item::NoValue, items::Items, iter::NestedListIter, list_reads};
-use crate::{DotStore, ReplicaId, catalog::nested::forward_dot_store};
+use super::{item::NoValue, items::Items, iter::NestedListIter, reads::list_reads};
+use crate::{DotStore, ReplicaId, catalog::nested::forward::forward_dot_store};
 
 /// An ordered list whose items are dot stores, edited in place. It goes inside a map, another list
 /// or a [`Root`](crate::Root).
@@ -40,16 +40,20 @@ use crate::{DotStore, ReplicaId, catalog::nested::forward_dot_store};
         )
     )
 )]
-pub struct List<S>(pub(in crate::sequence) Items<NoValue, S>);
+pub struct List<S> {
+    pub(in crate::sequence) items: Items<NoValue, S>,
+}
 
-forward_dot_store!(ListEdit for List<S: DotStore>);
-list_reads!(NestedListIter, 0);
+forward_dot_store!(ListEdit for List<S: DotStore>, items);
+list_reads!(NestedListIter, items);
 
 impl<S> List<S> {
     /// The empty list.
     #[must_use]
     pub const fn new() -> Self {
-        Self(Items::new())
+        Self {
+            items: Items::new(),
+        }
     }
 }
 
@@ -62,7 +66,8 @@ impl<S: DotStore> List<S> {
     /// If `item` uses one part twice.
     #[must_use]
     pub fn convert<R: DotStore>(&self, item: impl FnMut(&S) -> R) -> List<R> {
-        List(self.0.convert(NoValue::clone, item))
+        let items = self.items.convert(NoValue::clone, item);
+        List { items }
     }
 }
 
@@ -79,7 +84,7 @@ impl<S: DotStore> ListEdit<'_, S> {
         at: usize,
         fill: impl FnOnce(&mut S::Edit<'_>) -> R,
     ) -> R {
-        self.store.0.insert(self.ledger, me, at);
+        self.store.items.insert(self.ledger, me, at);
         self.update(at, fill)
     }
 
@@ -95,7 +100,7 @@ impl<S: DotStore> ListEdit<'_, S> {
     /// If there is no item at `at`.
     #[track_caller]
     pub fn update<R>(&mut self, at: usize, edit: impl FnOnce(&mut S::Edit<'_>) -> R) -> R {
-        let items = &mut self.store.0;
+        let items = &mut self.store.items;
         let name = items.prepare(self.ledger, "item", at);
         items.edit_fields(self.ledger, name, |fields, ledger| {
             edit(&mut fields.__edit(ledger))
@@ -109,7 +114,7 @@ impl<S: DotStore> ListEdit<'_, S> {
     /// If there is no item at `at`.
     #[track_caller]
     pub fn remove(&mut self, at: usize) {
-        self.store.0.remove(self.ledger, at);
+        self.store.items.remove(self.ledger, at);
     }
 
     /// Moves the item at index `from`, so that it is then at index `to`.
@@ -119,12 +124,12 @@ impl<S: DotStore> ListEdit<'_, S> {
     /// If there is no item at `from`, or none at `to`.
     #[track_caller]
     pub fn move_to(&mut self, me: ReplicaId, from: usize, to: usize) {
-        self.store.0.move_to(self.ledger, me, from, to);
+        self.store.items.move_to(self.ledger, me, from, to);
     }
 
     /// Removes every item that is visible here.
     pub fn clear(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.items.clear(self.ledger);
     }
 }
 
@@ -134,7 +139,7 @@ impl<S: fmt::Debug> fmt::Debug for List<S> {
         if !f.alternate() {
             return self.iter().fmt(f);
         }
-        let items = self.0.by_name.iter();
+        let items = self.items.by_name.iter();
         f.debug_map()
             .entries(items.map(|(name, item)| (name, (&item.records, &item.fields))))
             .finish()

@@ -1,27 +1,41 @@
 use alloc::string::String;
 use core::{fmt, ops::RangeBounds};
 
-use super::{chars::Chars, text_reads};
+use super::{chars::Chars, reads::text_reads};
 use crate::{
     ReplicaId,
-    catalog::nested::forward_dot_store,
+    catalog::nested::forward::forward_dot_store,
     sequence::{Cursor, bounds},
 };
 
 /// A [`Text`](crate::Text) inside a map or a list.
+///
+/// ```
+/// use lattice_core::prelude::*;
+///
+/// let me = ReplicaId::new(1);
+/// let mut notes: ORMap<u32, nested::Text> = ORMap::new();
+/// notes.update(7, |note| note.push_str(me, "tea at four"));
+/// notes.update(7, |note| note.splice(me, 0, 3, "coffee"));
+/// assert_eq!(notes[&7].to_string(), "coffee at four");
+/// ```
 #[derive(Clone, PartialEq, Eq)]
-pub struct Text(pub(in crate::sequence) Chars);
+pub struct Text {
+    pub(in crate::sequence) chars: Chars,
+}
 
-forward_dot_store!(TextEdit for Text);
+forward_dot_store!(TextEdit for Text, chars);
 
 impl Text {
     /// The empty text.
     #[must_use]
     pub const fn new() -> Self {
-        Self(Chars::new())
+        Self {
+            chars: Chars::new(),
+        }
     }
 
-    text_reads!(0);
+    text_reads!(chars);
 }
 
 impl TextEdit<'_> {
@@ -33,8 +47,8 @@ impl TextEdit<'_> {
     #[track_caller]
     pub fn splice(&mut self, me: ReplicaId, at: usize, removed: usize, inserted: &str) {
         let removed = bounds::resolve(at..at.saturating_add(removed), self.len());
-        self.store.0.remove(self.ledger, removed);
-        self.store.0.insert(self.ledger, me, at, inserted);
+        self.store.chars.remove(self.ledger, removed);
+        self.store.chars.insert(self.ledger, me, at, inserted);
     }
 
     /// Appends `text`.
@@ -44,7 +58,7 @@ impl TextEdit<'_> {
 
     /// Removes every character that is visible here.
     pub fn clear(&mut self) {
-        self.store.0.clear(self.ledger);
+        self.store.chars.clear(self.ledger);
     }
 }
 
@@ -69,7 +83,7 @@ impl fmt::Debug for Text {
         if !f.alternate() {
             return self.chunks(..).collect::<String>().fmt(f);
         }
-        let spans = self.0.tree.spans();
+        let spans = self.chars.tree.spans();
         f.debug_map()
             .entries(spans.map(|span| (span.start(), span.elements.as_str())))
             .finish()

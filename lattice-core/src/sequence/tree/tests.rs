@@ -54,8 +54,10 @@ fn counters<'a>(spans: impl IntoIterator<Item = &'a Span<Count>>) -> Vec<u64> {
 
 /// Rebuilds both trees' counters from their diff, and returns how many steps that had.
 fn check_diff(old: &Tree<Count>, new: &Tree<Count>) -> usize {
-    let (old_counters, new_counters) = (counters(old.spans()), counters(new.spans()));
-    let (mut old_rest, mut new_rest) = (&old_counters[..], &new_counters[..]);
+    let old_counters = counters(old.spans());
+    let new_counters = counters(new.spans());
+    let mut old_rest = &old_counters[..];
+    let mut new_rest = &new_counters[..];
     let mut steps = 0;
     old.diff(new, &mut |difference| {
         steps += 1;

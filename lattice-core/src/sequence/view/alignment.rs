@@ -83,7 +83,7 @@ impl Alignment<'_> {
         let mut anchors = Script::default();
         if self.view.len().saturating_mul(self.text.len()) > CELLS_AS_A_WHOLE {
             let long = rough
-                .0
+                .kept
                 .iter()
                 .filter(|common| common.len >= 2 * MARGIN + CONVINCING);
             long.for_each(|common| {
@@ -95,7 +95,7 @@ impl Alignment<'_> {
             });
         }
 
-        let mut kept = anchors.0.clone();
+        let mut kept = anchors.kept.clone();
         for window in anchors.hunks(self.view.len(), self.text.len()) {
             if window.old.len().saturating_mul(window.new.len()) <= MAX_CELLS {
                 self.align(window.old, window.new, &mut kept);
@@ -115,7 +115,8 @@ impl Alignment<'_> {
     fn align(&self, old: Range<usize>, new: Range<usize>, kept: &mut Vec<Common>) {
         let width = new.len() + 1;
         let (came_from, mut mode) = self.search(old.clone(), new.clone());
-        let (mut row, mut column) = (old.len(), new.len());
+        let mut row = old.len();
+        let mut column = new.len();
         while row > 0 || column > 0 {
             let previous = came_from[row * width + column][mode as usize];
             row -= usize::from(matches!(mode, Mode::Keeping | Mode::Removing));

@@ -2,20 +2,19 @@ use alloc::{vec, vec::Vec};
 use core::fmt::Debug;
 
 use super::{
-    ListChange, ListDiff,
     list_diff::reorderings,
-    pairing::{Origin, origins},
+    pairing::{Source, sources},
 };
 use crate::{
     DotStore, ReconcileError, View,
     catalog::registers::Payload,
     sequence::list::{
         List,
-        item::{Item, NoFields, NoValue, Value},
-        items::{Items, Name},
+        item::{Item, Name, NoFields, NoValue, Value},
+        items::Items,
         nested,
     },
-    view::{Diff, ValueDiff, Writer, is_same, writer::Author},
+    view::{Diff, ListChange, ListDiff, ValueDiff, Writer, is_same, writer::Author},
 };
 
 /// How an item that is shown reads and writes as plain data.
@@ -141,7 +140,8 @@ where
                 inserted,
             } => {
                 first_changed = first_changed.min(at);
-                let (removed, inserted) = (views(old, removed), views(new, inserted));
+                let removed = views(old, removed);
+                let inserted = views(new, inserted);
                 changes.push(ListChange::Splice {
                     at,
                     removed,
@@ -197,7 +197,7 @@ where
 struct Survivor {
     name: Name,
     /// What others have done to it meanwhile.
-    fate: Origin,
+    fate: Source,
 }
 
 /// For each item of `before`, what it is in `items`.
@@ -211,9 +211,9 @@ where
         .spans()
         .map(|span| span.elements)
         .zip(items.iter());
-    for ((name, item), fate) in named.zip(origins(before, &view(items))) {
+    for ((name, item), fate) in named.zip(sources(before, &view(items))) {
         if let Some(old) = fate.index()
-            && (fate != Origin::Edited(old) || item.may_be_edited(name))
+            && (fate != Source::Edited(old) || item.may_be_edited(name))
         {
             survivors[old] = Some(Survivor { name, fate });
         }
@@ -233,19 +233,20 @@ where
     if before.len() == after.len() && before.iter().zip(after).all(|(old, new)| is_same(old, new)) {
         return Ok(());
     }
-    let (ledger, me) = (author.ledger(), author.me);
+    let ledger = author.ledger();
+    let me = author.me;
     let survivors = survivors(items, before);
-    let ours = origins(before, after);
+    let ours = sources(before, after);
 
     let mut removed = survivors.clone();
     ours.iter()
-        .filter_map(|origin| origin.index())
+        .filter_map(|source| source.index())
         .for_each(|old| removed[old] = None);
     // An item that reads otherwise now may be another one, which the editor never saw.
     for Survivor { name, fate } in removed.into_iter().flatten() {
         if let Some(at) = items
             .index_of(name)
-            .filter(|_| !matches!(fate, Origin::Edited(_)))
+            .filter(|_| !matches!(fate, Source::Edited(_)))
         {
             items.remove(ledger, at);
         }
@@ -253,17 +254,17 @@ where
 
     // The last item so far that stands where `after` has it. The next one goes behind it.
     let mut previous = None;
-    for (index, (origin, new)) in ours.into_iter().zip(after).enumerate() {
+    for (index, (source, new)) in ours.into_iter().zip(after).enumerate() {
         let gap = |items: &Items<V, S>| {
             previous
                 .and_then(|name| items.index_of(name))
                 .map_or(0, |at| at + 1)
         };
         let in_item = |error: ReconcileError| error.at_key(&index);
-        let survivor = origin.index().and_then(|old| Some((old, survivors[old]?)));
+        let survivor = source.index().and_then(|old| Some((old, survivors[old]?)));
         let Some((old, Survivor { name, fate })) = survivor else {
             // What looks like an edit of a removed item may be a new item, so it is not dropped.
-            if matches!(origin, Origin::Kept(_) | Origin::Moved(_)) {
+            if matches!(source, Source::Kept(_) | Source::Moved(_)) {
                 continue;
             }
             let name = items.insert(ledger, me, gap(items));
@@ -271,20 +272,20 @@ where
             previous = Some(name);
             continue;
         };
-        match origin {
-            Origin::Moved(_) => {
+        match source {
+            Source::Moved(_) => {
                 if let Some(from) = items.index_of(name) {
                     let gap = gap(items);
                     items.move_to(ledger, me, from, gap - usize::from(from < gap));
                 }
             }
-            Origin::Edited(_) if is_same(&before[old], new) => {}
-            Origin::Edited(_) => {
+            Source::Edited(_) if is_same(&before[old], new) => {}
+            Source::Edited(_) => {
                 Item::write(items, author, name, Some(&before[old]), new).map_err(in_item)?
             }
-            Origin::Kept(_) | Origin::New => {}
+            Source::Kept(_) | Source::New => {}
         }
-        if matches!(origin, Origin::Moved(_)) || !matches!(fate, Origin::Moved(_)) {
+        if matches!(source, Source::Moved(_)) || !matches!(fate, Source::Moved(_)) {
             previous = Some(name);
         }
     }
@@ -300,15 +301,15 @@ impl<T: Clone + Debug + PartialEq> View for List<T> {
     }
 
     fn view(&self) -> Vec<T> {
-        view(&self.0.store)
+        view(&self.causal.store)
     }
 
     fn diff(old: &Self, new: &Self) -> Self::Diff {
-        diff(&old.0.store, &new.0.store)
+        diff(&old.causal.store, &new.causal.store)
     }
 
     fn apply(view: &mut Vec<T>, diff: &Self::Diff) {
-        diff.apply_with(view, |item, diff| diff.apply(item));
+        diff.apply(view, |item, diff| diff.apply(item));
     }
 
     fn write(
@@ -316,14 +317,14 @@ impl<T: Clone + Debug + PartialEq> View for List<T> {
         before: &Vec<T>,
         after: &Vec<T>,
     ) -> Result<(), ReconcileError> {
-        let mut open = writer.value.0.open();
+        let mut open = writer.value.causal.open();
         let (items, ledger) = open.parts();
         write(items, writer.author.under(ledger), before, after)
     }
 
     /// A dot that is removed at once leaves the list above ⊥.
     fn __occupy(writer: Writer<'_, Self>, _: u8) -> bool {
-        let mut open = writer.value.0.open();
+        let mut open = writer.value.causal.open();
         let (_, ledger) = open.parts();
         ledger.retire(ledger.mint(writer.author.me));
         true
@@ -339,15 +340,15 @@ impl<S: DotStore + View> View for nested::List<S> {
     }
 
     fn view(&self) -> Self::View {
-        view(&self.0)
+        view(&self.items)
     }
 
     fn diff(old: &Self, new: &Self) -> Self::Diff {
-        diff(&old.0, &new.0)
+        diff(&old.items, &new.items)
     }
 
     fn apply(view: &mut Self::View, diff: &Self::Diff) {
-        diff.apply_with(view, S::apply);
+        diff.apply(view, S::apply);
     }
 
     fn write(
@@ -355,11 +356,11 @@ impl<S: DotStore + View> View for nested::List<S> {
         before: &Self::View,
         after: &Self::View,
     ) -> Result<(), ReconcileError> {
-        write(&mut writer.value.0, writer.author, before, after)
+        write(&mut writer.value.items, writer.author, before, after)
     }
 
     fn __occupy(Writer { value, author }: Writer<'_, Self>, _: u8) -> bool {
-        value.0.occupy(author.ledger(), author.me);
+        value.items.occupy(author.ledger(), author.me);
         true
     }
 }

@@ -2,14 +2,16 @@
 
 use alloc::{collections::BTreeMap, vec, vec::Vec};
 
-use super::ListChange;
-use crate::sequence::{
-    list::items::Name,
-    tree::{Difference, Tree},
+use crate::{
+    sequence::{
+        list::item::Name,
+        tree::{Difference, Tree},
+    },
+    view::ListChange,
 };
 
-/// A position that only one of the two orders has.
-struct Slot {
+/// Where an item stands in only one of the two orders: one end of a move, a removal or an insert.
+struct Stop {
     name: Name,
     is_new: bool,
     /// The items before it that stay where they are.
@@ -18,40 +20,40 @@ struct Slot {
 
 /// The splices and moves from `old` to `new`, with the items' names for their values.
 pub(super) fn reorderings(old: &Tree<Name>, new: &Tree<Name>) -> Vec<ListChange<Name, ()>> {
-    let slots = slots(old, new);
-    let numbered = slots.iter().enumerate();
+    let stops = stops(old, new);
+    let numbered = stops.iter().enumerate();
     let numbers: BTreeMap<_, _> = numbered
-        .map(|(number, slot)| ((slot.name, slot.is_new), number))
+        .map(|(number, stop)| ((stop.name, stop.is_new), number))
         .collect();
-    let mut filled = Filled::new(slots.len());
-    for (number, _) in slots.iter().enumerate().filter(|(_, slot)| !slot.is_new) {
+    let mut filled = Filled::new(stops.len());
+    for (number, _) in stops.iter().enumerate().filter(|(_, stop)| !stop.is_new) {
         filled.add(number, 1);
     }
 
     let mut changes = Vec::new();
-    for (number, slot) in slots.iter().enumerate() {
-        let other_end = numbers.get(&(slot.name, !slot.is_new));
-        match (other_end, slot.is_new) {
+    for (number, stop) in stops.iter().enumerate() {
+        let other_end = numbers.get(&(stop.name, !stop.is_new));
+        match (other_end, stop.is_new) {
             // A move is made when its destination comes up.
             (Some(_), false) => {}
             (Some(&source), true) => {
-                let from = slots[source].unmoved + filled.before(source);
+                let from = stops[source].unmoved + filled.before(source);
                 filled.add(source, -1);
                 filled.add(number, 1);
-                let to = slot.unmoved + filled.before(number);
+                let to = stop.unmoved + filled.before(number);
                 changes.extend((from != to).then_some(ListChange::Move { from, to }));
             }
             (None, _) => {
-                splice(&mut changes, slot.unmoved + filled.before(number), slot);
-                filled.add(number, if slot.is_new { 1 } else { -1 });
+                splice(&mut changes, stop.unmoved + filled.before(number), stop);
+                filled.add(number, if stop.is_new { 1 } else { -1 });
             }
         }
     }
     changes
 }
 
-fn slots(old: &Tree<Name>, new: &Tree<Name>) -> Vec<Slot> {
-    let mut slots = Vec::new();
+fn stops(old: &Tree<Name>, new: &Tree<Name>) -> Vec<Stop> {
+    let mut stops = Vec::new();
     let mut unmoved = 0;
     old.diff(new, &mut |difference| {
         let (old, new) = match difference {
@@ -61,18 +63,18 @@ fn slots(old: &Tree<Name>, new: &Tree<Name>) -> Vec<Slot> {
             Difference::Both { old, new } => (Some(old), Some(new)),
         };
         for (part, is_new) in [(old, false), (new, true)] {
-            slots.extend(part.map(|part| Slot {
+            stops.extend(part.map(|part| Stop {
                 name: part.span.elements,
                 is_new,
                 unmoved,
             }));
         }
     });
-    slots
+    stops
 }
 
 /// Adds the insert or removal of one item at `index` to the last splice, or starts another.
-fn splice(changes: &mut Vec<ListChange<Name, ()>>, index: usize, slot: &Slot) {
+fn splice(changes: &mut Vec<ListChange<Name, ()>>, index: usize, stop: &Stop) {
     let continues = matches!(
         changes.last(),
         Some(ListChange::Splice { at, inserted, .. }) if at + inserted.len() == index
@@ -88,22 +90,22 @@ fn splice(changes: &mut Vec<ListChange<Name, ()>>, index: usize, slot: &Slot) {
         removed, inserted, ..
     }) = changes.last_mut()
     {
-        if slot.is_new { inserted } else { removed }.push(slot.name);
+        if stop.is_new { inserted } else { removed }.push(stop.name);
     }
 }
 
-/// Counts the slots that hold their item at the moment: a Fenwick tree.
+/// Counts the stops that hold their item at the moment: a Fenwick tree.
 struct Filled(Vec<usize>);
 
 impl Filled {
-    fn new(slots: usize) -> Self {
-        Self(vec![0; slots])
+    fn new(stops: usize) -> Self {
+        Self(vec![0; stops])
     }
 
-    fn add(&mut self, mut slot: usize, change: isize) {
-        while let Some(count) = self.0.get_mut(slot) {
+    fn add(&mut self, mut stop: usize, change: isize) {
+        while let Some(count) = self.0.get_mut(stop) {
             *count = count.wrapping_add_signed(change);
-            slot |= slot + 1;
+            stop |= stop + 1;
         }
     }
 

@@ -24,7 +24,7 @@ const MAX_PAIRS: usize = 4096;
 
 /// Where an item of the new view comes from, by its index in the old one.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Origin {
+pub(super) enum Source {
     Kept(usize),
     /// Equal to an item that stood elsewhere.
     Moved(usize),
@@ -33,7 +33,7 @@ pub(super) enum Origin {
     New,
 }
 
-impl Origin {
+impl Source {
     pub(super) fn index(self) -> Option<usize> {
         match self {
             Self::Kept(old) | Self::Moved(old) | Self::Edited(old) => Some(old),
@@ -42,8 +42,8 @@ impl Origin {
     }
 }
 
-/// The origin of each item of `new`. No two have the same one.
-pub(super) fn origins<T: Debug + PartialEq>(old: &[T], new: &[T]) -> Vec<Origin> {
+/// The source of each item of `new`. No two have the same one.
+pub(super) fn sources<T: Debug + PartialEq>(old: &[T], new: &[T]) -> Vec<Source> {
     let all: Vec<_> = old.iter().chain(new).collect();
     let views = Views {
         old_len: old.len(),
@@ -51,7 +51,7 @@ pub(super) fn origins<T: Debug + PartialEq>(old: &[T], new: &[T]) -> Vec<Origin>
         is_equal: &|left, right| is_same(all[left], all[right]),
         print: &|item| format!("{:?}", all[item]),
     };
-    views.origins()
+    views.sources()
 }
 
 /// Two views without their type, so that the pairing compiles once. The closures number the items of
@@ -116,12 +116,12 @@ impl Views<'_> {
             .collect()
     }
 
-    fn origins(&self) -> Vec<Origin> {
+    fn sources(&self) -> Vec<Source> {
         let script = self.script();
-        let mut origins = vec![Origin::New; self.new_len];
-        for common in &script.0 {
+        let mut sources = vec![Source::New; self.new_len];
+        for common in &script.kept {
             for offset in 0..common.len {
-                origins[common.new + offset] = Origin::Kept(common.old + offset);
+                sources[common.new + offset] = Source::Kept(common.old + offset);
             }
         }
 
@@ -131,17 +131,17 @@ impl Views<'_> {
         let mut is_moved = vec![false; self.old_len];
         for (at, to) in self.moved(&gone, &come) {
             is_moved[at] = true;
-            origins[to] = Origin::Moved(at);
+            sources[to] = Source::Moved(at);
         }
 
         for hunk in hunks {
             let old: Vec<_> = hunk.old.filter(|at| !is_moved[*at]).collect();
-            let new: Vec<_> = hunk.new.filter(|to| origins[*to] == Origin::New).collect();
+            let new: Vec<_> = hunk.new.filter(|to| sources[*to] == Source::New).collect();
             for (at, to) in self.edited(&old, &new) {
-                origins[to] = Origin::Edited(at);
+                sources[to] = Source::Edited(at);
             }
         }
-        origins
+        sources
     }
 
     /// Pairs each of the fewer candidates with one of the others, in order.

@@ -19,7 +19,9 @@ pub(super) struct Common {
 
 /// The stretches that an edit script keeps, in order. None is empty, or continues the one before.
 #[derive(Default)]
-pub(super) struct Script(pub(super) Vec<Common>);
+pub(super) struct Script {
+    pub(super) kept: Vec<Common>,
+}
 
 /// What stands between two common stretches.
 pub(super) struct Hunk {
@@ -57,11 +59,13 @@ impl PartialEq<Old> for New<'_> {
 impl Script {
     /// Appends a common stretch.
     pub(super) fn keep(&mut self, old: usize, new: usize, len: usize) {
-        match self.0.last_mut() {
+        match self.kept.last_mut() {
             Some(last) if last.old + last.len == old && last.new + last.len == new => {
                 last.len += len
             }
-            _ => self.0.extend((len > 0).then_some(Common { old, new, len })),
+            _ => self
+                .kept
+                .extend((len > 0).then_some(Common { old, new, len })),
         }
     }
 
@@ -94,7 +98,7 @@ impl Script {
 
         let mut script = Self::default();
         script.keep(0, 0, front);
-        for Common { old, new, len } in middle.0 {
+        for Common { old, new, len } in middle.kept {
             script.keep(front + old, front + new, len);
         }
         script.keep(old_len - back, new_len - back, back);
@@ -145,8 +149,9 @@ impl Script {
             len: 0,
         };
         let mut hunks = Vec::new();
-        let (mut old, mut new) = (0, 0);
-        for common in self.0.iter().chain([&end]) {
+        let mut old = 0;
+        let mut new = 0;
+        for common in self.kept.iter().chain([&end]) {
             if old < common.old || new < common.new {
                 hunks.push(Hunk {
                     old: old..common.old,
@@ -160,8 +165,8 @@ impl Script {
 
     /// The stretches that keep an old element at `start` or later.
     fn kept_from(&self, start: usize) -> &[Common] {
-        &self.0[self
-            .0
+        &self.kept[self
+            .kept
             .partition_point(|common| common.old + common.len <= start)..]
     }
 

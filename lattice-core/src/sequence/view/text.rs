@@ -1,7 +1,7 @@
 use alloc::{string::String, vec::Vec};
 use core::mem;
 
-use super::{TextDiff, TextSplice, alignment::Alignment, script::Script};
+use super::{alignment::Alignment, script::Script};
 use crate::{
     ReconcileError, View,
     sequence::{
@@ -9,7 +9,7 @@ use crate::{
         text::{Text, nested},
         tree::Difference,
     },
-    view::{Writer, impls::as_field},
+    view::{TextDiff, TextSplice, Writer, impls::macros::as_field},
 };
 
 impl View for nested::Text {
@@ -28,9 +28,9 @@ impl View for nested::Text {
 
     fn diff(old: &Self, new: &Self) -> TextDiff {
         let mut splices = Splices::default();
-        old.0
+        old.chars
             .tree
-            .diff(&new.0.tree, &mut |difference| match difference {
+            .diff(&new.chars.tree, &mut |difference| match difference {
                 Difference::Same(0) => {}
                 Difference::Same(len) => splices.keep(len),
                 Difference::Both { old, new } if old.as_str() == new.as_str() => {
@@ -96,7 +96,7 @@ impl View for nested::Text {
 fn run_starts(text: &nested::Text) -> Vec<bool> {
     let mut starts = Vec::with_capacity(text.len() + 1);
     let mut previous: Option<&Span<_>> = None;
-    for span in text.0.tree.spans() {
+    for span in text.chars.tree.spans() {
         starts.push(
             previous
                 .replace(span)
@@ -154,5 +154,5 @@ fn trimmed(mut splice: TextSplice) -> TextSplice {
 }
 
 impl View for Text {
-    as_field!(nested::Text);
+    as_field!(causal: nested::Text);
 }

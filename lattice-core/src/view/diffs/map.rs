@@ -4,7 +4,18 @@ use core::fmt::Debug;
 use super::Diff;
 
 /// The diff of a map whose values have the view `V` and the diff `D`. A key is in at most one field.
-#[derive(Clone, Debug, PartialEq, Eq)]
+///
+/// ```
+/// use lattice_core::{View, prelude::*};
+///
+/// let old = Map::from([("ann", Max(3_u8))]);
+/// let new = Map::from([("ann", Max(5)), ("bo", Max(1))]);
+///
+/// let diff = View::diff(&old, &new);
+/// assert_eq!(diff.added["bo"], 1);
+/// assert_eq!(diff.changed["ann"].changed_to(), Some(&5));
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

@@ -3,7 +3,13 @@ use core::fmt::Debug;
 use super::Diff;
 
 /// The diff of an optional value that has the view `V` and the diff `D`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+///
+/// ```
+/// use lattice_core::{Max, View, view::OptionDiff};
+///
+/// assert_eq!(View::diff(&None, &Some(Max(3_u8))), OptionDiff::Added(3));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -23,6 +29,7 @@ pub enum OptionDiff<V, D> {
 
 impl<V, D> OptionDiff<V, D> {
     /// Whether the views are equal.
+    #[must_use]
     pub fn is_empty(&self) -> bool {
         matches!(self, Self::Unchanged)
     }

@@ -4,7 +4,22 @@ use core::fmt::Debug;
 use super::Diff;
 
 /// The diff of a set.
-#[derive(Clone, Debug, PartialEq, Eq)]
+///
+/// ```
+/// use lattice_core::{View, prelude::*};
+///
+/// let me = ReplicaId::new(1);
+/// let mut old = ORSet::new();
+/// old.insert(me, "tea");
+/// let mut new = old.clone();
+/// new.remove("tea");
+/// new.insert(me, "jam");
+///
+/// let diff = View::diff(&old, &new);
+/// assert_eq!(diff.added, ["jam"].into());
+/// assert_eq!(diff.removed, ["tea"].into());
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),

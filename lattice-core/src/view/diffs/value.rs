@@ -6,7 +6,15 @@ use super::Diff;
 /// The diff of a view that changes as a whole: a register, a counter, a flag or an extreme.
 ///
 /// As JSON it is `{"old": .., "new": ..}`, or null.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+///
+/// ```
+/// use lattice_core::{Max, View, view::ValueDiff};
+///
+/// let diff = View::diff(&Max(3_u8), &Max(5));
+/// assert_eq!(diff, ValueDiff::Changed { old: 3, new: 5 });
+/// assert_eq!(diff.changed_to(), Some(&5));
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum ValueDiff<T> {
     /// The views are equal.
     #[default]
@@ -22,6 +30,7 @@ pub enum ValueDiff<T> {
 
 impl<T> ValueDiff<T> {
     /// The diff of two views.
+    #[must_use]
     pub fn between(old: T, new: T) -> Self
     where
         T: Debug + PartialEq,
@@ -34,11 +43,13 @@ impl<T> ValueDiff<T> {
     }
 
     /// Whether the views are equal.
+    #[must_use]
     pub fn is_empty(&self) -> bool {
         matches!(self, Self::Unchanged)
     }
 
     /// The new view, if it differs from the old one.
+    #[must_use]
     pub fn changed_to(&self) -> Option<&T> {
         match self {
             Self::Unchanged => None,

@@ -2,10 +2,10 @@
 
 use core::fmt::Debug;
 
-use super::as_field;
+use super::macros::as_field;
 use crate::{
     DWFlag, DotStore, EWFlag, Lattice, MVRegister, ORMap, ORSet, RWSet, ReconcileError, Root, View,
-    causal::Causal, nested, view::Writer,
+    catalog::nested, causal::Causal, view::Writer,
 };
 
 impl<S: DotStore + View> View for Causal<S> {
@@ -48,29 +48,29 @@ impl<S: DotStore + View> View for Causal<S> {
 }
 
 impl<S: DotStore + View> View for Root<S> {
-    as_field!(S);
+    as_field!(causal: S);
 }
 
 impl View for EWFlag {
-    as_field!(nested::EWFlag);
+    as_field!(0: nested::EWFlag);
 }
 
 impl View for DWFlag {
-    as_field!(nested::DWFlag);
+    as_field!(0: nested::DWFlag);
 }
 
 impl<T: Clone + Debug + PartialEq> View for MVRegister<T> {
-    as_field!(nested::MVRegister<T>);
+    as_field!(0: nested::MVRegister<T>);
 }
 
 impl<T: Ord + Clone + Debug> View for ORSet<T> {
-    as_field!(nested::ORSet<T>);
+    as_field!(0: nested::ORSet<T>);
 }
 
 impl<T: Ord + Clone + Debug> View for RWSet<T> {
-    as_field!(nested::RWSet<T>);
+    as_field!(0: nested::RWSet<T>);
 }
 
 impl<K: Ord + Clone + Debug, S: DotStore + View> View for ORMap<K, S> {
-    as_field!(nested::ORMap<K, S>);
+    as_field!(0: nested::ORMap<K, S>);
 }

@@ -2,9 +2,10 @@
 
 use core::iter;
 
-use super::whole_value;
+use super::macros::whole_value;
 use crate::{
-    BoundedCounter, GCounter, LexCounter, PNCounter, ReconcileError, View, nested, view::Writer,
+    BoundedCounter, GCounter, LexCounter, PNCounter, ReconcileError, View, catalog::nested,
+    view::Writer,
 };
 
 /// Splits a distance into amounts that the mutators take.
@@ -27,17 +28,17 @@ impl View for GCounter {
 
     fn write(writer: Writer<'_, Self>, before: &u128, after: &u128) -> Result<(), ReconcileError> {
         let distance = after.checked_sub(*before).ok_or_else(|| {
-            ReconcileError::new("a `GCounter` only goes up; a `PNCounter` also goes down")
+            ReconcileError::reversal("a `GCounter` only goes up; a `PNCounter` also goes down")
         })?;
         steps(distance)?.for_each(|amount| writer.value.inc_by(writer.author.me, amount));
         Ok(())
     }
 }
 
-/// `$lend` is the method of `Writer` that reaches the mutators, and a step up and one down make
-/// `$irreducibles`.
+/// `$lend` is the method of `Writer` that reaches the mutators. `$occupy` is a write of
+/// `$irreducibles` that leaves the count as it is.
 macro_rules! signed_counter {
-    ($counter:ty, $lend:ident, $irreducibles:literal) => {
+    ($counter:ty, $lend:ident, $irreducibles:literal, [$($occupy:ident),+]) => {
         impl View for $counter {
             whole_value!(i128, |counter| counter.value());
 
@@ -60,8 +61,7 @@ macro_rules! signed_counter {
             fn __occupy(mut writer: Writer<'_, Self>, irreducibles: u8) -> bool {
                 let me = writer.me();
                 if irreducibles >= $irreducibles {
-                    writer.$lend().inc(me);
-                    writer.$lend().dec(me);
+                    $(writer.$lend().$occupy(me);)+
                 }
                 irreducibles >= $irreducibles
             }
@@ -69,9 +69,9 @@ macro_rules! signed_counter {
     };
 }
 
-signed_counter!(PNCounter, state, 2);
-signed_counter!(LexCounter, state, 1);
-signed_counter!(nested::Counter, handle, 2);
+signed_counter!(PNCounter, state, 2, [inc, dec]);
+signed_counter!(LexCounter, state, 1, [inc, dec]);
+signed_counter!(nested::Counter, handle, 1, [occupy]);
 
 impl View for BoundedCounter {
     whole_value!(u128, |counter| counter.value());
@@ -82,6 +82,7 @@ impl View for BoundedCounter {
             if after > before {
                 writer.value.inc_by(me, amount);
             } else {
+                // No reversal: to start again would make up the rights that this replica lacks.
                 (writer.value.dec_by(me, amount)).map_err(ReconcileError::new)?;
             }
         }

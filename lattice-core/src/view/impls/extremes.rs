@@ -3,9 +3,10 @@
 use alloc::collections::BTreeSet;
 use core::fmt::Debug;
 
-use super::{sets::diff_sorted, whole_value};
+use super::{macros::whole_value, sets::diff_sorted};
 use crate::{
-    Antichain, Greatest, Least, Max, Min, Poset, ReconcileError, View, nested,
+    Antichain, Greatest, Least, Max, Min, Poset, ReconcileError, View,
+    catalog::nested,
     view::{SetDiff, Writer},
 };
 
@@ -16,7 +17,7 @@ macro_rules! extreme {
 
             fn write(writer: Writer<'_, Self>, before: &T, after: &T) -> Result<(), ReconcileError> {
                 if before $beats after {
-                    return Err(ReconcileError::new($refusal));
+                    return Err(ReconcileError::reversal($refusal));
                 }
                 if after $beats before {
                     writer.value.$advance(after.clone());
@@ -34,15 +35,19 @@ macro_rules! extreme {
                 after: &Option<T>,
             ) -> Result<(), ReconcileError> {
                 let me = writer.me();
-                match (before, after) {
-                    _ if before == after => {}
-                    (Some(before), Some(after)) if before $beats after => {
-                        return Err(ReconcileError::new($refusal));
-                    }
-                    (_, Some(after)) => writer.handle().$advance(me, after.clone()),
-                    (_, None) if writer.value.get() == before.as_ref() => writer.handle().clear(),
-                    // Someone has advanced it meanwhile, and that write stays.
-                    (_, None) => {}
+                if before == after {
+                    return Ok(());
+                }
+                let goes_back = match (before, after) {
+                    (Some(before), Some(after)) => before $beats after,
+                    (_, after) => after.is_none(),
+                };
+                // If someone has written meanwhile, that has replaced what `before` shows, and it stays.
+                if goes_back && writer.value.get() == before.as_ref() {
+                    writer.handle().clear();
+                }
+                if let Some(after) = after {
+                    writer.handle().$advance(me, after.clone());
                 }
                 Ok(())
             }
@@ -86,7 +91,7 @@ impl<P: Poset + Ord + Clone + Debug> View for Antichain<P> {
         }
         let merged: Self = before.union(after).cloned().collect();
         if !merged.iter().eq(after) {
-            return Err(ReconcileError::new(
+            return Err(ReconcileError::reversal(
                 "an `Antichain` loses an element only to one that supersedes it, and holds none that is superseded",
             ));
         }

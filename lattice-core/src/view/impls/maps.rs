@@ -9,13 +9,13 @@ use {
 };
 
 use super::{
-    as_field,
     entries::{for_each_unshared, occupy, remove_seen, view_entries, write_entries, write_value},
+    macros::as_field,
 };
 use crate::{
     DotStore, EpochMap, GMap, LWWMap, Lattice, Map, ORMap, ReconcileError, ReplicaId, View,
     catalog::maps::{Epoch, inserted},
-    nested,
+    catalog::nested,
     view::{MapDiff, ValueDiff, Writer, is_same},
 };
 
@@ -49,7 +49,7 @@ fn write_lattice<A: Lattice + View>(
 }
 
 fn key_stays() -> ReconcileError {
-    ReconcileError::new(
+    ReconcileError::reversal(
         "this map only grows; an `EpochMap`, an `ORMap` or an `LWWMap` can remove a key",
     )
 }
@@ -84,7 +84,7 @@ impl<K: Ord + Clone + Debug, A: Lattice + View> View for Map<K, A> {
 }
 
 impl<K: Ord + Clone + Debug, A: Lattice + View> View for GMap<K, A> {
-    as_field!(Map<K, A>);
+    as_field!(0: Map<K, A>);
 }
 
 /// A standard map may hold `k ↦ ⊥`, which is no entry.
@@ -144,7 +144,8 @@ impl<K: Ord + Clone + Debug, V: Clone + Debug + PartialEq> View for LWWMap<K, V>
         for_each_unshared(&old.0.present, &new.0.present, |key, old, new| {
             // Equal registers share their value, so this spares a comparison of large ones.
             if old != new {
-                let (old, new) = (old.map(inserted), new.map(inserted));
+                let old = old.map(inserted);
+                let new = new.map(inserted);
                 diff.record_with(key, old, new, V::clone, |old, new| {
                     ValueDiff::between(old.clone(), new.clone())
                 });
@@ -197,13 +198,38 @@ impl<K: Ord + Clone + Debug, A: Lattice + View> View for EpochMap<K, A> {
                 None => map.remove(key),
                 // Someone has removed it meanwhile, and here a removal beats an edit.
                 Some(_) if before.is_some() && map.0.removed.get(key).is_some() => {}
-                Some(after) => map.update(key.clone(), |value| {
-                    write_lattice(author.writer(value), before, after)
-                })?,
+                Some(after) => write_in_epoch(author.writer(map), key, before, after)?,
             }
             Ok(())
         })
     }
+}
+
+/// Edits the entry of `key` in place. If that would lower it, the entry starts its next epoch instead.
+fn write_in_epoch<K: Ord + Clone, A: Lattice + View>(
+    Writer { value: map, author }: Writer<'_, EpochMap<K, A>>,
+    key: &K,
+    before: Option<&A::View>,
+    after: &A::View,
+) -> Result<(), ReconcileError> {
+    let write = |map: &mut EpochMap<K, A>, before| {
+        map.update(key.clone(), |value| {
+            write_lattice(author.writer(value), before, after)
+        })
+    };
+    let held = map.get(key).cloned();
+    let refusal = match write(map, before) {
+        Err(refusal) if refusal.is_reversal() => refusal,
+        outcome => return outcome,
+    };
+    // A new epoch drops the whole entry, and `after` has only what the editor saw of it.
+    if !is_same(&held.map(|held| held.view()).as_ref(), &before) {
+        return Err(refusal.because(
+            "this can go back only if its entry starts again, which would drop what others have written there meanwhile; edit a newer view",
+        ));
+    }
+    map.remove(key);
+    write(map, None)
 }
 
 impl<K: Ord + Clone + Debug, A: Lattice + View> EpochMap<K, A> {

@@ -4,8 +4,8 @@ use super::entries::{remove_seen, write_value};
 use crate::{
     DotEnum, DotStore, ReconcileError, View,
     catalog::nested::one_of::Chooser,
+    catalog::nested::{OneOf, Optional},
     causal::Ledger,
-    nested::{OneOf, Optional},
     view::{Diff, OptionDiff, Writer, is_same, traits::VariantView},
 };
 
@@ -60,7 +60,7 @@ impl<A: View> View for Option<A> {
             return Ok(());
         }
         let after = after.as_ref().ok_or_else(|| {
-            ReconcileError::new("an `Option` of a lattice cannot go back to `None`; a `Root<nested::Optional<_>>` can")
+            ReconcileError::reversal("an `Option` of a lattice cannot go back to `None`; a `Root<nested::Optional<_>>` can")
         })?;
         write_value(
             author.writer(value.get_or_insert_with(A::initial)),

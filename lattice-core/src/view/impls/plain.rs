@@ -6,7 +6,7 @@
 use alloc::{string::String, vec::Vec};
 use core::fmt::Debug;
 
-use super::whole_value;
+use super::macros::whole_value;
 use crate::{ReconcileError, View, view::Writer};
 
 macro_rules! plain {

@@ -82,7 +82,8 @@ macro_rules! tuple {
                 before: &Self::View,
                 after: &Self::View,
             ) -> Result<(), ReconcileError> {
-                $(author.write(&mut value.$index, stringify!($index), &before.$index, &after.$index)?;)+
+                $($param::write(author.writer(&mut value.$index), &before.$index, &after.$index)
+                    .map_err(|error| error.in_field(stringify!($index)))?;)+
                 Ok(())
             }
 

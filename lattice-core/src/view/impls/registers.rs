@@ -3,9 +3,10 @@
 use alloc::vec::Vec;
 use core::fmt::Debug;
 
-use super::whole_value;
+use super::macros::whole_value;
 use crate::{
-    LWWRegister, ReconcileError, View, nested,
+    LWWRegister, ReconcileError, View,
+    catalog::nested,
     view::{Writer, is_same},
 };
 
@@ -21,7 +22,7 @@ impl<T: Clone + Debug + PartialEq> View for LWWRegister<T> {
             return Ok(());
         }
         let value = after.clone().ok_or_else(|| {
-            ReconcileError::new(
+            ReconcileError::reversal(
                 "an `LWWRegister` cannot lose its value; a `Root<nested::LWWRegister<_>>` can",
             )
         })?;

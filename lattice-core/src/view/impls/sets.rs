@@ -8,9 +8,10 @@ use {
     std::collections::HashSet,
 };
 
-use super::{as_field, entries::for_each_unshared};
+use super::{entries::for_each_unshared, macros::as_field};
 use crate::{
-    GSet, ReconcileError, Set, TwoPSet, View, nested,
+    GSet, ReconcileError, Set, TwoPSet, View,
+    catalog::nested,
     sorted::SortedMap,
     view::{SetDiff, Writer},
 };
@@ -66,7 +67,7 @@ fn write_growing<T: Ord + Clone + Debug>(
 ) -> Result<(), ReconcileError> {
     if let Some(removed) = before.difference(after).next() {
         let reason = "this set only grows; an `ORSet` can remove an element";
-        return Err(ReconcileError::new(reason).at_key(removed));
+        return Err(ReconcileError::reversal(reason).at_key(removed));
     }
     set.extend(after.difference(before).cloned());
     Ok(())
@@ -89,7 +90,7 @@ impl<T: Ord + Clone + Debug> View for Set<T> {
 }
 
 impl<T: Ord + Clone + Debug> View for GSet<T> {
-    as_field!(Set<T>);
+    as_field!(0: Set<T>);
 }
 
 impl<T: Ord + Clone + Debug> View for BTreeSet<T> {
@@ -143,7 +144,7 @@ impl<T: Ord + Clone + Debug> View for TwoPSet<T> {
             writer.value.insert(added.clone());
             if !writer.value.contains(added) {
                 let reason = "a `TwoPSet` has removed this element for ever";
-                return Err(ReconcileError::new(reason).at_key(added));
+                return Err(ReconcileError::reversal(reason).at_key(added));
             }
         }
         Ok(())

@@ -43,7 +43,10 @@ pub fn implement(item: &Item<'_>, generics: &Generics) -> TokenStream {
             fn __edit(#chooser: #private::Chooser<'_, Self>) -> Self::Edit<'_> {
                 #handle_name(#chooser)
             }
+        }
 
+        #[automatically_derived]
+        impl #params #private::Variants for #ty #clause {
             fn __rank(&self) -> #usize {
                 match self { #(#paths { .. } => #ranks,)* }
             }

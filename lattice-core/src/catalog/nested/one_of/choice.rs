@@ -1,8 +1,8 @@
-use super::DotEnum;
+use super::Variants;
 use crate::{
     DotStore, ReplicaId,
+    catalog::nested::EWFlag,
     causal::{Dot, Ledger, ReadStep, Run, WriteStep},
-    nested::EWFlag,
     traits::Defaults,
 };
 
@@ -15,7 +15,7 @@ pub(super) struct Choice<E> {
     pub(super) fields: Option<E>,
 }
 
-impl<E: DotEnum> Choice<E> {
+impl<E: Variants> Choice<E> {
     pub(super) fn fields_of(&mut self, rank: usize) -> &mut E {
         self.fields.get_or_insert_with(|| E::__blank(rank))
     }
@@ -41,7 +41,7 @@ impl<E: DotEnum> Choice<E> {
     }
 }
 
-impl<E: DotEnum> DotStore for Choice<E> {
+impl<E: Variants> DotStore for Choice<E> {
     type Edit<'a>
         = ()
     where
@@ -76,6 +76,7 @@ impl<E: DotEnum> DotStore for Choice<E> {
     }
 
     fn __remove_run(&mut self, run: Run) -> u64 {
+        // The step reads no source, but `write` needs one of this variant to pair the fields with.
         let unused = Self {
             chosen: EWFlag::new(),
             fields: self.fields.as_ref().map(|mine| E::__blank(mine.__rank())),

@@ -1,14 +1,37 @@
 mod choice;
-mod dot_enum;
+mod variants;
 
 use alloc::collections::BTreeMap;
 use core::fmt;
 
 use choice::Choice;
-pub use dot_enum::DotEnum;
+pub use variants::Variants;
 
-use super::{ORMap, forward_dots};
-use crate::{DotStore, ReplicaId, catalog::wrapper, causal::Ledger};
+use super::{
+    ORMap,
+    forward::{forward_dots, starts_blank},
+};
+use crate::{DotStore, ReplicaId, causal::Ledger};
+
+/// An enum of dot stores with `#[derive(DotStore)]`, which goes in a
+/// [`nested::OneOf`](OneOf). That has an example.
+///
+/// Only the derive can implement this trait.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not an enum with `#[derive(DotStore)]`, so `nested::OneOf` cannot hold it",
+    label = "not an enum of dot stores",
+    note = "for an enum of plain values write `nested::LWWRegister<_>`, and for a struct that can be absent, `nested::Optional<_>`",
+    note = "in an enum that holds itself, the box goes outside: `Box<nested::OneOf<_>>`"
+)]
+pub trait DotEnum: Variants {
+    /// The handle, which has a method `set_..` for each variant.
+    type Edit<'a>
+    where
+        Self: 'a;
+
+    #[doc(hidden)]
+    fn __edit(chooser: Chooser<'_, Self>) -> Self::Edit<'_>;
+}
 
 /// Holds an enum of dot stores, whose fields are edited in place. It starts without a variant.
 ///
@@ -40,19 +63,19 @@ use crate::{DotStore, ReplicaId, catalog::wrapper, causal::Ledger};
 /// ```
 #[derive(Clone, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(transparent))]
-pub struct OneOf<E>(
-    /// By the rank of the variant.
-    ORMap<usize, Choice<E>>,
-);
+pub struct OneOf<E> {
+    /// By the rank of the variant. There are several after concurrent choices.
+    choices: ORMap<usize, Choice<E>>,
+}
 
-wrapper!(OneOf<E>, "One without a variant.");
+starts_blank!(OneOf<E>, choices, "One without a variant.");
 
 impl<E> OneOf<E> {
     /// The variant that shows, unless none was chosen or a removal has undone it.
     #[must_use]
     pub fn get(&self) -> Option<&E> {
         // Of equal elements this takes the last.
-        let shown = (self.0.values()).max_by_key(|choice| choice.chosen.is_enabled());
+        let shown = (self.choices.values()).max_by_key(|choice| choice.chosen.is_enabled());
         shown?.fields.as_ref()
     }
 
@@ -65,15 +88,17 @@ impl<E> OneOf<E> {
     pub fn convert<F: DotEnum>(&self, mut variant: impl FnMut(&E) -> F) -> OneOf<F> {
         let converted =
             |(rank, choice): (&usize, &Choice<E>)| Some((*rank, variant(choice.fields.as_ref()?)));
-        let converted: BTreeMap<_, _> = self.0.iter().filter_map(converted).collect();
+        let converted: BTreeMap<_, _> = self.choices.iter().filter_map(converted).collect();
         let mut in_order = converted.values();
-        OneOf(self.0.convert(
+        // `convert` visits the entries in the order of their keys, as `in_order` does.
+        let choices = self.choices.convert(
             |rank| converted[rank].__rank(),
             |choice| Choice {
                 chosen: choice.chosen.clone(),
                 fields: in_order.next().cloned(),
             },
-        ))
+        );
+        OneOf { choices }
     }
 }
 
@@ -103,9 +128,8 @@ impl<'a, E: DotEnum> Chooser<'a, E> {
         if self.store.get().map(E::__rank) != Some(rank) {
             self.clear();
         }
-        let mut variants = self.store.0.__edit(self.ledger);
+        let mut variants = self.store.choices.__edit(self.ledger);
         variants.with_value(&rank, |choice, ledger| {
-            choice.fields_of(rank);
             if !choice.chosen.is_enabled() {
                 choice.chosen.__edit(ledger).enable(me);
             }
@@ -119,13 +143,13 @@ impl<'a, E: DotEnum> Chooser<'a, E> {
         rank: usize,
         edit: impl FnOnce(&mut E, &dyn Ledger) -> R,
     ) -> R {
-        let mut variants = self.store.0.__edit(self.ledger);
+        let mut variants = self.store.choices.__edit(self.ledger);
         variants.with_value(&rank, |choice, ledger| edit(choice.fields_of(rank), ledger))
     }
 
     /// Removes every variant that is visible here.
     pub fn clear(&mut self) {
-        self.store.0.__edit(self.ledger).clear();
+        self.store.choices.__edit(self.ledger).clear();
     }
 }
 
@@ -140,14 +164,14 @@ impl<E: DotEnum> DotStore for OneOf<E> {
         E::__edit(Chooser::new(self, ledger))
     }
 
-    forward_dots!();
+    forward_dots!(choices);
 }
 
 /// The variant that shows. With `{:#?}`, all that hold writes.
 impl<E: fmt::Debug> fmt::Debug for OneOf<E> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
-            return f.debug_list().entries(self.0.values()).finish();
+            return f.debug_list().entries(self.choices.values()).finish();
         }
         self.get().fmt(f)
     }
@@ -171,6 +195,6 @@ impl<'de, E: DotEnum + serde::Deserialize<'de>> serde::Deserialize<'de> for OneO
                 "a variant of an enum is not where it was when it was written; add variants only at the end",
             ));
         }
-        Ok(Self(variants))
+        Ok(Self { choices: variants })
     }
 }

@@ -1,64 +1,23 @@
-use alloc::{string::String, vec::Vec};
+use alloc::vec::Vec;
 use core::fmt::Debug;
 
-use crate::view::Diff;
-
-/// The diff of a text.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct TextDiff {
-    /// From the front to the back. Each index counts in the text as the earlier splices leave it.
-    pub splices: Vec<TextSplice>,
-}
-
-/// Replaces some characters of a text.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
-pub struct TextSplice {
-    /// The index, in `char`s.
-    pub at: usize,
-    /// What stood there.
-    pub removed: String,
-    /// What stands there now.
-    pub inserted: String,
-}
-
-impl TextDiff {
-    /// Whether the views are equal.
-    #[must_use]
-    pub fn is_empty(&self) -> bool {
-        self.splices.is_empty()
-    }
-
-    /// Makes these changes to `view`. A splice that does not find what it removes is left out.
-    pub fn apply(&self, view: &mut String) {
-        // The last index that was looked up, in `char`s and in bytes. Splices ascend, so the next
-        // search starts there.
-        let mut known = (0, 0);
-        for splice in &self.splices {
-            let (chars, bytes) = if known.0 <= splice.at { known } else { (0, 0) };
-            let starts = view[bytes..]
-                .char_indices()
-                .map(|(offset, _)| bytes + offset);
-            let Some(start) = starts.chain([view.len()]).nth(splice.at - chars) else {
-                continue;
-            };
-            known = (splice.at, start);
-            if view[start..].starts_with(&splice.removed) {
-                view.replace_range(start..start + splice.removed.len(), &splice.inserted);
-            }
-        }
-    }
-}
-
-impl Diff for TextDiff {
-    fn is_empty(&self) -> bool {
-        self.is_empty()
-    }
-}
+use super::Diff;
 
 /// The diff of a list whose items read as `T`, and change by `D`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+///
+/// ```
+/// use lattice_core::{List, ReplicaId, View, view::ListChange};
+///
+/// let me = ReplicaId::new(1);
+/// let mut old = List::new();
+/// old.push(me, "wash");
+/// old.push(me, "cook");
+/// let mut new = old.clone();
+/// new.move_to(me, 1, 0);
+///
+/// assert_eq!(View::diff(&old, &new).changes, [ListChange::Move { from: 1, to: 0 }]);
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct ListDiff<T, D> {
     /// In order. Each index counts in the list as the earlier changes leave it.
@@ -66,7 +25,7 @@ pub struct ListDiff<T, D> {
 }
 
 /// One step of a [`ListDiff`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(
     feature = "serde",
     derive(serde::Serialize, serde::Deserialize),
@@ -105,9 +64,9 @@ impl<T, D> ListDiff<T, D> {
         self.changes.is_empty()
     }
 
-    /// Makes these changes to `view`, with `update` for those inside an item. A change whose index is
+    /// Makes these changes to `view`, with `apply_item` for those inside an item. A change whose index is
     /// out of range is left out.
-    pub fn apply_with(&self, view: &mut Vec<T>, mut update: impl FnMut(&mut T, &D))
+    pub fn apply(&self, view: &mut Vec<T>, mut apply_item: impl FnMut(&mut T, &D))
     where
         T: Clone,
     {
@@ -128,7 +87,7 @@ impl<T, D> ListDiff<T, D> {
                 ListChange::Move { from, to } => view[to..=from].rotate_right(1),
                 ListChange::Update { at, ref diff } => {
                     if let Some(item) = view.get_mut(at) {
-                        update(item, diff);
+                        apply_item(item, diff);
                     }
                 }
             }

@@ -4,6 +4,9 @@ use std::fmt::Display;
 
 use proc_macro2::{Span, TokenStream};
 use quote::ToTokens;
+use syn::Attribute;
+
+use crate::tokens::attribute_words;
 
 #[derive(Default)]
 pub struct Errors(Vec<syn::Error>);
@@ -15,6 +18,21 @@ impl Errors {
 
     pub fn at(&mut self, span: Span, message: impl Display) {
         self.0.push(syn::Error::new(span, message));
+    }
+
+    /// Reports each entry of the attributes `#[name(..)]` that starts with a `refused` word.
+    pub fn on_words(
+        &mut self,
+        attrs: &[Attribute],
+        name: &str,
+        refused: &[&str],
+        message: impl Fn(&str) -> String,
+    ) {
+        for word in attribute_words(attrs, name) {
+            if refused.iter().any(|refused| word == refused) {
+                self.on(&word, message(&word.to_string()));
+            }
+        }
     }
 
     pub fn check<T>(&mut self, result: syn::Result<T>) -> Option<T> {

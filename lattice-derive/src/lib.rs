@@ -2,6 +2,8 @@
 
 mod derive;
 mod errors;
+mod gate;
+mod item;
 mod mutators;
 mod needs;
 mod replicated;
@@ -10,7 +12,7 @@ mod view;
 
 use proc_macro::TokenStream;
 
-use derive::Trait;
+use item::Trait;
 
 /// Derives the join and the order of a struct or an enum from those of its fields.
 ///
@@ -83,6 +85,13 @@ pub fn derive_view(input: TokenStream) -> TokenStream {
 #[proc_macro_attribute]
 pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
     replicated::replicated(options.into(), item.into()).into()
+}
+
+/// A part of `#[replicated]`. Not public API.
+#[doc(hidden)]
+#[proc_macro_derive(ReplicatedParts, attributes(replicated_parts))]
+pub fn derive_replicated_parts(input: TokenStream) -> TokenStream {
+    replicated::derive_parts(input.into()).into()
 }
 
 /// Generates δ-mutators for the `#[mutator]` methods of an `impl` block.

@@ -11,7 +11,7 @@ use syn::{
 };
 
 use crate::{
-    derive::{Trait, attr::Options, model::Item},
+    item::{Item, Options, Trait},
     tokens::mentions,
 };
 
@@ -59,7 +59,8 @@ impl Needs {
     /// A parameter is a part if a bound calls it a lattice or a dot store, and otherwise plain.
     fn sort_params(&mut self, item: &Item<'_>, params: Vec<Ident>) {
         let inline = item.generics.type_params().map(|param| {
-            let (name, bounds) = (&param.ident, &param.bounds);
+            let name = &param.ident;
+            let bounds = &param.bounds;
             (quote!(#name), quote!(#bounds))
         });
         let declared = item.generics.where_clause.iter();
@@ -131,4 +132,27 @@ impl Visit<'_> for Params<'_> {
             _ => visit::visit_path(self, path),
         }
     }
+}
+
+/// Each type parameter, and each path in a field that starts with one, such as `C::State`.
+pub fn params_and_projections(item: &Item<'_>) -> Vec<Path> {
+    struct Found(Vec<Path>);
+
+    impl Visit<'_> for Found {
+        fn visit_path(&mut self, path: &Path) {
+            let starts_with = |param: &Path| param.is_ident(&path.segments[0].ident);
+            if path.segments.len() > 1 && self.0.iter().any(starts_with) {
+                self.0.push(path.clone());
+            }
+            visit::visit_path(self, path);
+        }
+    }
+
+    let params = item.generics.type_params();
+    let mut found = Found(params.map(|param| param.ident.clone().into()).collect());
+    let types = item
+        .fields()
+        .filter_map(|field| syn::parse2::<Type>(field.ty.clone()).ok());
+    types.for_each(|ty| found.visit_type(&ty));
+    found.0
 }

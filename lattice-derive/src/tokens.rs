@@ -1,4 +1,4 @@
-//! Small tools on tokens that both kinds of macro use.
+//! Small tools on tokens that all the macros use.
 
 use proc_macro2::{Group, Ident, Span, TokenStream, TokenTree};
 use quote::ToTokens;
@@ -6,6 +6,27 @@ use syn::{Attribute, Meta, Path, parse_quote};
 
 pub fn default_crate() -> Path {
     parse_quote!(::lattice_core)
+}
+
+/// The name of the hidden module of `lattice_core` that generated code calls.
+///
+/// It holds this crate's version, so code from one version cannot reach the helpers of another.
+pub const PRIVATE: PrivateModule = PrivateModule;
+
+pub struct PrivateModule;
+
+impl ToTokens for PrivateModule {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        const NAME: &str = concat!(
+            "__private_",
+            env!("CARGO_PKG_VERSION_MAJOR"),
+            "_",
+            env!("CARGO_PKG_VERSION_MINOR"),
+            "_",
+            env!("CARGO_PKG_VERSION_PATCH"),
+        );
+        Ident::new(NAME, Span::call_site()).to_tokens(tokens);
+    }
 }
 
 /// A variable that cannot collide with one of the user's, nor be taken for one of their constants.
@@ -65,7 +86,8 @@ pub fn with_stream(group: &Group, stream: TokenStream) -> Group {
 
 /// Whether a path in `tokens` starts with a name that `is_wanted`, after any `self::` or `crate::`.
 pub fn mentions(tokens: TokenStream, is_wanted: &dyn Fn(&Ident) -> bool) -> bool {
-    let (mut colons, mut after_module) = (0, false);
+    let mut colons = 0;
+    let mut after_module = false;
     tokens.into_iter().any(|token| {
         let found = match &token {
             TokenTree::Punct(punct) if punct.as_char() == ':' => {

@@ -20,6 +20,7 @@ mod replicated;
 #[cfg(feature = "node")]
 pub mod repo;
 mod ruling;
+mod signposts;
 pub mod sim;
 #[cfg(feature = "store")]
 pub mod store;

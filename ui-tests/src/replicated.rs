@@ -75,3 +75,46 @@ pub struct All {
 pub fn link(entry: &mut EntryEdit<'_>, me: ReplicaId) {
     entry.set_http_link(me, |url| url.set(me, "/".into()));
 }
+
+/// With a field that `#[cfg]` removes, and one that serde skips.
+#[replicated(view)]
+pub struct Configured {
+    #[cfg(false)]
+    absent: NoSuchType,
+    #[serde(skip)]
+    nothing: (),
+    pair: Pair,
+}
+
+/// The same, by position.
+#[replicated(view)]
+pub struct Pair(#[cfg(false)] NoSuchType, Max<u8>, EWFlag);
+
+/// The names that only give an error elsewhere are the user's to take.
+impl FolderEdit<'_> {
+    /// Removes the entries.
+    pub fn reconcile(&mut self) {
+        self.entries.clear();
+    }
+}
+
+#[mutators]
+impl Wrapper {
+    /// Counts one.
+    #[mutator]
+    pub fn reconcile(&mut self, #[replica] me: ReplicaId) {
+        self.inner.inc(me);
+    }
+}
+
+/// A wrapper whose handle reads as that of its field.
+#[derive(Clone, Debug, PartialEq, DotStore)]
+pub struct Votes(nested::Counter);
+
+impl core::ops::Deref for VotesEdit<'_> {
+    type Target = nested::Counter;
+
+    fn deref(&self) -> &nested::Counter {
+        &self.0
+    }
+}

@@ -19,8 +19,21 @@ use ui_tests::accepted::{
 fn mistakes_get_their_messages() {
     let cases = trybuild::TestCases::new();
     cases.compile_fail("tests/refused/*/*.rs");
-    // serde's derives report these once for each place where they use the field.
-    cases.compile_fail("tests/repeated/*.rs");
+    cases.compile_fail("tests/refused_by_serde/*.rs");
+}
+
+/// Here serde's own derive is on the user's type, and no macro of ours can see or silence it. It reports
+/// each of its three uses of the field.
+#[test]
+fn each_error_of_serde_has_the_fix() {
+    let snapshot = include_str!("refused_by_serde/generic_without_bounds.stderr");
+    let errors: Vec<_> = snapshot.split("error[").skip(1).collect();
+    assert_eq!(errors.len(), 3);
+    assert!(
+        errors
+            .iter()
+            .all(|error| error.contains("#[serde(bound(deserialize = "))
+    );
 }
 
 #[test]
@@ -100,4 +113,30 @@ fn hosts_have_the_mutators() {
     let mut declared = Replica::<Declared<u8>>::new(me);
     declared.r#move(1);
     assert!(!declared.state().is_bottom());
+}
+
+#[test]
+fn a_mutator_may_have_the_name_of_a_signpost() {
+    use ui_tests::replicated::{Wrapper, WrapperMutators};
+
+    let mut wrapper = Replica::<Wrapper>::new(ReplicaId::new(1));
+    wrapper.reconcile();
+    assert!(!wrapper.state().is_bottom());
+}
+
+/// The macros spell the hidden module from their own version, and `lattice-core` by hand.
+#[test]
+fn the_macros_and_their_hidden_module_have_one_version() {
+    let version = env!("CARGO_PKG_VERSION");
+    let module = format!("pub mod __private_{};", version.replace('.', "_"));
+    assert!(include_str!("../../lattice-core/src/lib.rs").contains(&module));
+
+    // Otherwise Cargo could pair a crate with hidden items of another version.
+    let manifest = include_str!("../../Cargo.toml");
+    for name in ["lattice-derive", "lattice-core"] {
+        assert!(
+            manifest.contains(&format!("{name} = {{ version = \"={version}\"")),
+            "{name}"
+        );
+    }
 }

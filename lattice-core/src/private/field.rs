@@ -4,11 +4,11 @@
 //! they reach those through `Field`, whose own methods exist only where the weaker trait is there.
 //! Otherwise the call goes to `Fallback` without an error, in a program that has one already.
 
-use core::marker::PhantomData;
+use core::{marker::PhantomData, mem};
 
 use super::checks::{ChainField, LeadingField, MapField, SetField, SkippedField};
 use crate::{
-    Decompose, DotStore, Lattice,
+    Decompose, DotEnum, DotStore, Lattice, Piece,
     traits::{Question, Visit},
 };
 
@@ -64,7 +64,12 @@ impl<T: Lattice> Field<T> {
         }
     }
 
-    /// The same for any other field.
+    /// The same for a field under no head.
+    pub fn or_bottom(answer: Option<T>) -> T {
+        answer.unwrap_or_else(T::bottom)
+    }
+
+    /// The same for the field under a head.
     pub fn tail_answer(
         question: Question,
         answer: Option<T>,
@@ -81,8 +86,13 @@ impl<T: Lattice> Field<T> {
 }
 
 impl<T: Decompose> Field<T> {
-    /// Visits each part of `field`, as the whole value that `embed` makes of it.
-    pub fn parts<W>(field: &T, visit: &mut Visit<'_, W>, embed: &dyn Fn(T) -> W) {
+    /// Visits each part of `field`, as the whole value that `put` makes of it and `blank`.
+    pub fn parts<W>(field: &T, visit: &mut Visit<'_, W>, blank: Piece<'_, W>, put: fn(&mut W, T)) {
+        let embed = |part| {
+            let mut whole = blank();
+            put(&mut whole, part);
+            whole
+        };
         match visit {
             Visit::Irreducibles(visit) => {
                 field.for_each_irreducible(&mut |part| visit(embed(part)))
@@ -90,6 +100,25 @@ impl<T: Decompose> Field<T> {
             Visit::Pieces(visit) => field.for_each_piece(&mut |piece| visit(&|| embed(piece()))),
         }
     }
+
+    /// Leaves ⊥ in `other`, since a type that implements `Drop` cannot be taken apart.
+    #[inline]
+    pub fn absorb(field: &mut T, other: &mut T) -> T {
+        field.absorb(mem::replace(other, T::bottom()))
+    }
+}
+
+/// What kind of type `T` is. Each is `false` in `Fallback`.
+impl<T: Lattice> Field<T> {
+    pub const IS_LATTICE: bool = true;
+}
+
+impl<T: DotStore> Field<T> {
+    pub const IS_DOT_STORE: bool = true;
+}
+
+impl<T: DotEnum> Field<T> {
+    pub const IS_DOT_ENUM: bool = true;
 }
 
 macro_rules! forward {
@@ -102,6 +131,10 @@ macro_rules! forward {
         })*
 
         pub trait Fallback<T> {
+            const IS_LATTICE: bool = false;
+            const IS_DOT_STORE: bool = false;
+            const IS_DOT_ENUM: bool = false;
+
             fn uses_the_import() {}
             fn decomposes() {}
             fn is_chain() {}
@@ -109,7 +142,15 @@ macro_rules! forward {
             fn is_set() {}
             fn may_be_skipped() {}
             fn may_lead() {}
-            fn parts<W>(_: &T, _: &mut Visit<'_, W>, _: &dyn Fn(T) -> W) {}
+            fn parts<W>(_: &T, _: &mut Visit<'_, W>, _: Piece<'_, W>, _: fn(&mut W, T)) {}
+
+            fn absorb(_: &mut T, _: &mut T) -> T {
+                unreachable!("a derive reports this field")
+            }
+
+            fn or_bottom(_: Option<T>) -> T {
+                unreachable!("a derive reports this field")
+            }
 
             fn head_answer(_: Question, _: Option<T>, _: &T, _: &T) -> T {
                 unreachable!("a derive reports this field")
@@ -128,13 +169,8 @@ macro_rules! forward {
 
 forward! {
     Clone::clone(field: &T) -> T;
-    Lattice::bottom() -> T;
-    Lattice::is_bottom(field: &T) -> bool;
-    DotStore::blank() -> T;
-    DotStore::is_blank(field: &T) -> bool;
     Decompose::irreducible_count(field: &T) -> usize;
     Decompose::delta(field: &T, other: &T) -> T;
-    Decompose::absorb(field: &mut T, other: T) -> T;
     Decompose::draft(field: &T) -> T;
 }
 

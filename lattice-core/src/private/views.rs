@@ -11,12 +11,3 @@ pub fn in_field(name: &str, outcome: Result<(), ReconcileError>) -> Result<(), R
 pub fn or_empty<D: Diff>(diff: D) -> D {
     if diff.is_empty() { D::default() } else { diff }
 }
-
-/// The type itself, once the constant that checks it has compiled.
-pub trait Checked<const PASSED: bool> {
-    type Type;
-}
-
-impl<T, const PASSED: bool> Checked<PASSED> for T {
-    type Type = T;
-}

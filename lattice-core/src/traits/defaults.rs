@@ -35,6 +35,11 @@ impl Defaults {
     }
 }
 
+/// Whether there is a `default`, and it is not empty.
+pub fn holds_a_write<T>(default: Option<T>, is_empty: fn(&T) -> bool) -> bool {
+    default.is_some_and(|default| !is_empty(&default))
+}
+
 /// `DefaultOf::<T>::NEW.get()` is the default of `T`. Where `T` is not known to have one, the call goes
 /// through `Deref` and gives `None`.
 #[derive(Debug)]

@@ -74,10 +74,16 @@ pub fn in_field(name: &'static str, growth: Growth) -> Growth {
     growth.map_err(|fault| fault.within(name))
 }
 
-/// Blames no field, for a built-in type whose fields are all its own.
-#[inline]
-pub fn in_private(growth: Growth) -> Growth {
-    growth.map_err(|fault| NotInflation::new(fault.0.cause))
+/// Blames the field `name` for `fault`.
+#[cold]
+pub fn blame(name: &'static str, fault: NotInflation) -> Growth {
+    Err(fault.within(name))
+}
+
+/// For a built-in type whose fields are all its own.
+#[cold]
+pub fn blame_no_field(NotInflation(details): NotInflation) -> Growth {
+    Err(NotInflation::new(details.cause))
 }
 
 impl fmt::Display for NotInflation {

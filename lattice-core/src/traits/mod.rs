@@ -10,7 +10,7 @@ mod rewrite;
 mod shape;
 
 pub use decompose::{Decompose, Piece, Visit};
-pub use defaults::{DefaultOf, Defaults};
+pub use defaults::{DefaultOf, Defaults, holds_a_write};
 pub use diagnosis::disputed_field;
 pub use dispute::{Question, Ruling};
 pub use growth::{Growth, NotInflation};

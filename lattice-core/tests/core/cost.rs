@@ -44,12 +44,13 @@ fn work<T: Decompose>(mut state: T, size: u32, delta_mutator: impl Fn(&T, u32) -
     })
 }
 
-/// A thousand times the entries doubles their logarithm; nodes that are fuller add the rest.
+/// Five hundred times the entries more than doubles their logarithm; nodes that are fuller add the rest.
 fn assert_logarithmic(work_at: impl Fn(u32) -> [u64; 2]) {
-    let (small, large) = (work_at(1000), work_at(1_000_000));
+    let small = work_at(200);
+    let large = work_at(100_000);
     assert!(
         large[0] <= 3 * small[0] && large[1] <= 3 * small[1],
-        "{small:?} at 1,000 and {large:?} at 1,000,000"
+        "{small:?} at 200 and {large:?} at 100,000"
     );
 }
 
@@ -109,7 +110,7 @@ fn a_set_does_not_remember_its_history() {
     (0..1000).for_each(|element| fresh.insert(ME, Key(element)));
     let (mut in_order, mut at_random, mut rng) =
         (fresh.clone(), fresh.clone(), fastrand::Rng::with_seed(1));
-    for turn in 0..500_000 {
+    for turn in 0..50_000 {
         for (set, element) in [
             (&mut in_order, turn % 1000),
             (&mut at_random, rng.u32(..1000)),

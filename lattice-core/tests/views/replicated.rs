@@ -101,3 +101,61 @@ fn an_antichain_is_read_with_its_partial_order_alone() {
     let frontier = Antichain::from_iter([Max(2_u8)]);
     assert!(is_stale(&frontier, &Max(1)) && !is_stale(&frontier, &Max(3)));
 }
+
+/// The same shapes under `#[replicated]`, and under the derives that it stands for.
+macro_rules! shapes {
+    ($module:ident: $(#[$attribute:meta])+) => {
+        shapes!(@ $module [$(#[$attribute])+]);
+    };
+    (@ $module:ident [$($attributes:tt)+]) => {
+        mod $module {
+            use super::*;
+
+            $($attributes)+
+            pub struct Wrapper(pub Max<u8>);
+
+            $($attributes)+
+            pub enum Stage {
+                Empty,
+                One(Wrapper),
+                Two(Max<u8>, Option<Max<u8>>),
+                Named { r#type: Max<u8>, next: Option<Box<Self>> },
+            }
+
+            pub fn samples() -> Vec<Stage> {
+                let named = |level, next| Stage::Named { r#type: Max(level), next };
+                vec![
+                    Stage::Empty,
+                    Stage::One(Wrapper(Max(1))),
+                    Stage::Two(Max(1), None),
+                    Stage::Two(Max(1), Some(Max(2))),
+                    named(1, None),
+                    named(2, None),
+                    named(2, Some(Box::new(Stage::Empty))),
+                ]
+            }
+        }
+    };
+}
+
+shapes!(short: #[replicated(always_encode)]);
+shapes!(long: #[derive(Clone, Debug, PartialEq, Lattice, Decompose, Serialize, Deserialize)]);
+
+#[test]
+fn it_prints_compares_and_encodes_as_the_standard_derives_do() {
+    let short = short::samples();
+    let long = long::samples();
+    assert_eq!(
+        format!("{short:?} {short:#?}"),
+        format!("{long:?} {long:#?}")
+    );
+    assert_eq!(to_value(&short).unwrap(), to_value(&long).unwrap());
+    assert_eq!(
+        from_value::<Vec<short::Stage>>(to_value(&long).unwrap()).unwrap(),
+        short
+    );
+    for (index, stage) in short.clone().iter().enumerate() {
+        let equals = (0..short.len()).filter(|other| short[*other] == *stage);
+        assert!(equals.eq([index]));
+    }
+}

@@ -4,17 +4,17 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::{Generics, parse_quote};
 
-use super::{
-    Trait,
-    model::{Field, Item},
+use crate::{
+    item::{Field, Item, Trait},
+    tokens::{PRIVATE, mentions},
 };
-use crate::tokens::mentions;
 
 /// The item's generics, with what `target` needs of `Self`. Enough for a stub.
 pub fn of_self(target: Trait, item: &Item<'_>) -> Generics {
     let mut generics = item.generics.clone();
     if generics.type_params().next().is_some() {
-        let (krate, ty) = (&item.krate, item.ty());
+        let krate = &item.krate;
+        let ty = item.ty();
         // The standard derives bound every parameter, which the bounds on fields do not imply.
         let supertraits = match target {
             Trait::Lattice | Trait::DotStore => {
@@ -50,7 +50,8 @@ pub fn of_impl(target: Trait, item: &Item<'_>) -> Generics {
             {
                 predicates.extend(written.iter().cloned());
             } else if of_type.is_none() && needs_bound(item, field) {
-                let (ty, needed) = (&field.ty, needed(target, item, variant.is_head(field)));
+                let ty = &field.ty;
+                let needed = needed(target, item, variant.is_head(field));
                 predicates.push(parse_quote!(#ty: #needed));
             }
         }
@@ -59,7 +60,7 @@ pub fn of_impl(target: Trait, item: &Item<'_>) -> Generics {
 }
 
 fn needed(target: Trait, item: &Item<'_>, is_head: bool) -> TokenStream {
-    use super::attr::Composition::{Map, Powerset};
+    use crate::item::Composition::{Map, Powerset};
 
     let krate = &item.krate;
     match (target, item.options.composition) {
@@ -67,17 +68,13 @@ fn needed(target: Trait, item: &Item<'_>, is_head: bool) -> TokenStream {
         (Trait::Chain, _) => quote!(#krate::Chain),
         _ if is_head => quote!(#krate::Chain),
         (Trait::Decompose, _) => quote!(#krate::Decompose),
-        (Trait::Lattice, Some((Map, _))) => quote!(#krate::__private::MapLattice),
-        (Trait::Lattice, Some((Powerset, _))) => quote!(#krate::__private::SetLattice),
+        (Trait::Lattice, Some((Map, _))) => quote!(#krate::#PRIVATE::MapLattice),
+        (Trait::Lattice, Some((Powerset, _))) => quote!(#krate::#PRIVATE::SetLattice),
         (Trait::Lattice, _) => quote!(#krate::Lattice),
     }
 }
 
 /// A bound on a field that names the type itself would send the compiler round in circles.
 fn needs_bound(item: &Item<'_>, field: &Field<'_>) -> bool {
-    mentions(field.ty.clone(), &|name| {
-        item.generics
-            .type_params()
-            .any(|param| param.ident == *name)
-    }) && !mentions(field.ty.clone(), &|name| name == item.name())
+    item.is_generic(&field.ty) && !mentions(field.ty.clone(), &|name| name == item.name())
 }

@@ -1,9 +1,7 @@
-//! The derives: `model` reads the input, `valid` checks it, and `expand` cannot fail.
+//! The derives: `valid` and `serde` check the item, and `expand` cannot fail.
 
-pub mod attr;
 mod bound;
 mod expand;
-pub mod model;
 mod serde;
 mod valid;
 
@@ -11,15 +9,10 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::DeriveInput;
 
-use crate::errors::Errors;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Trait {
-    Lattice,
-    Decompose,
-    Chain,
-    DotStore,
-}
+use crate::{
+    errors::Errors,
+    item::{Item, Trait},
+};
 
 /// Each derive on a type reports the same mistakes in the same words, and rustc prints them once.
 pub fn derive(target: Trait, input: TokenStream) -> TokenStream {
@@ -28,7 +21,7 @@ pub fn derive(target: Trait, input: TokenStream) -> TokenStream {
         Err(error) => return error.into_compile_error(),
     };
     let mut errors = Errors::default();
-    let item = model::Item::read(&input, &mut errors);
+    let item = Item::read(&input, &mut errors);
     valid::check(target, &item, &input, &mut errors);
     if errors.count() == 0 {
         expand::implement(target, &item)

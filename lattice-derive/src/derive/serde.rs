@@ -3,12 +3,11 @@
 use proc_macro2::TokenTree;
 use syn::{Attribute, ExprPath, LitStr, Member, Meta};
 
-use super::{
-    Trait,
-    model::{Field, Item},
-    valid::refuse,
+use crate::{
+    errors::Errors,
+    item::{Field, Item, Trait},
+    tokens::attribute_words,
 };
-use crate::{errors::Errors, tokens::attribute_words};
 
 /// A replica must notice what it does not understand, or it acknowledges writes that it drops.
 pub fn check(target: Trait, item: &Item<'_>, errors: &mut Errors) {
@@ -23,22 +22,16 @@ pub fn check(target: Trait, item: &Item<'_>, errors: &mut Errors) {
         )
     };
     let on_type = &item.input.attrs;
-    refuse(on_type, "serde", &["untagged"], errors, hides);
+    errors.on_words(on_type, "serde", &["untagged"], hides);
     if !has_word(on_type, "content") {
-        refuse(on_type, "serde", &["tag"], errors, hides);
+        errors.on_words(on_type, "serde", &["tag"], hides);
     }
     let variants = item.variants.iter().map(|variant| variant.attrs);
     for attrs in variants.chain(item.fields().map(|field| field.attrs)) {
-        refuse(
-            attrs,
-            "serde",
-            &["untagged", "other", "flatten"],
-            errors,
-            hides,
-        );
+        errors.on_words(attrs, "serde", &["untagged", "other", "flatten"], hides);
     }
     for variant in &item.variants {
-        refuse(variant.attrs, "serde", &SKIPS, errors, skips);
+        errors.on_words(variant.attrs, "serde", &SKIPS, skips);
         for (index, field) in variant.fields.iter().enumerate() {
             check_omission(
                 target,
@@ -49,7 +42,7 @@ pub fn check(target: Trait, item: &Item<'_>, errors: &mut Errors) {
             );
             // A lattice may skip `()`, so there a trait decides.
             if target == Trait::DotStore {
-                refuse(field.attrs, "serde", &SKIPS, errors, skips);
+                errors.on_words(field.attrs, "serde", &SKIPS, skips);
             }
         }
     }

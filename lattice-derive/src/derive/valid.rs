@@ -1,13 +1,11 @@
 //! The mistakes that the syntax alone shows. Those about types are left to trait bounds.
 
-use syn::{Attribute, Data, DeriveInput};
+use syn::{Data, DeriveInput};
 
-use super::{
-    Trait,
-    attr::Composition,
-    model::{Item, Variant},
+use crate::{
+    errors::Errors,
+    item::{Composition, Item, Trait, Variant},
 };
-use crate::{errors::Errors, tokens::attribute_words};
 
 pub fn check(target: Trait, item: &Item<'_>, input: &DeriveInput, errors: &mut Errors) {
     match (target, &input.data) {
@@ -120,7 +118,8 @@ fn check_chain(item: &Item<'_>, errors: &mut Errors) {
     let is_product = |variant: &&Variant<'_>| variant.tail().len() > 1;
     for variant in item.variants.iter().filter(is_product) {
         let name = variant.name.unwrap_or(item.name());
-        let (first, second) = (variant.fields[0].name(), variant.fields[1].name());
+        let first = variant.fields[0].name();
+        let second = variant.fields[1].name();
         errors.on(name, format!("`{name}` is a product, not a chain: one value can be ahead in `{first}` and another in `{second}`; put `#[lattice(lexicographic)]` on it to let the earlier field decide, or remove `Chain`"));
     }
 }
@@ -136,27 +135,13 @@ fn check_placement(item: &Item<'_>, errors: &mut Errors) {
         .clone()
         .chain(item.fields().map(|field| field.attrs))
     {
-        refuse(attrs, "lattice", &["crate"], errors, |_| {
+        errors.on_words(attrs, "lattice", &["crate"], |_| {
             "`crate` applies to the whole type; move it there".into()
         });
     }
     for attrs in variants {
-        refuse(attrs, "lattice", &["bound"], errors, |_| {
+        errors.on_words(attrs, "lattice", &["bound"], |_| {
             "`bound` goes on the type or on a field; move it there".into()
         });
-    }
-}
-
-pub(super) fn refuse(
-    attrs: &[Attribute],
-    name: &str,
-    refused: &[&str],
-    errors: &mut Errors,
-    message: impl Fn(&str) -> String,
-) {
-    for word in attribute_words(attrs, name) {
-        if refused.iter().any(|refused| word == refused) {
-            errors.on(&word, message(&word.to_string()));
-        }
     }
 }

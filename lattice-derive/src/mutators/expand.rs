@@ -8,10 +8,11 @@ use syn::{
 };
 
 use super::model::{Argument, Block, Mutator};
-use crate::tokens::{ends, generated_at, local, replace_self, respan};
+use crate::tokens::{PRIVATE, ends, generated_at, local, replace_self, respan};
 
 pub fn generate(block: &Block) -> TokenStream {
-    let (ty, generics) = (&block.ty, with_decompose_bound(block));
+    let ty = &block.ty;
+    let generics = with_decompose_bound(block);
     let (params, _, clause) = generics.split_for_impl();
     let deltas = block
         .mutators
@@ -28,7 +29,9 @@ pub fn generate(block: &Block) -> TokenStream {
 
 /// A generic type is a lattice only for some parameters, and its block need not say for which.
 fn with_decompose_bound(block: &Block) -> Generics {
-    let (mut generics, krate, ty) = (block.generics.clone(), &block.krate, &block.ty);
+    let mut generics = block.generics.clone();
+    let krate = &block.krate;
+    let ty = &block.ty;
     if generics.type_params().next().is_some() {
         generics
             .make_where_clause()
@@ -39,31 +42,28 @@ fn with_decompose_bound(block: &Block) -> Generics {
 }
 
 fn delta_method(block: &Block, mutator: &Mutator) -> TokenStream {
-    let (krate, ty, vis, name) = (
-        &block.krate,
-        &block.ty,
-        respan(&mutator.vis, Span::call_site()),
-        &mutator.name,
-    );
-    let (delta_name, turbofish) = (mutator.delta_name(), mutator.turbofish());
+    let krate = &block.krate;
+    let ty = &block.ty;
+    let vis = respan(&mutator.vis, Span::call_site());
+    let name = &mutator.name;
+    let delta_name = mutator.delta_name();
+    let turbofish = mutator.turbofish();
     let (params, _, clause) = mutator.generics.split_for_impl();
     let declared = mutator.arguments.iter().map(Argument::declared);
     let passed = mutator.arguments.iter().map(Argument::passed);
-    let (label, draft, output) = (
-        format!("{}::{}", block.type_name, name.unraw()),
-        local("draft"),
-        local("output"),
-    );
+    let label = format!("{}::{}", block.type_name, name.unraw());
+    let draft = local("draft");
+    let output = local("output");
     let (returned, pick) = match &mutator.output {
         Some(output) => (quote!((Self, #output)), quote!()),
         None => (quote!(Self), quote!(.0)),
     };
     let body = mutator.body(quote! {
-        #krate::__private::run_mutator::<#ty, _>(
+        #krate::#PRIVATE::run_mutator::<#ty, _>(
             self,
             #label,
             |#draft| Self::#name #turbofish(#draft, #(#passed),*),
-            |#output| #krate::__private::Returned(#output).is_err(),
+            |#output| #krate::#PRIVATE::Returned(#output).is_err(),
         ) #pick
     });
     let summary = format!(
@@ -133,11 +133,9 @@ fn scope(vis: &Visibility) -> (u8, String) {
 }
 
 fn host_trait(block: &Block, name: &Ident, mutators: &[&Mutator]) -> TokenStream {
-    let (krate, ty, vis) = (
-        &block.krate,
-        &block.ty,
-        respan(&mutators[0].vis, Span::call_site()),
-    );
+    let krate = &block.krate;
+    let ty = &block.ty;
+    let vis = respan(&mutators[0].vis, Span::call_site());
     let mut generics = with_decompose_bound(block);
     // An impl header implies these where the type needs them, and a trait does not.
     for (param, outlived) in block.generics.type_params().flat_map(|param| {
@@ -146,14 +144,16 @@ fn host_trait(block: &Block, name: &Ident, mutators: &[&Mutator]) -> TokenStream
             .lifetimes()
             .map(move |outlived| (param, outlived))
     }) {
-        let (param, lifetime) = (&param.ident, &outlived.lifetime);
+        let param = &param.ident;
+        let lifetime = &outlived.lifetime;
         generics
             .make_where_clause()
             .predicates
             .push(parse_quote!(#param: #lifetime));
     }
     let (params, arguments, clause) = generics.split_for_impl();
-    let (params, clause) = (block.without_self(params), block.without_self(clause));
+    let params = block.without_self(params);
+    let clause = block.without_self(clause);
     let mut with_host = generics.clone();
     with_host
         .params
@@ -173,12 +173,13 @@ fn host_trait(block: &Block, name: &Ident, mutators: &[&Mutator]) -> TokenStream
 }
 
 fn host_method(block: &Block, mutator: &Mutator) -> TokenStream {
-    let (krate, ty, state, me) = (&block.krate, &block.ty, local("state"), local("me"));
-    let (name, delta_name, turbofish) = (
-        respan(&mutator.name, generated_at(mutator.name.span())),
-        mutator.delta_name(),
-        mutator.turbofish(),
-    );
+    let krate = &block.krate;
+    let ty = &block.ty;
+    let state = local("state");
+    let me = local("me");
+    let name = respan(&mutator.name, generated_at(mutator.name.span()));
+    let delta_name = mutator.delta_name();
+    let turbofish = mutator.turbofish();
     let declared = mutator
         .arguments
         .iter()
@@ -188,8 +189,10 @@ fn host_method(block: &Block, mutator: &Mutator) -> TokenStream {
         if !argument.is_replica {
             return argument.passed();
         }
-        let (cfgs, id, (start, _)) = (&argument.cfgs, block.without_self(&argument.ty), ends(&argument.ty));
-        let path = quote_spanned!(generated_at(start)=> <#id as #krate::__private::ReplicaArgument>::from_id);
+        let cfgs = &argument.cfgs;
+        let id = block.without_self(&argument.ty);
+        let (start, _) = ends(&argument.ty);
+        let path = quote_spanned!(generated_at(start)=> <#id as #krate::#PRIVATE::ReplicaArgument>::from_id);
         quote!(#(#cfgs)* #path(#me))
     });
     let mut call = quote!(<#ty>::#delta_name #turbofish(#state, #(#passed),*));
@@ -321,12 +324,15 @@ impl Argument {
     }
 
     fn declared(&self) -> TokenStream {
-        let (cfgs, name, ty) = (&self.cfgs, self.binding(), &self.ty);
+        let cfgs = &self.cfgs;
+        let name = self.binding();
+        let ty = &self.ty;
         quote!(#(#cfgs)* #name: #ty)
     }
 
     fn passed(&self) -> TokenStream {
-        let (cfgs, name) = (&self.cfgs, self.binding());
+        let cfgs = &self.cfgs;
+        let name = self.binding();
         quote!(#(#cfgs)* #name)
     }
 }

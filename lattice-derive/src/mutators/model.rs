@@ -131,7 +131,8 @@ impl Block {
         let trait_name = options
             .name
             .unwrap_or_else(|| format_ident!("{type_name}Mutators"));
-        let (mut generics, mut ty) = (block.generics.clone(), (*block.self_ty).clone());
+        let mut generics = block.generics.clone();
+        let mut ty = (*block.self_ty).clone();
         NameLifetimes(&mut generics).visit_type_mut(&mut ty);
         Some(Self {
             krate: options.krate.unwrap_or_else(tokens::default_crate),

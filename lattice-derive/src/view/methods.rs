@@ -9,8 +9,8 @@ use super::{
     write,
 };
 use crate::{
-    derive::model::{Field, Variant},
-    tokens::{local, respan},
+    item::{Field, Variant},
+    tokens::{PRIVATE, local, respan},
 };
 
 pub fn implement(viewed: &Viewed<'_>) -> TokenStream {
@@ -75,7 +75,8 @@ fn reads(viewed: &Viewed<'_>) -> TokenStream {
 }
 
 fn diff_arms(viewed: &Viewed<'_>) -> TokenStream {
-    let (krate, name) = (&viewed.item.krate, &viewed.diff);
+    let krate = &viewed.item.krate;
+    let name = &viewed.diff;
     let unchanged = viewed.added_variant("Unchanged");
     let arms = viewed.item.variants.iter().map(|variant| {
         let old = variant.with(bound("old"));
@@ -88,7 +89,7 @@ fn diff_arms(viewed: &Viewed<'_>) -> TokenStream {
         match (variant.name, &variant.fields[..]) {
             (None, _) => quote!((#old, #new) => #diff,),
             (Some(_), []) => quote!((#old, #new) => #name::#unchanged,),
-            (Some(_), _) => quote!((#old, #new) => #krate::__private::or_empty(#diff),),
+            (Some(_), _) => quote!((#old, #new) => #krate::#PRIVATE::or_empty(#diff),),
         }
     });
     let changed = viewed.added_variant("VariantChanged");
@@ -113,7 +114,8 @@ fn apply_arms(viewed: &Viewed<'_>) -> TokenStream {
         });
         quote!((#view, #diff) => { #(#steps;)* })
     });
-    let (name, changed) = (&viewed.diff, viewed.added_variant("VariantChanged"));
+    let name = &viewed.diff;
+    let changed = viewed.added_variant("VariantChanged");
     let [view, new] = ["view", "new"].map(local);
     let rest = viewed.is_enum().then(|| {
         quote! {
@@ -131,7 +133,8 @@ fn variants_of_diff<'a>(viewed: &Viewed<'a>) -> impl Iterator<Item = &'a Variant
 }
 
 fn diff_impls(viewed: &Viewed<'_>) -> TokenStream {
-    let (krate, name) = (&viewed.item.krate, &viewed.diff);
+    let krate = &viewed.item.krate;
+    let name = &viewed.diff;
     let (params, _, clause) = viewed.generics.split_for_impl();
     // Lints take an inherent impl for the user's code, and would ask to elide its lifetimes.
     let generated_params = respan(&params, Span::call_site());
@@ -174,14 +177,16 @@ fn diff_impls(viewed: &Viewed<'_>) -> TokenStream {
 
 fn variant_view(viewed: &Viewed<'_>) -> TokenStream {
     let item = viewed.item;
-    let (krate, ty, name) = (&item.krate, item.ty(), &viewed.view);
+    let krate = &item.krate;
+    let ty = item.ty();
+    let name = &viewed.view;
     let (params, _, clause) = viewed.generics.split_for_impl();
     let variants = item.variants.iter().map(|variant| variant.name);
     let ranks = 0..item.variants.len();
     let view = local("view");
     quote! {
         #[automatically_derived]
-        impl #params #krate::__private::VariantView for #ty #clause {
+        impl #params #krate::#PRIVATE::VariantView for #ty #clause {
             fn rank_of(#view: &Self::View) -> ::core::primitive::usize {
                 match #view { #(#name::#variants { .. } => #ranks,)* }
             }

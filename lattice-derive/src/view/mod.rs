@@ -1,10 +1,10 @@
-//! `#[derive(View)]`: `model` reads the input, `types` declares the view and the diff, and
-//! `methods` and `write` connect them.
+//! `#[derive(View)]`: `model` reads the input, `gates` checks its fields, `types` declares the view
+//! and the diff, and `methods` and `write` connect them.
 //!
-//! A derive cannot see the others on its type, so nothing here asks whether that is a lattice or a
-//! dot store.
+//! A derive cannot see the others on its type, so the impl is the same for a lattice and for a dot store.
 
 mod attr;
+mod gates;
 mod methods;
 mod model;
 mod shape;
@@ -15,7 +15,7 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::DeriveInput;
 
-use crate::{derive::model::Item, errors::Errors, needs::has_word, tokens::mentions};
+use crate::{errors::Errors, item::Item, needs::has_word, tokens::mentions};
 
 pub fn derive(input: TokenStream) -> TokenStream {
     let input: DeriveInput = match syn::parse2(input) {
@@ -31,16 +31,20 @@ pub fn derive(input: TokenStream) -> TokenStream {
         );
         return quote!(#errors);
     }
+    let mut refusal = Errors::default();
     if let Some(field) = item.fields().find(|field| needs_box(&item, &field.ty)) {
-        errors.on(&field.ty, "the view of this field would contain itself, and have no size; put the field's type in a `Box`");
-        return quote!(#errors);
+        refusal.on(&field.ty, "the view of this field would contain itself, and have no size; put the field's type in a `Box`");
+        // Without a gate to silence it, rustc would report the size as well.
+        if item.has_param(field) {
+            return quote!(#errors #refusal);
+        }
     }
     // A wrong option is left out, so the types are still declared and their uses add no errors.
     let viewed = model::Viewed::read(&item, &mut errors);
     let types = types::declare(&viewed);
     let methods = methods::implement(&viewed);
-    let aliases = viewed.aliases();
-    quote!(#errors #types const _: () = { #aliases #methods };)
+    let gates = gates::declare(&viewed, &refusal);
+    quote!(#errors #gates #types #methods)
 }
 
 /// An `Optional` or a `OneOf` keeps its value on the heap, but reads as a plain `Option`.

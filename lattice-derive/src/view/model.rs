@@ -1,19 +1,30 @@
 //! An item with the options, the names and the bounds of its view.
 
 use proc_macro2::{Ident, TokenStream};
-use quote::{ToTokens, format_ident, quote};
-use syn::{
-    Attribute, GenericParam, Generics, Meta, Path, Type, parse_quote,
-    visit::{self, Visit},
-};
+use quote::{format_ident, quote};
+use syn::{Attribute, Generics, Meta, Path, parse_quote};
 
 use super::attr::Options;
 use crate::{
-    derive::model::{Field, Item},
     errors::Errors,
-    needs::{Needs, has_word},
-    tokens::{generated_at, mentions},
+    gate::{Gate, hidden_name},
+    item::{Field, Item},
+    needs::{Needs, has_word, params_and_projections},
+    tokens::generated_at,
 };
+
+/// Which of the two types the derive declares.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    View,
+    Diff,
+}
+
+/// The directions in which the user's serde options take a field in hand.
+pub struct OwnEncoding {
+    pub encodes: bool,
+    pub decodes: bool,
+}
 
 pub struct Viewed<'a> {
     pub item: &'a Item<'a>,
@@ -81,61 +92,74 @@ impl<'a> Viewed<'a> {
         }
     }
 
+    /// What the user adds, without what every view and diff has anyway.
+    pub fn derives(&self, role: Role) -> Vec<&Path> {
+        let options = &self.options;
+        let of_view = (options.derives.iter()).filter(|path| role == Role::View || is_serde(path));
+        let of_diff = options.diff_derives.iter().filter(|_| role == Role::Diff);
+        let mut known = ["Clone", "Debug", "PartialEq", "Default"]
+            .map(String::from)
+            .to_vec();
+        let is_new = |path: &&Path| {
+            let name =
+                (path.segments.last()).map_or_else(String::new, |last| last.ident.to_string());
+            let is_new = !known.contains(&name);
+            known.push(name);
+            is_new
+        };
+        of_view.chain(of_diff).filter(is_new).collect()
+    }
+
+    pub fn has_serde(&self, role: Role) -> bool {
+        self.derives(role).into_iter().any(is_serde)
+    }
+
+    /// Whether the view or the diff derives the trait `name`.
+    pub fn has_derive(&self, role: Role, name: &str) -> bool {
+        let is_named = |path: &&Path| path.segments.last().is_some_and(|last| last.ident == name);
+        self.derives(role).iter().any(is_named)
+    }
+
+    pub fn own_encoding(&self, field: &Field<'_>, role: Role) -> OwnEncoding {
+        let of_field = Self::serde_of(field.attrs);
+        let options = of_field.iter().chain(&self.options.serde);
+        let has = |words: &[&str]| {
+            let is_wanted = |option: &Meta| words.iter().any(|word| option.path().is_ident(word));
+            role == Role::View && options.clone().any(is_wanted)
+        };
+        let both = has(&["with", "flatten", "transparent", "skip"]);
+        OwnEncoding {
+            encodes: both || has(&["serialize_with", "skip_serializing"]),
+            decodes: both
+                || has(&[
+                    "deserialize_with",
+                    "skip_deserializing",
+                    "skip_serializing_if",
+                ]),
+        }
+    }
+
     /// The entries of `#[view(serde(..))]` on a variant or a field.
     pub fn serde_of(attrs: &[Attribute]) -> Vec<Meta> {
         Options::of_part(attrs, &mut Errors::default()).serde
     }
 
-    /// The field's type, or no type at all if it lacks a view.
-    ///
-    /// rustc is silent about a type that holds a constant which has failed to compile. So a missing view
-    /// is reported once, at the field, and not by every impl and method. A constant cannot name a
-    /// parameter, but a field that does has a bound.
+    /// The field's type, or no type at all if a field lacks a view.
     pub fn checked(&self, field: &Field<'_>) -> TokenStream {
-        let (krate, ty) = (&self.item.krate, &field.ty);
-        if self.has_param(field) {
-            return ty.clone();
-        }
-        let as_view = self.item.field_as(field, quote!(View));
-        quote!(<#ty as #krate::__private::Checked<{ let _ = #as_view::initial; true }>>::Type)
+        Gate::new(self.item, "viewed").pass(self.item, field)
     }
 
-    /// The declarations that [`alias`](Self::alias) relies on, which spare the methods a constant at each use.
-    pub fn aliases(&self) -> TokenStream {
-        let fields = self.item.fields().filter(|field| !self.has_param(field));
-        let fields: Vec<_> = fields.collect();
-        let aliases = fields.iter().map(|field| self.alias(field));
-        let types = fields.iter().map(|field| self.checked(field));
-        quote!(#(type #aliases = #types;)*)
+    /// The same, unless the view of a field lacks serde's traits. This is a name, to go in a string.
+    pub fn encoded(&self, field: &Field<'_>) -> Ident {
+        let earlier = (self.item.fields()).take_while(|other| !std::ptr::eq(*other, field));
+        hidden_name(self.item, &format!("encoded_{}", earlier.count()))
     }
 
-    /// [`checked`](Self::checked), for use in a method.
-    pub fn alias(&self, field: &Field<'_>) -> TokenStream {
-        if self.has_param(field) {
-            return field.ty.clone();
-        }
-        let earlier = self
-            .item
-            .fields()
-            .take_while(|other| !std::ptr::eq(*other, field));
-        format_ident!("__Field{}", earlier.count()).into_token_stream()
-    }
-
-    /// `<FieldType as View>`, for use in a method.
+    /// `<FieldType as View>`.
     pub fn of(&self, field: &Field<'_>) -> TokenStream {
-        let (krate, alias) = (&self.item.krate, self.alias(field));
-        quote!(<#alias as #krate::View>)
-    }
-
-    fn has_param(&self, field: &Field<'_>) -> bool {
-        let is_param = |name: &Ident| {
-            self.item.generics.params.iter().any(|param| match param {
-                GenericParam::Type(param) => param.ident == *name,
-                GenericParam::Const(param) => param.ident == *name,
-                GenericParam::Lifetime(param) => param.lifetime.ident == *name,
-            })
-        };
-        mentions(field.ty.clone(), &is_param)
+        let krate = &self.item.krate;
+        let ty = self.checked(field);
+        quote!(<#ty as #krate::View>)
     }
 
     /// One of the new types with its parameters.
@@ -159,7 +183,7 @@ impl<'a> Viewed<'a> {
     }
 }
 
-pub fn is_serde(derive: &Path) -> bool {
+fn is_serde(derive: &Path) -> bool {
     let name = derive.segments.last().map(|segment| &segment.ident);
     name.is_some_and(|name| name == "Serialize" || name == "Deserialize")
 }
@@ -188,27 +212,4 @@ fn generics(item: &Item<'_>, needs: &Needs, is_written: bool) -> Generics {
         });
     }
     generics
-}
-
-/// Each type parameter, and each path in a field that starts with one, such as `C::State`.
-fn params_and_projections(item: &Item<'_>) -> Vec<Path> {
-    struct Found(Vec<Path>);
-
-    impl Visit<'_> for Found {
-        fn visit_path(&mut self, path: &Path) {
-            let starts_with = |param: &Path| param.is_ident(&path.segments[0].ident);
-            if path.segments.len() > 1 && self.0.iter().any(starts_with) {
-                self.0.push(path.clone());
-            }
-            visit::visit_path(self, path);
-        }
-    }
-
-    let params = item.generics.type_params();
-    let mut found = Found(params.map(|param| param.ident.clone().into()).collect());
-    let types = item
-        .fields()
-        .filter_map(|field| syn::parse2::<Type>(field.ty.clone()).ok());
-    types.for_each(|ty| found.visit_type(&ty));
-    found.0
 }

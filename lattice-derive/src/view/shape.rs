@@ -5,7 +5,7 @@ use quote::{ToTokens, quote};
 
 use super::model::Viewed;
 use crate::{
-    derive::model::{Field, Variant},
+    item::{Field, Variant},
     tokens::local,
 };
 

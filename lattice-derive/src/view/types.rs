@@ -2,20 +2,13 @@
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote};
-use syn::{Member, Meta, Path};
+use syn::{Member, Meta};
 
-use super::model::{Viewed, is_serde};
+use super::model::{Role, Viewed};
 use crate::{
-    derive::model::{Field, Variant},
-    tokens::{generated_at, respan},
+    item::{Field, Variant},
+    tokens::{PRIVATE, generated_at, respan},
 };
-
-/// Which of the two types is being declared.
-#[derive(Clone, Copy, PartialEq)]
-enum Role {
-    View,
-    Diff,
-}
 
 pub fn declare(viewed: &Viewed<'_>) -> TokenStream {
     let view = declaration(viewed, Role::View);
@@ -46,7 +39,7 @@ fn declaration(viewed: &Viewed<'_>, role: Role) -> TokenStream {
             _ => quote!(struct #name #generics #fields #clause;),
         }
     };
-    let derives = derives(viewed, role);
+    let derives = viewed.derives(role);
     let serde = serde_attribute(viewed, role, &viewed.options.serde);
     let bounds = serde_bounds(viewed, role);
     quote! {
@@ -56,27 +49,6 @@ fn declaration(viewed: &Viewed<'_>, role: Role) -> TokenStream {
         #bounds
         #vis #definition
     }
-}
-
-/// What the user adds, without what every view and diff has anyway.
-fn derives<'a>(viewed: &'a Viewed<'_>, role: Role) -> Vec<&'a Path> {
-    let options = &viewed.options;
-    let of_view = (options.derives.iter()).filter(|path| role == Role::View || is_serde(path));
-    let of_diff = options.diff_derives.iter().filter(|_| role == Role::Diff);
-    let mut known = ["Clone", "Debug", "PartialEq", "Default"]
-        .map(String::from)
-        .to_vec();
-    let is_new = |path: &&Path| {
-        let name = (path.segments.last()).map_or_else(String::new, |last| last.ident.to_string());
-        let is_new = !known.contains(&name);
-        known.push(name);
-        is_new
-    };
-    of_view.chain(of_diff).filter(is_new).collect()
-}
-
-fn has_serde(viewed: &Viewed<'_>, role: Role) -> bool {
-    derives(viewed, role).into_iter().any(is_serde)
 }
 
 fn variants(viewed: &Viewed<'_>, role: Role) -> TokenStream {
@@ -121,14 +93,14 @@ fn fields(viewed: &Viewed<'_>, variant: &Variant<'_>, role: Role) -> TokenStream
             Role::Diff => format!("What changed in `{}`.", field.name()),
         };
         let serde = serde_attribute(viewed, role, &Viewed::serde_of(field.attrs));
-        let ty = field_type(viewed, field, role);
+        let encoding = encoding(viewed, field, role);
+        let ty = projection(viewed, &viewed.checked(field), role);
         match &field.member {
             Member::Named(name) => {
                 let name = generated(name);
-                let omission = omission(viewed, field, role);
-                quote!(#[doc = #doc] #serde #omission #vis #name: #ty)
+                quote!(#[doc = #doc] #serde #encoding #vis #name: #ty)
             }
-            Member::Unnamed(_) => quote!(#[doc = #doc] #serde #vis #ty),
+            Member::Unnamed(_) => quote!(#[doc = #doc] #serde #encoding #vis #ty),
         }
     });
     match variant.fields.first().map(|field| &field.member) {
@@ -142,40 +114,41 @@ fn generated(name: &Ident) -> TokenStream {
     respan(name, generated_at(name.span()))
 }
 
-fn field_type(viewed: &Viewed<'_>, field: &Field<'_>, role: Role) -> TokenStream {
-    let (krate, ty) = (&viewed.item.krate, viewed.checked(field));
+/// The view or the diff of `ty`.
+fn projection(viewed: &Viewed<'_>, ty: &impl ToTokens, role: Role) -> TokenStream {
+    let krate = &viewed.item.krate;
     match role {
         Role::View => quote!(<#ty as #krate::View>::View),
         Role::Diff => quote!(<#ty as #krate::View>::Diff),
     }
 }
 
-/// Whether a named field may be missing from the encoding: in a diff if it is empty, and in a view
-/// only if the user says so.
-fn omission(viewed: &Viewed<'_>, field: &Field<'_>, role: Role) -> Option<TokenStream> {
-    const OWN_DECODING: [&str; 7] = [
-        "with",
-        "deserialize_with",
-        "flatten",
-        "transparent",
-        "skip",
-        "skip_deserializing",
-        "skip_serializing_if",
-    ];
-    let krate = &viewed.item.krate;
-    if !has_serde(viewed, role) {
+/// How serde reads and writes a field.
+///
+/// A diff leaves out a named field that is empty. A view needs each, unless the user says otherwise.
+fn encoding(viewed: &Viewed<'_>, field: &Field<'_>, role: Role) -> Option<TokenStream> {
+    if !viewed.has_serde(role) {
         return None;
     }
-    if role == Role::Diff {
-        let is_empty = quote!(#krate::view::Diff::is_empty).to_string();
-        return Some(quote!(#[serde(default, skip_serializing_if = #is_empty)]));
-    }
-    // serde reads a missing `Option` as `None`, which would erase a register. Not so through a function.
-    let decode = quote!(#krate::__private::serde::Deserialize::deserialize).to_string();
-    let of_field = Viewed::serde_of(field.attrs);
-    let is_own = |option: &Meta| OWN_DECODING.iter().any(|word| option.path().is_ident(word));
-    let has_own = of_field.iter().chain(&viewed.options.serde).any(is_own);
-    (!has_own).then(|| quote!(#[serde(deserialize_with = #decode)]))
+    let krate = &viewed.item.krate;
+    let serde = quote!(#krate::#PRIVATE::serde);
+    let is_named = matches!(field.member, Member::Named(_));
+    let is_empty = quote!(#krate::view::Diff::is_empty).to_string();
+    let omission =
+        (role == Role::Diff && is_named).then(|| quote!(default, skip_serializing_if = #is_empty,));
+    let ty = if viewed.item.has_param(field) {
+        quote!(_)
+    } else {
+        projection(viewed, &viewed.encoded(field), role)
+    };
+    let encode = quote!(<#ty as #serde::Serialize>::serialize).to_string();
+    let decode = quote!(<#ty as #serde::Deserialize>::deserialize).to_string();
+    let own = viewed.own_encoding(field, role);
+    // These functions pass the gate. The second also makes a missing `Option` an error, where serde
+    // would read it as `None` and so erase a register.
+    let encode = (!own.encodes).then(|| quote!(serialize_with = #encode,));
+    let decode = (!own.decodes).then(|| quote!(deserialize_with = #decode,));
+    Some(quote!(#[serde(#omission #encode #decode)]))
 }
 
 /// The view gets all of the user's serde options, and the diff those that choose names.
@@ -185,14 +158,14 @@ fn serde_attribute(viewed: &Viewed<'_>, role: Role, options: &[Meta]) -> Option<
     let mut options = (options.iter())
         .filter(|option| role == Role::View || is_shared(option))
         .peekable();
-    (options.peek().is_some() && has_serde(viewed, role)).then(|| quote!(#[serde(#(#options),*)]))
+    (options.peek().is_some() && viewed.has_serde(role)).then(|| quote!(#[serde(#(#options),*)]))
 }
 
 /// serde would ask its traits of the parameters, which says nothing about the fields' views.
 fn serde_bounds(viewed: &Viewed<'_>, role: Role) -> Option<TokenStream> {
     let is_written = |option: &Meta| role == Role::View && option.path().is_ident("bound");
     viewed.generics.type_params().next()?;
-    if !has_serde(viewed, role) || viewed.options.serde.iter().any(is_written) {
+    if !viewed.has_serde(role) || viewed.options.serde.iter().any(is_written) {
         return None;
     }
     let krate = &viewed.item.krate;
@@ -203,7 +176,8 @@ fn serde_bounds(viewed: &Viewed<'_>, role: Role) -> Option<TokenStream> {
         encoded.push(quote!(<#part as #krate::View>::View));
         encoded.extend((role == Role::Diff).then(|| quote!(<#part as #krate::View>::Diff)));
     }
-    let serialize = quote!(#(#encoded: #krate::__private::serde::Serialize),*).to_string();
-    let deserialize = quote!(#(#encoded: #krate::__private::serde::Deserialize<'de>),*).to_string();
+    let serde = quote!(#krate::#PRIVATE::serde);
+    let serialize = quote!(#(#encoded: #serde::Serialize),*).to_string();
+    let deserialize = quote!(#(#encoded: #serde::Deserialize<'de>),*).to_string();
     Some(quote!(#[serde(bound(serialize = #serialize, deserialize = #deserialize))]))
 }

@@ -8,8 +8,8 @@ use super::{
     shape::{bound, initial, shaped},
 };
 use crate::{
-    derive::model::{Field, Variant},
-    tokens::local,
+    item::{Field, Variant},
+    tokens::{PRIVATE, local},
 };
 
 /// `write` and `__occupy`.
@@ -72,10 +72,11 @@ fn write_product(viewed: &Viewed<'_>) -> TokenStream {
     let earlier = shaped(&viewed.view, variant, bound("before"));
     let later = shaped(&viewed.view, variant, bound("after"));
     let steps = variant.fields.iter().map(|field| {
-        let (mine, label) = (field.mine(), label(variant, field));
+        let mine = field.mine();
+        let label = label(variant, field);
         let [before, after] = ["before", "after"].map(|owner| bound(owner)(field));
         let of = viewed.of(field);
- quote!(#krate::__private::in_field(#label, #of::write(#author.writer(#mine), #before, #after))?;)
+        quote!(#krate::#PRIVATE::in_field(#label, #of::write(#author.writer(#mine), #before, #after))?;)
     });
     quote! {
         let (#mine, #earlier, #later) = (#this, #before, #after);
@@ -107,14 +108,15 @@ fn write_under_head(viewed: &Viewed<'_>) -> TokenStream {
             .iter()
             .map(|_| quote!(::core::option::Option::None));
         let steps = variant.fields.iter().map(|field| {
-            let (mine, label) = (field.mine(), label(variant, field));
+            let mine = field.mine();
+            let label = label(variant, field);
             let [before, after] = ["before", "after"].map(|owner| bound(owner)(field));
             let step = if variant.is_head(field) {
                 quote!(lead)
             } else {
                 quote!(follow)
             };
-            let ty = viewed.alias(field);
+            let ty = viewed.checked(field);
             quote!(#heads.#step::<#ty>(#author.writer(#mine), #label, #before, #after)?;)
         });
         let initial = initial(viewed, variant);
@@ -134,14 +136,14 @@ fn write_under_head(viewed: &Viewed<'_>) -> TokenStream {
     let start = if has_others {
         let paths = item.variants.iter().map(Variant::path);
         let ranks = 0..item.variants.len();
-        let rank_of = quote!(<Self as #krate::__private::VariantView>::rank_of);
-        quote!(#krate::__private::Heads::of_variants(
+        let rank_of = quote!(<Self as #krate::#PRIVATE::VariantView>::rank_of);
+        quote!(#krate::#PRIVATE::Heads::of_variants(
             match #this { #(#paths { .. } => #ranks,)* },
             #rank_of(#before),
             #rank_of(#after),
         )?)
     } else {
-        quote!(#krate::__private::Heads::Kept)
+        quote!(#krate::#PRIVATE::Heads::Kept)
     };
     quote! {
         let #heads = &mut #start;

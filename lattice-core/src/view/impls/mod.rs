@@ -7,7 +7,6 @@ mod extremes;
 pub(crate) mod macros;
 mod maps;
 mod options;
-mod plain;
 mod products;
 mod registers;
 mod sets;

@@ -5,12 +5,9 @@ use quote::{quote, quote_spanned};
 use syn::{Generics, parse_quote, spanned::Spanned};
 
 use crate::{
-    derive::{
-        attr::Composition,
-        model::{Field, Item},
-        serde::SKIPS,
-    },
-    tokens::{attribute_words, ends, generated_at, respan},
+    derive::serde::SKIPS,
+    item::{Composition, Field, Item},
+    tokens::{PRIVATE, attribute_words, ends, generated_at, respan},
 };
 
 pub fn of_lattice(item: &Item<'_>, generics: &Generics) -> TokenStream {
@@ -39,7 +36,8 @@ pub fn of_lattice(item: &Item<'_>, generics: &Generics) -> TokenStream {
             .filter(is_skipped)
             .map(|field| check(item, field, quote!(may_be_skipped))),
     );
-    let (checks, discriminants) = (function(item, generics, &checks), discriminants(item));
+    let checks = function(item, generics, &checks);
+    let discriminants = discriminants(item);
     quote!(#checks #discriminants)
 }
 
@@ -61,10 +59,13 @@ pub fn of_chain(item: &Item<'_>, generics: &Generics) -> TokenStream {
 
 fn check(item: &Item<'_>, field: &Field<'_>, name: TokenStream) -> TokenStream {
     // The check is silent for a type that is no lattice, so that is asked as well.
-    let (lattice, ty, (start, end)) = (item.lattice(field), &field.ty, ends(&field.ty));
+    let lattice = item.lattice(field);
+    let ty = &field.ty;
+    let (start, end) = ends(&field.ty);
     // The path runs from the type's first token to its last, so that the error underlines the type.
-    let (krate, name) = (respan(&item.krate, start), respan(name, end));
-    let path = quote_spanned!(start=> #krate::__private::Field::<#ty>::#name);
+    let krate = respan(&item.krate, start);
+    let name = respan(name, end);
+    let path = quote_spanned!(start=> #krate::#PRIVATE::Field::<#ty>::#name);
     quote!(let _ = #lattice::bottom; let _ = #path;)
 }
 
@@ -72,7 +73,8 @@ fn function(item: &Item<'_>, generics: &Generics, checks: &[TokenStream]) -> Tok
     if checks.is_empty() {
         return quote!();
     }
-    let (ty, (params, _, clause)) = (item.ty(), generics.split_for_impl());
+    let ty = item.ty();
+    let (params, _, clause) = generics.split_for_impl();
     quote!(fn _check #params (_: &#ty) #clause { #(#checks)* })
 }
 

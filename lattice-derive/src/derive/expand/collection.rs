@@ -5,7 +5,7 @@ use quote::quote;
 use syn::parse_quote;
 
 use crate::{
-    derive::{attr::Composition, model::Item},
+    item::{Composition, Item},
     tokens::local,
 };
 
@@ -15,7 +15,10 @@ pub fn impls(item: &Item<'_>) -> TokenStream {
     else {
         return quote!();
     };
-    let (ty, inner, member, items) = (item.ty(), &field.ty, &field.member, local("items"));
+    let ty = item.ty();
+    let inner = &field.ty;
+    let member = &field.member;
+    let items = local("items");
     let iter = quote!(::core::iter);
 
     let mut collecting = item.generics.clone();

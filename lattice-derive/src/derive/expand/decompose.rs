@@ -1,48 +1,41 @@
 //! `#[derive(Decompose)]`.
 
 use proc_macro2::TokenStream;
-use quote::quote;
+use quote::{ToTokens, quote};
 
 use super::shape::all;
 use crate::{
-    derive::model::{Field, Item, Variant},
-    tokens::local,
+    item::{Field, Item, Variant},
+    tokens::{PRIVATE, local},
 };
 
 pub fn methods(item: &Item<'_>) -> TokenStream {
-    let (krate, other, visit) = (&item.krate, local("other"), local("visit"));
-    let head = quote!(#krate::__private::head);
-    let (parts, count) = (parts(item), count(item));
+    let krate = &item.krate;
+    let other = local("other");
+    let visit = local("visit");
+    let head = quote!(#krate::#PRIVATE::head);
+    let parts = parts(item);
+    let count = count(item);
     let delta = item.match_pair(
         &quote!((self, #other)),
-        |variant| {
-            new_part(item, variant, &quote!(delta), |field| {
-                let theirs = field.theirs();
-                quote!(#theirs)
-            })
-        },
+        |variant| new_part(item, variant, &quote!(delta)),
         |order| quote!(#head::delta(self, #order)),
     );
     let absorb = item.match_pair(
         &quote!((&mut *self, &mut #other)),
-        // A type that implements `Drop` cannot be taken apart.
-        |variant| {
-            new_part(item, variant, &quote!(absorb), |field| {
-                let (lattice, theirs) = (item.lattice(field), field.theirs());
-                quote!(::core::mem::replace(#theirs, #lattice::bottom()))
-            })
-        },
+        |variant| new_part(item, variant, &quote!(absorb)),
         |order| quote!(#head::absorb(self, #other, #order)),
     );
     let draft = item.match_one(|variant| {
         with_tail(item, variant, |field| {
-            let (decompose, mine) = (item.field(field), field.mine());
+            let decompose = item.field(field);
+            let mine = field.mine();
             quote!(#decompose::draft(#mine))
         })
     });
     quote! {
         fn for_each_irreducible(&self, #visit: &mut dyn ::core::ops::FnMut(Self)) {
-            #krate::__private::Visit::Irreducibles(#visit).each_in(self);
+            #krate::#PRIVATE::Visit::Irreducibles(#visit).each_in(self);
         }
 
         fn irreducible_count(&self) -> ::core::primitive::usize { #count }
@@ -57,10 +50,10 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         fn draft(&self) -> Self { #draft }
 
         fn for_each_piece(&self, #visit: &mut dyn ::core::ops::FnMut(#krate::Piece<'_, Self>)) {
-            #krate::__private::Visit::Pieces(#visit).each_in(self);
+            #krate::#PRIVATE::Visit::Pieces(#visit).each_in(self);
         }
 
-        fn __parts(&self, mut #visit: #krate::__private::Visit<'_, Self>) { #parts }
+        fn __parts(&self, mut #visit: #krate::#PRIVATE::Visit<'_, Self>) { #parts }
     }
 }
 
@@ -72,7 +65,8 @@ fn with_tail(
 ) -> TokenStream {
     variant.with(|field| {
         if variant.is_head(field) {
-            let (clone, mine) = (item.field(field), field.mine());
+            let clone = item.field(field);
+            let mine = field.mine();
             quote!(#clone::clone(#mine))
         } else {
             value(field)
@@ -82,27 +76,26 @@ fn with_tail(
 
 /// Applies `method`, which finds what is new, to each field of the tail. A head says nothing new by
 /// itself here, since both sides have it.
-fn new_part(
-    item: &Item<'_>,
-    variant: &Variant<'_>,
-    method: &TokenStream,
-    argument: impl Fn(&Field<'_>) -> TokenStream,
-) -> TokenStream {
-    let new = |field: &Field<'_>| local(&format!("new_{}", field.index));
-    let bindings = variant.tail().iter().map(|field| {
-        let (decompose, new, mine, argument) =
-            (item.field(field), new(field), field.mine(), argument(field));
-        quote!(let #new = #decompose::#method(#mine, #argument);)
-    });
-    let mut whole = with_tail(item, variant, |field| {
-        let new = new(field);
-        quote!(#new)
-    });
-    if item.has_head() {
-        let (krate, is_nothing) = (&item.krate, is_bottom(item, variant, new));
-        whole = quote!(if #is_nothing { #krate::__private::head::bottom() } else { #whole });
+fn new_part(item: &Item<'_>, variant: &Variant<'_>, method: &TokenStream) -> TokenStream {
+    let call = |field: &Field<'_>| {
+        let decompose = item.field(field);
+        let mine = field.mine();
+        let theirs = field.theirs();
+        quote!(#decompose::#method(#mine, #theirs))
+    };
+    if !item.has_head() {
+        return variant.with(call);
     }
-    quote!(#(#bindings)* #whole)
+    let krate = &item.krate;
+    let new = |field: &Field<'_>| local(&format!("new_{}", field.index));
+    let names = variant.tail().iter().map(new);
+    let calls = variant.tail().iter().map(call);
+    let is_nothing = is_bottom(item, variant, new);
+    let whole = with_tail(item, variant, |field| new(field).into_token_stream());
+    quote! {
+        #(let #names = #calls;)*
+        if #is_nothing { #krate::#PRIVATE::head::bottom() } else { #whole }
+    }
 }
 
 fn is_bottom(
@@ -111,43 +104,41 @@ fn is_bottom(
     binding: impl Fn(&Field<'_>) -> syn::Ident,
 ) -> TokenStream {
     all(variant.tail().iter().map(|field| {
-        let (lattice, binding) = (item.lattice(field), binding(field));
+        let lattice = item.lattice(field);
+        let binding = binding(field);
         quote!(#lattice::is_bottom(&#binding))
     }))
 }
 
 /// Each part of each field of the tail, alone under the head; or the head itself, over a ⊥ tail.
 fn parts(item: &Item<'_>) -> TokenStream {
-    let (krate, [visit, blank, whole, part, slot]) = (
-        &item.krate,
-        ["visit", "blank", "whole", "part", "slot"].map(local),
-    );
+    let krate = &item.krate;
+    let [visit, blank, whole, part, place] =
+        ["visit", "blank", "whole", "part", "place"].map(local);
     item.match_one(|variant| {
         let with_bottoms = with_tail(item, variant, |field| {
             let lattice = item.lattice(field);
             quote!(#lattice::bottom())
         });
         let visits = variant.tail().iter().map(|field| {
-            let (decompose, mine, member, path) = (
-                item.field(field),
-                field.mine(),
-                &field.member,
-                variant.path(),
-            );
-            let place = if variant.name.is_none() {
-                quote!(#whole.#member = #part;)
+            let decompose = item.field(field);
+            let mine = field.mine();
+            let member = &field.member;
+            let path = variant.path();
+            let put = if variant.name.is_none() {
+                quote!(#whole.#member = #part)
             } else {
                 let rest = (item.variants.len() > 1).then(|| quote!(_ => {}));
-                quote!(match &mut #whole { #path { #member: #slot, .. } => *#slot = #part, #rest })
+                quote!(match #whole { #path { #member: #place, .. } => *#place = #part, #rest })
             };
-            quote!(#decompose::parts(#mine, &mut #visit, &|#part| { let mut #whole = #blank(); #place #whole });)
+            quote!(#decompose::parts(#mine, &mut #visit, #blank, |#whole, #part| #put);)
         });
         let head_alone = item.has_head().then(|| {
             let is_empty = is_bottom(item, variant, |field| field.mine());
-            quote!(if #is_empty && #krate::__private::head::is_raised(self) { #visit.one(&#blank); })
+            quote!(if #is_empty && #krate::#PRIVATE::head::is_raised(self) { #visit.one(#blank); })
         });
         quote! {
-            let #blank = || #with_bottoms;
+            let #blank: #krate::Piece<'_, Self> = &|| #with_bottoms;
             #(#visits)*
             #head_alone
         }
@@ -157,14 +148,15 @@ fn parts(item: &Item<'_>) -> TokenStream {
 fn count(item: &Item<'_>) -> TokenStream {
     let of_tail = item.match_one(|variant| {
         let counts = variant.tail().iter().map(|field| {
-            let (decompose, mine) = (item.field(field), field.mine());
+            let decompose = item.field(field);
+            let mine = field.mine();
             quote!(#decompose::irreducible_count(#mine))
         });
         quote!(0_usize #(.saturating_add(#counts))*)
     });
     let krate = &item.krate;
     if item.has_head() {
-        quote!(#krate::__private::head::count(self, #of_tail))
+        quote!(#krate::#PRIVATE::head::count(self, #of_tail))
     } else {
         of_tail
     }

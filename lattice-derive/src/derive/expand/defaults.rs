@@ -5,17 +5,14 @@ use quote::{ToTokens, quote};
 use syn::ExprPath;
 
 use crate::{
-    derive::{
-        Trait,
-        model::{Field, Item},
-        serde::{DefaultSource, default_source, omission},
-    },
-    tokens::{local, mentions},
+    derive::serde::{DefaultSource, default_source, omission},
+    item::{Field, Item, Trait},
+    tokens::{PRIVATE, local},
 };
 
 pub fn method(target: Trait, item: &Item<'_>) -> TokenStream {
     let krate = &item.krate;
-    let [defaults, value, is_raised] = ["defaults", "value", "is_raised"].map(local);
+    let [defaults, is_raised] = ["defaults", "is_raised"].map(local);
     let (name, is_empty) = match target {
         Trait::DotStore => (quote!(DotStore), quote!(is_blank)),
         _ => (quote!(Lattice), quote!(is_bottom)),
@@ -32,7 +29,7 @@ pub fn method(target: Trait, item: &Item<'_>) -> TokenStream {
         let label = field.name();
         quote! {
             let #is_raised = #walk;
-            #defaults.omitted(#owner, #label, #known #default.is_some_and(|#value| !#as_trait::#is_empty(&#value)));
+            #defaults.omitted(#owner, #label, #known #krate::#PRIVATE::holds_a_write(#default, #as_trait::#is_empty));
         }
     });
     let default = default_of(item, &item.ty());
@@ -40,10 +37,10 @@ pub fn method(target: Trait, item: &Item<'_>) -> TokenStream {
     let own = if target == Trait::DotStore && item.variants[0].name.is_some() {
         quote!(false)
     } else {
-        quote!(#default.is_some_and(|#value| !#krate::#name::#is_empty(&#value)))
+        quote!(#krate::#PRIVATE::holds_a_write(#default, #krate::#name::#is_empty))
     };
     quote! {
-        fn __check_defaults(#defaults: &mut #krate::__private::Defaults) -> ::core::primitive::bool {
+        fn __check_defaults(#defaults: &mut #krate::#PRIVATE::Defaults) -> ::core::primitive::bool {
             if #defaults.enter::<Self>() { #(#fields)* }
             #own
         }
@@ -54,7 +51,9 @@ pub fn method(target: Trait, item: &Item<'_>) -> TokenStream {
 /// the `Default` of the field's type.
 fn omitted_default(item: &Item<'_>, field: &Field<'_>) -> Option<(TokenStream, bool)> {
     omission(field.attrs)?;
-    let (ty, member, whole) = (&field.ty, &field.member, local("whole"));
+    let ty = &field.ty;
+    let member = &field.member;
+    let whole = local("whole");
     let of_whole = match (
         default_source(field.attrs),
         default_source(&item.input.attrs),
@@ -77,19 +76,12 @@ fn omitted_default(item: &Item<'_>, field: &Field<'_>) -> Option<(TokenStream, b
 
 fn default_of(item: &Item<'_>, ty: &TokenStream) -> TokenStream {
     let krate = &item.krate;
-    quote!(#krate::__private::DefaultOf::<#ty>::NEW.get())
+    quote!(#krate::#PRIVATE::DefaultOf::<#ty>::NEW.get())
 }
 
 /// `Some(path())`, unless that involves a type parameter: it may then need bounds that only serde's
 /// impl has.
 fn call(item: &Item<'_>, path: &ExprPath, ty: &TokenStream) -> Option<TokenStream> {
-    let is_parameter = |name: &_| {
-        item.generics
-            .type_params()
-            .any(|param| param.ident == *name)
-    };
-    let is_generic = [path.to_token_stream(), ty.clone()]
-        .into_iter()
-        .any(|tokens| mentions(tokens, &is_parameter));
+    let is_generic = item.is_generic(&path.to_token_stream()) || item.is_generic(ty);
     (!is_generic).then(|| quote!(::core::option::Option::<#ty>::Some(#path())))
 }

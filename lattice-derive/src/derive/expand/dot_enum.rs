@@ -6,23 +6,22 @@ use syn::{Generics, ext::IdentExt, parse_quote};
 
 use super::{
     defaults,
-    dot_store::{handle_generics, handle_name, handle_type, store},
+    dot_store::{handle_debug, handle_generics, handle_name, handle_type, store},
 };
 use crate::{
-    derive::{
-        Trait,
-        model::{Field, Item, Variant},
-    },
-    tokens::{ends, generated_at, local, respan},
+    item::{Field, Item, Trait, Variant},
+    tokens::{PRIVATE, ends, generated_at, local, respan},
 };
 
 pub fn implement(item: &Item<'_>, generics: &Generics) -> TokenStream {
-    let (krate, ty) = (&item.krate, item.ty());
+    let krate = &item.krate;
+    let ty = item.ty();
     let (params, _, clause) = generics.split_for_impl();
-    let private = quote!(#krate::__private);
+    let private = quote!(#krate::#PRIVATE);
     let usize = quote!(::core::primitive::usize);
     let [chooser, rank, other, step] = ["chooser", "rank", "other", "step"].map(local);
-    let (handle_name, handle_type) = (handle_name(item), handle_type(item));
+    let handle_name = handle_name(item);
+    let handle_type = handle_type(item);
     let paths = item.variants.iter().map(Variant::path);
     let ranks: Vec<_> = (0..item.variants.len()).collect();
     let blanks = item.variants.iter().map(|variant| {
@@ -73,7 +72,9 @@ fn field_by_field(item: &Item<'_>, method: &TokenStream) -> TokenStream {
         let mine = variant.with(|field| field.mine());
         let theirs = variant.with(|field| field.theirs());
         let calls = variant.fields.iter().map(|field| {
-            let (store, mine, theirs) = (store(item, field), field.mine(), field.theirs());
+            let store = store(item, field);
+            let mine = field.mine();
+            let theirs = field.theirs();
             quote!(#store::#method(#mine, #theirs, #step);)
         });
         quote!((#mine, #theirs) => { #(#calls)* })
@@ -83,7 +84,9 @@ fn field_by_field(item: &Item<'_>, method: &TokenStream) -> TokenStream {
 }
 
 fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
-    let (krate, ty, name) = (&item.krate, item.ty(), handle_name(item));
+    let krate = &item.krate;
+    let ty = item.ty();
+    let name = handle_name(item);
     let vis = respan(&item.input.vis, Span::call_site());
     let mut generics = handle_generics(generics);
     (generics.make_where_clause().predicates).push(parse_quote!(#ty: '__a));
@@ -92,13 +95,12 @@ fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
         "Edits a `nested::OneOf<{}>`, and reads it through `Deref`.",
         item.name()
     );
-    let label = name.to_string();
-    let formatter = local("formatter");
+    let debug = handle_debug(item, &generics);
     let setters =
         (item.variants.iter().enumerate()).map(|(rank, variant)| setter(item, rank, variant));
     quote! {
         #[doc = #doc]
-        #vis struct #name #generics (#krate::__private::Chooser<'__a, #ty>) #clause;
+        #vis struct #name #generics (#krate::#PRIVATE::Chooser<'__a, #ty>) #clause;
 
         impl #params #name #arguments #clause {
             #(#setters)*
@@ -117,17 +119,14 @@ fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
             }
         }
 
-        impl #params ::core::fmt::Debug for #name #arguments #clause {
-            fn fmt(&self, #formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
-                #formatter.debug_struct(#label).finish_non_exhaustive()
-            }
-        }
+        #debug
     }
 }
 
 /// For `Link { url: U, clicks: C }`: `set_link(me, |url: &mut U::Edit, clicks: &mut C::Edit| ..)`.
 fn setter(item: &Item<'_>, rank: usize, variant: &Variant<'_>) -> TokenStream {
-    let (krate, owner) = (&item.krate, item.name());
+    let krate = &item.krate;
+    let owner = item.name();
     let variant_name = variant.name.expect("a variant of an enum has a name");
     let name = setter_name(variant_name);
     let [me, edit, held, ledger] = ["me", "edit", "held", "ledger"].map(local);
@@ -151,7 +150,8 @@ fn setter(item: &Item<'_>, rank: usize, variant: &Variant<'_>) -> TokenStream {
         quote_spanned!(ends(&field.ty).1=> #store::Edit<'_>)
     });
     let handles = variant.fields.iter().map(|field| {
-        let (store, mine) = (store(item, field), field.mine());
+        let store = store(item, field);
+        let mine = field.mine();
         quote_spanned!(ends(&field.ty).1=> #store::__edit(#mine, #ledger))
     });
     let rest = (item.variants.len() > 1).then(|| quote!(_ => ::core::unreachable!()));

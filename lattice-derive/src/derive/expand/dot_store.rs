@@ -5,11 +5,8 @@ use quote::{format_ident, quote, quote_spanned};
 use syn::{Generics, Member, parse_quote};
 
 use crate::{
-    derive::{
-        Trait,
-        model::{Field, Item},
-    },
-    tokens::{ends, generated_at, local, respan},
+    item::{Field, Item, Trait},
+    tokens::{PRIVATE, ends, generated_at, local, respan},
 };
 
 pub fn handle_name(item: &Item<'_>) -> Ident {
@@ -40,14 +37,17 @@ fn end_marker(item: &Item<'_>) -> Member {
 }
 
 pub fn handle_type(item: &Item<'_>) -> TokenStream {
-    let (name, generics) = (handle_name(item), handle_generics(&item.generics));
+    let name = handle_name(item);
+    let generics = handle_generics(&item.generics);
     let (_, arguments, _) = generics.split_for_impl();
     quote!(type Edit<'__a> = #name #arguments where Self: '__a;)
 }
 
 pub fn methods(item: &Item<'_>) -> TokenStream {
-    let (krate, bool) = (&item.krate, quote!(::core::primitive::bool));
-    let (handle, handle_type) = (handle_name(item), handle_type(item));
+    let krate = &item.krate;
+    let bool = quote!(::core::primitive::bool);
+    let handle = handle_name(item);
+    let handle_type = handle_type(item);
     let members: Vec<_> = item.fields().map(|field| &field.member).collect();
     let stores: Vec<_> = item.fields().map(|field| store(item, field)).collect();
     let ledger = local("ledger");
@@ -56,11 +56,10 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
     let end = end_marker(item);
     let edits = item.fields().zip(&stores).map(|(field, store)| {
         // The span of the field's type again, for the same error again.
-        let ((start, end), member) = (ends(&field.ty), &field.member);
-        let (label, arguments) = (
-            respan(quote!(#member:), start),
-            quote!(&mut self.#member, #ledger),
-        );
+        let (start, end) = ends(&field.ty);
+        let member = &field.member;
+        let label = respan(quote!(#member:), start);
+        let arguments = quote!(&mut self.#member, #ledger);
         quote_spanned!(end=> #label #store::__edit(#arguments))
     });
     quote! {
@@ -77,7 +76,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         }
 
         #[inline]
-        fn __edit<'__a>(&'__a mut self, #ledger: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a> {
+        fn __edit<'__a>(&'__a mut self, #ledger: &'__a dyn #krate::#PRIVATE::Ledger) -> Self::Edit<'__a> {
             #handle { #(#edits,)* #end: () }
         }
 
@@ -94,7 +93,7 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
 /// The methods that find writes by their dots. A dot is in one field at most.
 fn methods_by_dot(item: &Item<'_>, members: &[&Member], stores: &[TokenStream]) -> TokenStream {
     let krate = &item.krate;
-    let private = quote!(#krate::__private);
+    let private = quote!(#krate::#PRIVATE);
     let primitive = quote!(::core::primitive);
     let visitor = quote!(&mut dyn ::core::ops::FnMut(#private::Run));
     let [ledger, visit, dot, name, run, found, other, me] = [
@@ -139,22 +138,18 @@ fn methods_by_dot(item: &Item<'_>, members: &[&Member], stores: &[TokenStream]) 
 
 /// The struct of the fields' handles.
 pub fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
-    let (vis, name, ty) = (
-        respan(&item.input.vis, proc_macro2::Span::call_site()),
-        handle_name(item),
-        item.ty(),
-    );
+    let vis = respan(&item.input.vis, proc_macro2::Span::call_site());
+    let name = handle_name(item);
+    let ty = item.ty();
     let mut generics = handle_generics(generics);
     generics
         .make_where_clause()
         .predicates
         .push(parse_quote!(#ty: '__a));
-    let (params, arguments, clause) = generics.split_for_impl();
+    let clause = &generics.where_clause;
     let fields = item.fields().map(|field| {
-        let (vis, store) = (
-            respan(field.vis, proc_macro2::Span::call_site()),
-            store(item, field),
-        );
+        let vis = respan(field.vis, proc_macro2::Span::call_site());
+        let store = store(item, field);
         let handle = quote_spanned!(ends(&field.ty).1=> #store::Edit<'__a>);
         let label = match &field.member {
             Member::Named(name) => Some(respan(quote!(#name:), generated_at(name.span()))),
@@ -174,19 +169,47 @@ pub fn handle(item: &Item<'_>, generics: &Generics) -> TokenStream {
         Member::Named(end) => quote!(#clause { #(#fields,)* #end: () }),
         Member::Unnamed(_) => quote!((#(#fields,)* ()) #clause;),
     };
-    let (doc, label) = (
-        format!("Edits a `{}` inside an `ORMap`.", item.name()),
-        name.to_string(),
-    );
-    let formatter = local("formatter");
+    let doc = format!("Edits a `{}` inside an `ORMap` or a `Root`.", item.name());
+    let debug = handle_debug(item, &generics);
+    let signposts = signposts(item, &generics);
     quote! {
         #[doc = #doc]
         #vis struct #name #generics #body
 
+        #debug
+        #signposts
+    }
+}
+
+/// `Debug`, for the handle of a struct or an enum. `generics` are the handle's.
+pub fn handle_debug(item: &Item<'_>, generics: &Generics) -> TokenStream {
+    let name = handle_name(item);
+    let label = name.to_string();
+    let formatter = local("formatter");
+    let (params, arguments, clause) = generics.split_for_impl();
+    quote! {
         impl #params ::core::fmt::Debug for #name #arguments #clause {
             fn fmt(&self, #formatter: &mut ::core::fmt::Formatter<'_>) -> ::core::fmt::Result {
                 #formatter.debug_struct(#label).finish_non_exhaustive()
             }
         }
+    }
+}
+
+/// Lets a call of `reconcile` on the handle of a struct get an error that says what to write.
+///
+/// Only for a type with a view, so that it cannot get in the way of older programs.
+fn signposts(item: &Item<'_>, generics: &Generics) -> TokenStream {
+    let krate = &item.krate;
+    let name = handle_name(item);
+    let ty = item.ty();
+    let (params, arguments, clause) = generics.split_for_impl();
+    let predicates = clause.iter().flat_map(|clause| &clause.predicates);
+    quote! {
+        impl #params #krate::#PRIVATE::HandleSignposts for #name #arguments
+        where
+            #(#predicates,)*
+            for<'__b> #ty: #krate::View,
+        {}
     }
 }

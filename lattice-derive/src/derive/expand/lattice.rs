@@ -5,12 +5,13 @@ use quote::quote;
 
 use super::shape::all;
 use crate::{
-    derive::{Trait, model::Item},
-    tokens::local,
+    item::{Item, Trait},
+    tokens::{PRIVATE, local},
 };
 
 pub fn methods(item: &Item<'_>) -> TokenStream {
-    let (krate, bool) = (&item.krate, quote!(::core::primitive::bool));
+    let krate = &item.krate;
+    let bool = quote!(::core::primitive::bool);
     let other = local("other");
     let bottom = item.variants[0].with(|field| {
         let lattice = item.lattice(field);
@@ -21,7 +22,8 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
             return quote!(false);
         }
         all(variant.fields.iter().map(|field| {
-            let (lattice, mine) = (item.lattice(field), field.mine());
+            let lattice = item.lattice(field);
+            let mine = field.mine();
             quote!(#lattice::is_bottom(#mine))
         }))
     });
@@ -29,18 +31,22 @@ pub fn methods(item: &Item<'_>) -> TokenStream {
         &quote!((&mut *self, #other)),
         |variant| {
             let joins = variant.tail().iter().map(|field| {
-                let (lattice, mine, theirs) = (item.lattice(field), field.mine(), field.theirs());
+                let lattice = item.lattice(field);
+                let mine = field.mine();
+                let theirs = field.theirs();
                 quote!(#lattice::join_assign(#mine, #theirs))
             });
             quote!(false #(| #joins)*)
         },
-        |order| quote!(#krate::__private::head::join_assign(self, #other, #order)),
+        |order| quote!(#krate::#PRIVATE::head::join_assign(self, #other, #order)),
     );
     let leq = item.match_pair(
         &quote!((self, #other)),
         |variant| {
             all(variant.tail().iter().map(|field| {
-                let (lattice, mine, theirs) = (item.lattice(field), field.mine(), field.theirs());
+                let lattice = item.lattice(field);
+                let mine = field.mine();
+                let theirs = field.theirs();
                 quote!(#lattice::leq(#mine, #theirs))
             }))
         },

@@ -18,7 +18,11 @@ use proc_macro2::TokenStream;
 use quote::quote;
 use syn::Generics;
 
-use super::{Trait, bound, model::Item};
+use super::bound;
+use crate::{
+    item::{Item, Trait},
+    tokens::PRIVATE,
+};
 
 pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
     let generics = bound::of_impl(target, item);
@@ -27,8 +31,8 @@ pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
     }
     let (methods, beside) = match target {
         Trait::Lattice => {
-            let (checks, collection) =
-                (checks::of_lattice(item, &generics), collection::impls(item));
+            let checks = checks::of_lattice(item, &generics);
+            let collection = collection::impls(item);
             (lattice::methods(item), quote!(#checks #collection))
         }
         Trait::Decompose => (
@@ -38,14 +42,15 @@ pub fn implement(target: Trait, item: &Item<'_>) -> TokenStream {
         Trait::Chain => (quote!(), checks::of_chain(item, &generics)),
         Trait::DotStore => (dot_store::methods(item), dot_store::handle(item, &generics)),
     };
-    let (krate, block) = (&item.krate, impl_block(target, item, &generics, &methods));
+    let krate = &item.krate;
+    let block = impl_block(target, item, &generics, &methods);
     if target == Trait::DotStore {
         return quote!(#block #beside);
     }
     quote! {
         const _: () = {
-            use #krate::__private::Fallback as _;
-            let _ = #krate::__private::Field::<()>::uses_the_import;
+            use #krate::#PRIVATE::Fallback as _;
+            let _ = #krate::#PRIVATE::Field::<()>::uses_the_import;
             #block
             #beside
         };
@@ -57,7 +62,8 @@ pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
     if is_dot_enum(target, item) {
         return implement(target, item);
     }
-    let (bool, krate) = (quote!(::core::primitive::bool), &item.krate);
+    let bool = quote!(::core::primitive::bool);
+    let krate = &item.krate;
     let signatures = match target {
         Trait::Lattice => vec![
             quote!(bottom() -> Self),
@@ -72,15 +78,15 @@ pub fn stub(target: Trait, item: &Item<'_>) -> TokenStream {
         Trait::DotStore => vec![
             quote!(blank() -> Self),
             quote!(is_blank(&self) -> #bool),
-            quote!(__edit<'__a>(&'__a mut self, _: &'__a dyn #krate::__private::Ledger) -> Self::Edit<'__a>),
+            quote!(__edit<'__a>(&'__a mut self, _: &'__a dyn #krate::#PRIVATE::Ledger) -> Self::Edit<'__a>),
             quote!(__draft(&self) -> Self),
-            quote!(__for_each_run(&self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Run))),
-            quote!(__any_dot(&self) -> ::core::option::Option<#krate::__private::Dot>),
-            quote!(__remove_run(&mut self, _: #krate::__private::Run) -> ::core::primitive::u64),
-            quote!(__copy_run(&mut self, _: &Self, _: #krate::__private::Run) -> ::core::primitive::u64),
-            quote!(__unmatched(&self, _: &Self, _: &mut dyn ::core::ops::FnMut(#krate::__private::Run))),
-            quote!(__revive(&mut self, _: &Self, _: #krate::__private::Dot, _: #krate::__private::Dot) -> #bool),
-            quote!(__rewrite(&self, _: #krate::ReplicaId, _: &dyn #krate::__private::Ledger) -> Self),
+            quote!(__for_each_run(&self, _: &mut dyn ::core::ops::FnMut(#krate::#PRIVATE::Run))),
+            quote!(__any_dot(&self) -> ::core::option::Option<#krate::#PRIVATE::Dot>),
+            quote!(__remove_run(&mut self, _: #krate::#PRIVATE::Run) -> ::core::primitive::u64),
+            quote!(__copy_run(&mut self, _: &Self, _: #krate::#PRIVATE::Run) -> ::core::primitive::u64),
+            quote!(__unmatched(&self, _: &Self, _: &mut dyn ::core::ops::FnMut(#krate::#PRIVATE::Run))),
+            quote!(__revive(&mut self, _: &Self, _: #krate::#PRIVATE::Dot, _: #krate::#PRIVATE::Dot) -> #bool),
+            quote!(__rewrite(&self, _: #krate::ReplicaId, _: &dyn #krate::#PRIVATE::Ledger) -> Self),
         ],
     };
     let mut methods = quote!(#(fn #signatures { ::core::unreachable!() })*);
@@ -123,7 +129,9 @@ fn impl_block(
         Trait::Chain => quote!(Chain),
         Trait::DotStore => quote!(DotStore),
     };
-    let (krate, ty, (params, _, clause)) = (&item.krate, item.ty(), generics.split_for_impl());
+    let krate = &item.krate;
+    let ty = item.ty();
+    let (params, _, clause) = generics.split_for_impl();
     quote! {
         #[automatically_derived]
         impl #params #krate::#name for #ty #clause { #methods }

@@ -3,7 +3,8 @@
 use proc_macro2::{Ident, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{
-    Attribute, Data, DeriveInput, Expr, Fields, Generics, Member, Path, Visibility, ext::IdentExt,
+    Attribute, Data, DeriveInput, Expr, Fields, GenericParam, Generics, Member, Path, Visibility,
+    ext::IdentExt,
 };
 
 use super::attr::{Composition, Options};
@@ -89,7 +90,8 @@ impl<'a> Item<'a> {
 
     /// The type with its parameters.
     pub fn ty(&self) -> TokenStream {
-        let (name, (_, arguments, _)) = (self.name(), self.generics.split_for_impl());
+        let name = self.name();
+        let (_, arguments, _) = self.generics.split_for_impl();
         quote!(#name #arguments)
     }
 
@@ -101,6 +103,23 @@ impl<'a> Item<'a> {
                 .any(|param| param.ident == *name)
         };
         tokens::mentions(tokens.clone(), &is_param)
+    }
+
+    /// Whether the type of `field` names a parameter of any kind, lifetimes and constants included.
+    pub fn has_param(&self, field: &Field<'_>) -> bool {
+        let is_param = |name: &Ident| {
+            self.generics.params.iter().any(|param| match param {
+                GenericParam::Type(param) => param.ident == *name,
+                GenericParam::Const(param) => param.ident == *name,
+                GenericParam::Lifetime(param) => param.lifetime.ident == *name,
+            })
+        };
+        tokens::mentions(field.ty.clone(), &is_param)
+    }
+
+    /// The fields that name no parameter, and so can be checked where they are declared.
+    pub fn concrete_fields(&self) -> impl Iterator<Item = &Field<'a>> {
+        self.fields().filter(|field| !self.has_param(field))
     }
 
     pub fn fields(&self) -> impl Iterator<Item = &Field<'a>> {

@@ -1,15 +1,16 @@
-//! `#[replicated]`, which writes the usual derives and serde attributes.
+//! Writes the usual derives and serde attributes.
 
 use darling::{FromMeta, ast::NestedMeta, util::Flag};
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::{Attribute, Data, DeriveInput, Meta, Path, Token, parse_quote, punctuated::Punctuated};
 
 use crate::{
-    derive::model::Item,
     errors::Errors,
+    gate::hidden_name,
+    item::Item,
     needs::Needs,
-    tokens::{attribute_words, default_crate},
+    tokens::{PRIVATE, attribute_words, default_crate},
 };
 
 #[derive(Default, FromMeta)]
@@ -26,6 +27,8 @@ struct Kind {
     derives: TokenStream,
     /// What each field is.
     part: TokenStream,
+    /// What an enum of such fields is.
+    of_enum: TokenStream,
     empty: TokenStream,
     is_empty: TokenStream,
 }
@@ -36,6 +39,7 @@ impl Kind {
             Self {
                 derives: quote!(#krate::DotStore),
                 part: quote!(#krate::DotStore),
+                of_enum: quote!(#krate::DotEnum),
                 empty: quote!(blank),
                 is_empty: quote!(is_blank),
             }
@@ -43,6 +47,7 @@ impl Kind {
             Self {
                 derives: quote!(#krate::Lattice, #krate::Decompose),
                 part: quote!(#krate::Lattice),
+                of_enum: quote!(#krate::Lattice),
                 empty: quote!(bottom),
                 is_empty: quote!(is_bottom),
             }
@@ -56,6 +61,13 @@ pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
         errors.at(Span::call_site(), "`#[replicated]` goes on a struct or an enum; an `impl` block of mutators takes `#[mutators]`");
         return quote!(#errors #item);
     };
+    if let Data::Union(data) = &input.data {
+        errors.on(
+            data.union_token,
+            "a union does not know which field it holds, so it cannot be joined; write an enum",
+        );
+        return quote!(#errors #item);
+    }
     let options = (errors.check(NestedMeta::parse_meta_list(options)))
         .and_then(|options| errors.check_options(Options::from_list(&options)))
         .unwrap_or_default();
@@ -64,32 +76,37 @@ pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
 
     // The derives report what is wrong with the item.
     let item = Item::read(&input, &mut Errors::default());
-    let mut attrs = vec![derives(&input, &options, &kind, &krate)];
+    let mut attrs = derives(&input, &options, &kind, &krate).to_vec();
     attrs.extend(type_options(&item, &options, &krate));
     attrs.extend(serde_bounds(&item, &kind, &krate));
-    let types: Vec<_> = item.fields().map(|field| field.ty.clone()).collect();
+    let aliases: Vec<_> = (item.fields().enumerate())
+        .map(|(index, field)| {
+            (!item.has_param(field)).then(|| hidden_name(&item, &format!("field_{index}")))
+        })
+        .collect();
 
     let is_transparent = has_serde_word(&input.attrs, &["transparent"]);
-    for (field, ty) in fields_mut(&mut input.data).into_iter().zip(types) {
+    for (field, alias) in fields_mut(&mut input.data).into_iter().zip(aliases) {
         let is_marked = take_always_encode(&mut field.attrs, &mut errors);
-        let own = ["default", "skip", "skip_serializing_if"];
-        if field.ident.is_some() && !is_transparent && !has_serde_word(&field.attrs, &own) {
+        let has_own_default =
+            has_serde_word(&field.attrs, &["default", "skip", "skip_serializing_if"]);
+        if field.ident.is_some() && !is_transparent && !has_own_default {
             let is_always_encoded = is_marked || options.always_encode.is_present();
-            (field.attrs).push(field_options(&ty, is_always_encoded, &kind, &krate));
+            (field.attrs).push(omission(alias.as_ref(), is_always_encoded, &kind));
+        }
+        if let Some(alias) = alias {
+            let encoding = encoding(&alias, &field.attrs, &krate);
+            field.attrs.extend(encoding);
         }
     }
     // Helper attributes must follow the derives that declare them.
     input.attrs.splice(..0, attrs);
-    quote! {
-        #errors
-        #input
-        use #krate::__private::Fallback as _;
-        const _: fn() = #krate::__private::Field::<()>::uses_the_import;
-    }
+    quote!(#errors #input)
 }
 
-/// All the usual derives, but for those that the user has written below the attribute.
-fn derives(input: &DeriveInput, options: &Options, kind: &Kind, krate: &Path) -> Attribute {
+/// All the usual derives, but for those that the user has written below the attribute. With them goes
+/// the attribute that tells `parts` what to write.
+fn derives(input: &DeriveInput, options: &Options, kind: &Kind, krate: &Path) -> [Attribute; 2] {
     let parse = Punctuated::<Path, Token![,]>::parse_terminated;
     let last_word = |path: &Path| path.segments.last().map(|last| last.ident.clone());
     let written: Vec<_> = (input.attrs.iter())
@@ -97,21 +114,25 @@ fn derives(input: &DeriveInput, options: &Options, kind: &Kind, krate: &Path) ->
         .filter_map(|attr| attr.parse_args_with(parse).ok())
         .flat_map(|paths| paths.iter().map(last_word).collect::<Vec<_>>())
         .collect();
+    let missing = |usual: Punctuated<Path, Token![,]>| {
+        (usual.into_iter()).filter(|path| !written.contains(&last_word(path)))
+    };
     let own = &kind.derives;
     let view = options.view.is_present().then(|| quote!(#krate::View));
-    let usual: Punctuated<Path, Token![,]> = parse_quote! {
-        ::core::clone::Clone, ::core::fmt::Debug, ::core::cmp::PartialEq, #own,
-        #krate::__private::serde::Serialize, #krate::__private::serde::Deserialize, #view
-    };
-    let missing = usual
-        .iter()
-        .filter(|path| !written.contains(&last_word(path)));
-    parse_quote!(#[derive(#(#missing),*)])
+    let derived = missing(parse_quote! {
+        #own, #krate::#PRIVATE::serde::Serialize, #krate::#PRIVATE::serde::Deserialize, #view
+    });
+    let standard = missing(parse_quote!(Clone, Debug, PartialEq));
+    let dot_store = options.dot_store.is_present().then(|| quote!(dot_store));
+    [
+        parse_quote!(#[derive(#krate::#PRIVATE::ReplicatedParts, #(#derived),*)]),
+        parse_quote!(#[replicated_parts(#(#standard,)* #dot_store)]),
+    ]
 }
 
 /// Where the derives find their crates, so that the user needs no dependency on serde.
 fn type_options(item: &Item<'_>, options: &Options, krate: &Path) -> Vec<Attribute> {
-    let serde = quote!(#krate::__private::serde);
+    let serde = quote!(#krate::#PRIVATE::serde);
     let serde_path = serde.to_string();
     let mut attrs = Vec::new();
     if !has_serde_word(&item.input.attrs, &["crate"]) {
@@ -145,35 +166,19 @@ fn serde_bounds(item: &Item<'_>, kind: &Kind, krate: &Path) -> Option<Attribute>
     let clause = |serde: TokenStream| quote!(#(#written,)* #(#parts: #part + #serde,)* #(#plain: #serde,)* #(#recursive: #part,)*);
     let ty = item.ty();
     let is_enum = matches!(item.input.data, Data::Enum(_));
-    let whole = match (
-        recursive.is_empty(),
-        is_enum && kind.empty.to_string() == "blank",
-    ) {
-        (true, _) => quote!(),
-        (false, true) => quote!(#ty: #krate::DotEnum),
-        (false, false) => quote!(#ty: #part),
-    };
+    let own_trait = if is_enum { &kind.of_enum } else { part };
+    let whole = (!recursive.is_empty()).then(|| quote!(#ty: #own_trait));
     let [serialize, deserialize] = [quote!(Serialize), quote!(Deserialize<'de>)].map(|name| {
-        let clause = clause(quote!(#krate::__private::serde::#name));
+        let clause = clause(quote!(#krate::#PRIVATE::serde::#name));
         quote!(#clause #whole).to_string()
     });
     Some(parse_quote!(#[serde(bound(serialize = #serialize, deserialize = #deserialize))]))
 }
 
 /// A field that an older encoding lacks is empty, and an empty one is left out for older readers.
-fn field_options(
-    ty: &TokenStream,
-    is_always_encoded: bool,
-    kind: &Kind,
-    krate: &Path,
-) -> Attribute {
-    // Through `Field`, a field of the wrong kind gets no error beyond the derive's. serde takes
-    // these paths as strings, in which `$crate` means nothing.
-    let owner = if ty.to_string().contains('$') {
-        kind.part.clone()
-    } else {
-        quote!(#krate::__private::Field::<#ty>)
-    };
+fn omission(alias: Option<&Ident>, is_always_encoded: bool, kind: &Kind) -> Attribute {
+    let part = &kind.part;
+    let owner = alias.map_or_else(|| part.clone(), |alias| quote!(<#alias as #part>));
     let [empty, is_empty] = [&kind.empty, &kind.is_empty]
         .map(|name| quote!(#owner::#name).to_string().replace('\n', " "));
     if is_always_encoded {
@@ -181,6 +186,29 @@ fn field_options(
     } else {
         parse_quote!(#[serde(default = #empty, skip_serializing_if = #is_empty)])
     }
+}
+
+/// Asks `parts` to declare `alias`, the field's type through the gates, and has serde use that.
+fn encoding(alias: &Ident, attrs: &[Attribute], krate: &Path) -> Vec<Attribute> {
+    const OWN: [&str; 7] = [
+        "with",
+        "serialize_with",
+        "deserialize_with",
+        "borrow",
+        "skip",
+        "skip_serializing",
+        "skip_deserializing",
+    ];
+    if has_serde_word(attrs, &OWN) {
+        return vec![parse_quote!(#[replicated_parts(#alias, own_encoding)])];
+    }
+    let serde = quote!(#krate::#PRIVATE::serde);
+    let encode = quote!(<#alias as #serde::Serialize>::serialize).to_string();
+    let decode = quote!(<#alias as #serde::Deserialize>::deserialize).to_string();
+    vec![
+        parse_quote!(#[replicated_parts(#alias)]),
+        parse_quote!(#[serde(serialize_with = #encode, deserialize_with = #decode)]),
+    ]
 }
 
 /// Removes a field's `#[replicated(..)]`, and returns whether it had one.

@@ -4,7 +4,7 @@ use darling::{FromAttributes, FromMeta, ast::NestedMeta, util::Flag};
 use proc_macro2::Span;
 use syn::{Attribute, Lit, Path, Token, WherePredicate, punctuated::Punctuated};
 
-use super::Trait;
+use super::target::Trait;
 use crate::{errors::Errors, tokens::attribute_words};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -77,7 +77,8 @@ impl Options {
         });
         let mut composition = declared.next();
         if let Some(((first, _), (second, span))) = composition.zip(declared.next()) {
-            let (first, second) = (first.word(), second.word());
+            let first = first.word();
+            let second = second.word();
             errors.at(span, format!("a type has one composition: keep `{first}` or `{second}`, and to combine them, make one type a field of another"));
             composition = None;
         }

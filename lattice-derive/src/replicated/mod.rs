@@ -1,0 +1,9 @@
+//! `#[replicated]`. The `attribute` writes derives and serde options. One of those derives is `parts`,
+//! which checks the fields, and writes the `standard` traits.
+
+mod attribute;
+mod parts;
+mod standard;
+
+pub use attribute::replicated;
+pub use parts::derive_parts;

@@ -1,0 +1,12 @@
+use lattice_core::{prelude::*, replicated};
+
+struct Address {
+    city: LWWRegister<String>,
+}
+
+#[replicated(view)]
+struct Shop {
+    address: Address,
+}
+
+fn main() {}

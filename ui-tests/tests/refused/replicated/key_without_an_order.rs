@@ -1,0 +1,8 @@
+use lattice_core::{prelude::*, replicated};
+
+#[replicated(view)]
+struct Shop {
+    prices: ORSet<f64>,
+}
+
+fn main() {}

@@ -1,0 +1,11 @@
+use lattice_core::{prelude::*, replicated};
+
+#[derive(Clone, PartialEq)]
+struct Colour(u8);
+
+#[replicated(view)]
+struct Shop {
+    colour: LWWRegister<Colour>,
+}
+
+fn main() {}

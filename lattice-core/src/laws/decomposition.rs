@@ -11,8 +11,9 @@ use super::{
 use crate::Decompose;
 
 pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Violation> {
-    let all_parts: Vec<_> = samples.states().flat_map(T::decompose).collect();
-    let known = Samples::new(samples.states().chain(&all_parts));
+    let parts: Vec<_> = samples.states().map(T::decompose).collect();
+    let known = Samples::new(samples.states().chain(parts.iter().flatten()));
+    let joins = samples.table(T::join);
 
     samples.all(Law::JoinsBack, |[a]| {
         let mut parts = Vec::new();
@@ -23,11 +24,11 @@ pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Vi
             .iter()
             .all(|states| same(&join_all(states), a))
     })?;
-    samples.all(Law::Distributive, |[a, b, c]| {
-        let joined = b.join(c);
+    samples.all_indexed(Law::Distributive, |[_, b, c], [at_a, at_b, at_c]| {
+        let joined = &joins[at_b][at_c];
         // A part that is itself reducible is the fault of a later law.
-        a.decompose().iter().all(|part| {
-            !part.leq(&joined) || part.leq(b) || part.leq(c) || is_reducible(part, &known)
+        parts[at_a].iter().all(|part| {
+            !part.leq(joined) || part.leq(b) || part.leq(c) || is_reducible(part, &known)
         })
     })?;
     samples.all(Law::Irredundant, |[a]| {
@@ -49,10 +50,11 @@ pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Vi
     samples.all(Law::LeastDelta, |[a, b]| {
         same(&a.delta(b), &defined_delta(a, b))
     })?;
-    samples.all(Law::LeastDelta, |[a, b, c]| {
-        let delta = a.delta(b);
-        let joined = a.join(b);
-        same(&delta.join(b), &joined) && (delta.leq(c) || !same(&c.join(b), &joined))
+    let deltas = samples.table(T::delta);
+    let catches_up = samples.table(|a, b| same(&a.delta(b).join(b), &a.join(b)));
+    samples.all_indexed(Law::LeastDelta, |[_, _, c], [at_a, at_b, at_c]| {
+        let c_catches_up = || same(&joins[at_c][at_b], &joins[at_a][at_b]);
+        catches_up[at_a][at_b] && (deltas[at_a][at_b].leq(c) || !c_catches_up())
     })?;
     samples.all(Law::Absorb, |[a, b]| {
         let mut joined = a.clone();

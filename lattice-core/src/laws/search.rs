@@ -12,26 +12,40 @@ pub(super) fn join_all<'a, T: Lattice + 'a>(states: impl IntoIterator<Item = &'a
         .fold(T::bottom(), |all, state| all.join(state))
 }
 
-/// Distinct states, ⊥ among them, each with its length in print as its size.
-pub(super) struct Samples<T>(Vec<(T, usize)>);
+/// Distinct states, ⊥ among them.
+pub(super) struct Samples<T> {
+    states: Vec<T>,
+    /// The length of each state in print, by which the smallest case is chosen.
+    sizes: Vec<usize>,
+}
 
 impl<T: Lattice + Debug> Samples<T> {
-    pub(super) fn new<'a>(states: impl IntoIterator<Item = &'a T>) -> Self
+    pub(super) fn new<'a>(given: impl IntoIterator<Item = &'a T>) -> Self
     where
         T: 'a,
     {
-        let mut samples = Self(Vec::new());
-        for state in states.into_iter().cloned().chain([T::bottom()]) {
-            if !samples.states().any(|known| *known == state) {
-                let size = format!("{state:?}").len();
-                samples.0.push((state, size));
+        let mut states = Vec::new();
+        for state in given.into_iter().cloned().chain([T::bottom()]) {
+            if !states.contains(&state) {
+                states.push(state);
             }
         }
-        samples
+        let sizes = states
+            .iter()
+            .map(|state| format!("{state:?}").len())
+            .collect();
+        Self { states, sizes }
     }
 
     pub(super) fn states(&self) -> impl Iterator<Item = &T> + Clone {
-        self.0.iter().map(|(state, _)| state)
+        self.states.iter()
+    }
+
+    /// `value(a, b)` for each two samples, by their indices. A law of three samples would otherwise
+    /// compute it again for each third one.
+    pub(super) fn table<V>(&self, value: impl Fn(&T, &T) -> V) -> Vec<Vec<V>> {
+        let row = |a| self.states().map(|b| value(a, b)).collect();
+        self.states().map(row).collect()
     }
 
     /// Tries `holds` on every `N` of the samples.
@@ -40,16 +54,26 @@ impl<T: Lattice + Debug> Samples<T> {
         law: Law,
         mut holds: impl FnMut([&T; N]) -> bool,
     ) -> Result<(), Violation> {
-        let len = self.0.len();
+        self.all_indexed(law, |states, _| holds(states))
+    }
+
+    /// The same, for a `holds` that also takes the indices of the samples.
+    pub(super) fn all_indexed<const N: usize>(
+        &self,
+        law: Law,
+        mut holds: impl FnMut([&T; N], [usize; N]) -> bool,
+    ) -> Result<(), Violation> {
+        let len = self.states.len();
+        let states_of = |case: [usize; N]| case.map(|index| &self.states[index]);
+        let size_of =
+            |case: &[usize; N]| case.iter().map(|index| self.sizes[*index]).sum::<usize>();
+        // The digits of a case's number, in base `len`, are its indices.
         let cases = (0..len.pow(N as u32))
-            .map(|case| array::from_fn(|place| &self.0[case / len.pow(place as u32) % len]));
-        let failures = cases.filter(|case: &[_; N]| !holds(case.map(|(state, _)| state)));
-        let Some(smallest) =
-            failures.min_by_key(|case| case.iter().map(|(_, size)| size).sum::<usize>())
-        else {
+            .map(|number| array::from_fn(|digit| number / len.pow(digit as u32) % len));
+        let failures = cases.filter(|case| !holds(states_of(*case), *case));
+        let Some(states) = failures.min_by_key(size_of).map(states_of) else {
             return Ok(());
         };
-        let states = smallest.map(|(state, _)| state);
         // States that differ only in their names look alike without them.
         let looks_alike = |pair: &[&T]| {
             pair[0] != pair[1] && format!("{:?}", pair[0]) == format!("{:?}", pair[1])

@@ -12,8 +12,9 @@ pub(super) fn check<T: Lattice + Debug>(
     samples.all(Law::Reflexive, |[a]| a.leq(a) && *a == a.clone())?;
     samples.all(Law::Idempotent, |[a]| same(&a.join(a), a))?;
     samples.all(Law::Commutative, |[a, b]| same(&a.join(b), &b.join(a)))?;
-    samples.all(Law::Associative, |[a, b, c]| {
-        same(&a.join(b).join(c), &a.join(&b.join(c)))
+    let joins = samples.table(T::join);
+    samples.all_indexed(Law::Associative, |[a, _, c], [at_a, at_b, at_c]| {
+        same(&joins[at_a][at_b].join(c), &a.join(&joins[at_b][at_c]))
     })?;
     samples.all(Law::Order, |[a, b]| {
         let expected = match (a.leq(b), b.leq(a)) {

@@ -81,7 +81,11 @@ pub trait View: Sized {
 
     /// Writes, as `me`, what differs between an earlier view of this state and an edited copy of it.
     ///
-    /// What others changed since `before` stays. A counter moves by the difference.
+    /// What others changed since `before` stays. A counter moves by the difference. Registers are
+    /// written in logical time, as by their `set`.
+    ///
+    /// To lower the entry of an [`EpochMap`](crate::EpochMap), this removes it and adds it again. That
+    /// beats the edits of the entry that have not arrived yet.
     ///
     /// # Errors
     ///
@@ -115,6 +119,29 @@ pub trait View: Sized {
     {
         let untouched = self.clone();
         Self::write(Writer::new(self, me, time), before, after).inspect_err(|_| *self = untouched)
+    }
+
+    /// As [`reconcile`](Self::reconcile), with registers written at the wall clock's time, as by
+    /// [`LWWRegister::set_now`](crate::LWWRegister::set_now). It is absent where that is.
+    ///
+    /// # Errors
+    ///
+    /// If the type cannot make a change. Nothing changes then.
+    #[cfg(all(
+        feature = "std",
+        not(all(target_family = "wasm", target_os = "unknown"))
+    ))]
+    fn reconcile_now(
+        &mut self,
+        me: ReplicaId,
+        before: &Self::View,
+        after: &Self::View,
+    ) -> Result<(), ReconcileError>
+    where
+        Self: WholeState,
+    {
+        let now = crate::catalog::registers::clock::now();
+        self.reconcile_at(me, now, before, after)
     }
 
     /// Makes a write of at most `irreducibles` that leaves the view as it is, if the type has one.

@@ -260,7 +260,9 @@ fn a_write_at_the_wall_clock_has_its_time() {
     name.set_now(ANN, 1);
     let mut card = Root::<Card>::new();
     card.edit(|card| card.title.set_now(ANN, "Paint".into()));
-    for time in [name.time(), card.title.time()] {
+    let mut saved = LWWRegister::new();
+    saved.reconcile_now(ANN, &None, &Some(1)).unwrap();
+    for time in [name.time(), card.title.time(), saved.time()] {
         // A minute either way, in case the clock is set meanwhile.
         assert!(time.unwrap().abs_diff(start) < 60_000);
     }

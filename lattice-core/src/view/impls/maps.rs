@@ -237,7 +237,8 @@ impl<K: Ord + Clone + Debug, A: Lattice + View> EpochMap<K, A> {
     ///
     /// # Errors
     ///
-    /// If the value's type cannot make a change. Nothing changes then.
+    /// If the value's type cannot make a change, or the entry must start again and has changed since
+    /// `before`. Nothing changes then.
     pub fn reconcile_entry(
         &mut self,
         me: ReplicaId,

@@ -1,6 +1,9 @@
 use alloc::boxed::Box;
 
-use super::{Dot, DotStore, Ledger, Run};
+use super::{
+    dot::{Dot, Run},
+    dot_store::{DotStore, Ledger},
+};
 use crate::{ReplicaId, traits::Defaults};
 
 /// Edited through the handle of `S`. A struct that holds an `Optional` of itself needs the box for its view.

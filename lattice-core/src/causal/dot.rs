@@ -13,9 +13,7 @@ pub struct Dot {
 impl Ord for Dot {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        let number =
-            |dot: &Self| u128::from(dot.replica.get()) << 64 | u128::from(dot.counter.get());
-        number(self).cmp(&number(other))
+        self.number().cmp(&other.number())
     }
 }
 
@@ -40,6 +38,22 @@ pub struct Run {
 }
 
 impl Dot {
+    pub(crate) const MIN: Self = Self {
+        replica: ReplicaId::new(0),
+        counter: NonZeroU64::MIN,
+    };
+    pub(crate) const MAX: Self = Self {
+        replica: ReplicaId::new(u64::MAX),
+        counter: NonZeroU64::MAX,
+    };
+
+    /// The replica in the high half, and the counter in the low one.
+    #[inline]
+    fn number(self) -> u128 {
+        u128::from(self.replica.get()) << 64 | u128::from(self.counter.get())
+    }
+
+    /// The dot of the same replica with another counter.
     #[inline]
     pub(crate) fn at(self, counter: NonZeroU64) -> Self {
         Self { counter, ..self }
@@ -67,17 +81,28 @@ impl Run {
         })
     }
 
+    /// What this run has before `part`, which lies within it.
+    #[inline]
+    pub(super) fn before(self, part: Self) -> Option<Self> {
+        self.between(self.first.counter, part.first.counter.get() - 1)
+    }
+
+    /// What this run has after `part`, which lies within it.
+    #[inline]
+    pub(super) fn after(self, part: Self) -> Option<Self> {
+        self.between(part.last.checked_add(1)?, self.last.get())
+    }
+
+    #[inline]
+    pub(crate) fn contains(self, dot: Dot) -> bool {
+        self.first <= dot && dot <= self.last_dot()
+    }
+
     /// Whether `other` is of the same replica, and starts no later than just after this run.
     #[inline]
     pub(crate) fn reaches(self, other: Self) -> bool {
         self.first.replica == other.first.replica
             && self.last.saturating_add(1) >= other.first.counter
-    }
-
-    /// Whether `other` starts within this run or just after it.
-    #[inline]
-    pub(crate) fn is_continued_by(self, other: Self) -> bool {
-        self.reaches(other) && self.first.counter <= other.first.counter
     }
 
     /// Grows to the end of `other`, which continues this run, and returns the dots that it gained.
@@ -114,5 +139,10 @@ impl Run {
     #[inline]
     pub(crate) fn dots(self) -> impl Iterator<Item = Dot> {
         (0..self.len()).map(move |offset| self.first.at(self.first.counter.saturating_add(offset)))
+    }
+
+    /// As [`dots`](Self::dots), for generic callers, which would each compile the iterator.
+    pub(super) fn for_each_dot(self, visit: &mut dyn FnMut(Dot)) {
+        self.dots().for_each(visit);
     }
 }

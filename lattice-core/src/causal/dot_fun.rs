@@ -1,7 +1,10 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::{Dot, DotStore, Ledger, Run};
+use super::{
+    dot::{Dot, Run},
+    dot_store::{DotStore, Ledger},
+};
 use crate::{ReplicaId, sorted::SortedMap};
 
 /// A value for each live dot: what the leaves of a tree of dot stores are made of.
@@ -17,9 +20,21 @@ impl<V> DotFun<V> {
         self.0.iter().map(|(_, value)| value)
     }
 
+    /// Visits the writes in the order of their dots.
+    pub(super) fn for_each(&self, visit: &mut dyn FnMut(Dot, &V)) {
+        // Fast path: one write, as in most registers and δs, needs no iterator.
+        if let Some((dot, value)) = self.0.only() {
+            return visit(*dot, value);
+        }
+        for (dot, value) in self.0.iter() {
+            visit(*dot, value);
+        }
+    }
+
     pub(crate) fn convert<U>(&self, mut value: impl FnMut(&V) -> U) -> DotFun<U> {
-        let entries = self.0.iter().map(|(dot, old)| (*dot, value(old)));
-        DotFun(SortedMap::from_sorted(entries.collect()))
+        let mut writes = Vec::with_capacity(self.0.len());
+        self.for_each(&mut |dot, old| writes.push((dot, value(old))));
+        DotFun(SortedMap::from_sorted(writes))
     }
 }
 
@@ -31,36 +46,24 @@ impl<V: Clone> DotFun<V> {
 
     #[inline]
     pub(crate) fn clear(&mut self, ledger: &dyn Ledger) {
-        for (dot, _) in core::mem::take(&mut self.0).iter() {
-            ledger.retire(*dot);
-        }
+        core::mem::take(self).for_each(&mut |dot, _| ledger.retire(dot));
     }
 
-    /// Takes out the values of `run`, and returns their number.
-    #[inline]
-    pub(crate) fn drain(&mut self, run: Run, mut visit: impl FnMut(Dot, V)) -> u64 {
-        let mut take = |dot| self.0.remove(&dot).map(|value| visit(dot, value));
+    /// Visits the writes of `run`, and returns their number.
+    fn within(&self, run: Run, visit: &mut dyn FnMut(Dot, &V)) -> u64 {
         if run.len() == 1 {
-            return take(run.first).map_or(0, |()| 1);
+            let Some(value) = self.0.get(&run.first) else {
+                return 0;
+            };
+            visit(run.first, value);
+            return 1;
         }
-        let held: Vec<_> = self.0.range(run.range()).map(|(dot, _)| *dot).collect();
-        for dot in &held {
-            if let Some(value) = self.0.remove(dot) {
-                visit(*dot, value);
-            }
+        let mut count = 0;
+        for (dot, value) in self.0.range(run.range()) {
+            visit(*dot, value);
+            count += 1;
         }
-        held.len() as u64
-    }
-
-    /// Visits the values of `run`, and returns their number.
-    #[inline]
-    pub(crate) fn within(&self, run: Run, mut visit: impl FnMut(Dot, &V)) -> u64 {
-        if run.len() == 1 {
-            let value = self.0.get(&run.first);
-            return value.map(|value| visit(run.first, value)).map_or(0, |()| 1);
-        }
-        let held = self.0.range(run.range());
-        held.map(|(dot, value)| visit(*dot, value)).count() as u64
+        count
     }
 
     /// `DotStore::__unmatched`, where `is_same` says whether two values are one write.
@@ -91,6 +94,7 @@ impl<V: Clone> DotFun<V> {
 }
 
 impl<V: Clone + PartialEq> DotStore for DotFun<V> {
+    /// Only the handles of the types around it edit it.
     type Edit<'a>
         = ()
     where
@@ -114,22 +118,31 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
     }
 
     fn __for_each_run(&self, visit: &mut dyn FnMut(Run)) {
-        self.0.iter().for_each(|(dot, _)| visit((*dot).into()));
+        self.for_each(&mut |dot, _| visit(dot.into()));
     }
 
     #[inline]
     fn __any_dot(&self) -> Option<Dot> {
-        self.0.iter().next().map(|(dot, _)| *dot)
+        let (dot, _) = self.0.iter().next()?;
+        Some(*dot)
     }
 
     #[inline]
     fn __remove_run(&mut self, run: Run) -> u64 {
-        self.drain(run, |_, _| {})
+        if run.len() == 1 {
+            return u64::from(self.0.remove(&run.first).is_some());
+        }
+        let mut held = Vec::new();
+        let count = self.within(run, &mut |dot, _| held.push(dot));
+        for dot in &held {
+            self.0.remove(dot);
+        }
+        count
     }
 
     #[inline]
     fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
-        source.within(run, |dot, value| self.0.insert(dot, value.clone()))
+        source.within(run, &mut |dot, value| self.0.insert(dot, value.clone()))
     }
 
     #[inline]
@@ -138,13 +151,18 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
     }
 
     fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
-        source.within(dot.into(), |_, value| self.0.insert(name, value.clone())) > 0
+        let Some(value) = source.0.get(&dot) else {
+            return false;
+        };
+        self.0.insert(name, value.clone());
+        true
     }
 
     /// The new dots keep the order of the old ones, by which registers break ties.
     fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self {
-        let writes = self.values().map(|value| (ledger.mint(me), value.clone()));
-        Self(SortedMap::from_unsorted(writes.collect(), |_, _| {}))
+        let mut rewritten = Self::new();
+        self.for_each(&mut |_, value| rewritten.add(ledger, me, value.clone()));
+        rewritten
     }
 }
 

@@ -1,84 +1,107 @@
 //! Finds the key of a map under which a dot lives, since a removal arrives as bare dots.
 
-use core::{num::NonZeroU64, ops::Bound};
+#[cfg(feature = "serde")]
+use alloc::vec::Vec;
+use core::num::NonZeroU64;
 
 use triomphe::Arc;
 
-use super::{Dot, Run};
+use super::dot::{Dot, Run};
 use crate::sorted::SortedMap;
 
-/// Runs that do not overlap, by their first dots. The runs of one key share one copy of it.
-pub(crate) struct DotIndex<K>(SortedMap<Dot, Stretch<K>>);
+/// Runs that do not overlap, each with its key. The runs of one key share one copy of it.
+pub(crate) struct DotIndex<K> {
+    by_first_dot: SortedMap<Dot, KeyedRun<K>>,
+}
 
-struct Stretch<K> {
+/// A run but for its first dot, and the key that holds it.
+struct KeyedRun<K> {
     last: NonZeroU64,
     key: Arc<K>,
 }
 
-#[inline]
-fn unpack<'a, K>((first, stretch): (&Dot, &'a Stretch<K>)) -> (Run, &'a Arc<K>) {
-    let run = Run {
-        first: *first,
-        last: stretch.last,
-    };
-    (run, &stretch.key)
+impl<K> KeyedRun<K> {
+    #[inline]
+    fn run_from(&self, first: Dot) -> Run {
+        let last = self.last;
+        Run { first, last }
+    }
 }
 
 impl<K> DotIndex<K> {
     pub(crate) const fn new() -> Self {
-        Self(SortedMap::new())
+        Self {
+            by_first_dot: SortedMap::new(),
+        }
     }
 
-    /// Takes runs in any order, and gives `None` if two overlap.
+    /// Takes runs in any order, each with its key's index in `keys`. Gives `None` if two overlap.
     #[cfg(feature = "serde")]
-    pub(crate) fn from_runs(mut runs: alloc::vec::Vec<(Run, Arc<K>)>) -> Option<Self> {
-        runs.sort_unstable_by_key(|(run, _)| run.first);
-        if !runs.is_sorted_by(|(a, _), (b, _)| a.last_dot() < b.first) {
-            return None;
+    pub(crate) fn from_runs(runs: Vec<(Run, usize)>, keys: &[Arc<K>]) -> Option<Self> {
+        let runs = sort_and_fuse(runs)?;
+        let mut entries = Vec::with_capacity(runs.len());
+        for (Run { first, last }, index) in runs {
+            let key = Arc::clone(&keys[index]);
+            entries.push((first, KeyedRun { last, key }));
         }
-        runs.dedup_by(|(later, later_key), (earlier, earlier_key)| {
-            let is_fused = earlier.reaches(*later) && Arc::ptr_eq(earlier_key, later_key);
-            is_fused && earlier.extend(*later).is_some()
-        });
-        let stretches =
-            (runs.into_iter()).map(|(Run { first, last }, key)| (first, Stretch { last, key }));
-        Some(Self(SortedMap::from_sorted(stretches.collect())))
+        let by_first_dot = SortedMap::from_sorted(entries);
+        Some(Self { by_first_dot })
     }
 
     #[inline]
     pub(crate) fn draft(&self) -> Self {
-        Self(self.0.draft(Stretch::clone))
+        let by_first_dot = self.by_first_dot.draft(KeyedRun::clone);
+        Self { by_first_dot }
     }
 
-    pub(crate) fn runs(&self) -> impl Iterator<Item = Run> {
-        self.0.iter().map(|entry| unpack(entry).0)
+    pub(crate) fn for_each_run(&self, visit: &mut dyn FnMut(Run)) {
+        for (first, keyed) in self.by_first_dot.iter() {
+            visit(keyed.run_from(*first));
+        }
+    }
+
+    pub(crate) fn first_dot(&self) -> Option<Dot> {
+        let (first, _) = self.by_first_dot.iter().next()?;
+        Some(*first)
+    }
+
+    /// The last run that starts no later than `dot`, and its key.
+    fn floor(&self, dot: Dot) -> Option<(Run, &Arc<K>)> {
+        let (first, keyed) = self.by_first_dot.floor(&dot)?;
+        Some((keyed.run_from(*first), &keyed.key))
     }
 
     #[inline]
     pub(crate) fn key_of(&self, dot: Dot) -> Option<&Arc<K>> {
-        let (held, key) = unpack(self.0.floor(&dot)?);
-        held.overlap(dot.into()).map(|_| key)
+        match self.floor(dot) {
+            Some((held, key)) if held.contains(dot) => Some(key),
+            _ => None,
+        }
     }
 
     /// Visits, in order, the stretches of `run` that are here, each with its key.
-    #[inline]
-    pub(crate) fn within(&self, run: Run, mut visit: impl FnMut(Run, &Arc<K>)) {
-        let later = (Bound::Excluded(run.first), Bound::Included(run.last_dot()));
-        let later = (run.len() > 1).then(|| self.0.range::<Dot>(later));
-        let candidates = self.0.floor(&run.first).into_iter();
-        for (held, key) in candidates.chain(later.into_iter().flatten()).map(unpack) {
-            if let Some(part) = held.overlap(run) {
-                visit(part, key);
+    pub(crate) fn within(&self, run: Run, visit: &mut dyn FnMut(Run, &Arc<K>)) {
+        // One held run may start at or before `run`. All others start inside it.
+        if let Some((held, key)) = self.floor(run.first)
+            && let Some(part) = held.overlap(run)
+        {
+            visit(part, key);
+        }
+        let Some(rest) = run.after(run.first.into()) else {
+            return;
+        };
+        for (first, keyed) in self.by_first_dot.range(rest.range()) {
+            if let Some(part) = keyed.run_from(*first).overlap(run) {
+                visit(part, &keyed.key);
             }
         }
     }
 
     /// Adds `run`, unless some of it is here already, and returns whether it did.
-    #[inline]
     pub(crate) fn insert(&mut self, run: Run, key: &Arc<K>) -> bool {
-        let before = self.0.floor(&run.last_dot()).map(unpack);
-        let first = match before {
+        let first = match self.floor(run.last_dot()) {
             Some((held, _)) if held.overlap(run).is_some() => return false,
+            // It goes on from a run of the same key, whose entry grows.
             Some((held, held_key)) if held.reaches(run) && Arc::ptr_eq(held_key, key) => held.first,
             _ => run.first,
         };
@@ -87,18 +110,19 @@ impl<K> DotIndex<K> {
     }
 
     /// Takes out `run`, and visits the stretches of it that were here, each with its key.
-    #[inline]
-    pub(crate) fn remove(&mut self, run: Run, mut visit: impl FnMut(Run, &K)) {
-        while let Some(entry) = self.0.floor_entry(&run.last_dot())
-            && let Some((held, _)) = entry.get().map(unpack)
+    pub(crate) fn remove(&mut self, run: Run, visit: &mut dyn FnMut(Run, &K)) {
+        // From the last stretch to the first. What a held run has outside `run` is put back.
+        while let Some(entry) = self.by_first_dot.floor_entry(&run.last_dot())
+            && let Some((first, keyed)) = entry.get()
+            && let held = keyed.run_from(*first)
             && let Some(part) = held.overlap(run)
-            && let Some(Stretch { key, .. }) = entry.remove()
+            && let Some(KeyedRun { key, .. }) = entry.remove()
         {
-            let before = held.between(held.first.counter, part.first.counter.get() - 1);
-            let after =
-                (part.last.checked_add(1)).and_then(|next| held.between(next, held.last.get()));
-            for rest in [before, after].into_iter().flatten() {
-                self.put(rest, &key);
+            if let Some(before) = held.before(part) {
+                self.put(before, &key);
+            }
+            if let Some(after) = held.after(part) {
+                self.put(after, &key);
             }
             visit(part, &key);
             if part.first == run.first {
@@ -109,22 +133,38 @@ impl<K> DotIndex<K> {
 
     #[inline]
     fn put(&mut self, run: Run, key: &Arc<K>) {
-        let stretch = Stretch {
+        let keyed = KeyedRun {
             last: run.last,
             key: Arc::clone(key),
         };
-        self.0.insert(run.first, stretch);
+        self.by_first_dot.insert(run.first, keyed);
     }
+}
+
+/// Sorts runs, and fuses those that touch and have one key. Gives `None` if two overlap.
+#[cfg(feature = "serde")]
+fn sort_and_fuse(mut runs: Vec<(Run, usize)>) -> Option<Vec<(Run, usize)>> {
+    runs.sort_unstable_by_key(|(run, _)| run.first);
+    if !runs.is_sorted_by(|(a, _), (b, _)| a.last_dot() < b.first) {
+        return None;
+    }
+    runs.dedup_by(|(later, later_key), (earlier, earlier_key)| {
+        let is_fused = earlier.reaches(*later) && earlier_key == later_key;
+        is_fused && earlier.extend(*later).is_some()
+    });
+    Some(runs)
 }
 
 impl<K> Clone for DotIndex<K> {
     #[inline]
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self {
+            by_first_dot: self.by_first_dot.clone(),
+        }
     }
 }
 
-impl<K> Clone for Stretch<K> {
+impl<K> Clone for KeyedRun<K> {
     #[inline]
     fn clone(&self) -> Self {
         Self {
@@ -160,7 +200,7 @@ mod tests {
                 plain.range(run.range()).map(|(d, k)| (*d, *k)).collect();
 
             let mut found = BTreeMap::new();
-            index.within(run, |part, key| {
+            index.within(run, &mut |part, key| {
                 found.extend(part.dots().map(|dot| (dot, **key)))
             });
             assert_eq!(found, expected);
@@ -168,7 +208,7 @@ mod tests {
 
             if rng.u8(..3) == 0 {
                 found.clear();
-                index.remove(run, |part, key| {
+                index.remove(run, &mut |part, key| {
                     found.extend(part.dots().map(|dot| (dot, *key)))
                 });
                 assert_eq!(found, expected);

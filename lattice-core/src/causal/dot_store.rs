@@ -1,6 +1,6 @@
 use core::{fmt, num::NonZeroU64};
 
-use super::{Dot, Run};
+use super::dot::{Dot, Run};
 use crate::{ReplicaId, traits::Defaults};
 
 /// A value that can be removed from an `ORMap`: one of the types in `nested`, or a struct of them

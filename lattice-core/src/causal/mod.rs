@@ -5,8 +5,10 @@ mod context;
 mod dot;
 mod dot_fun;
 mod dot_index;
+mod dot_map;
 mod dot_set;
 mod dot_store;
+mod element_index;
 #[cfg(feature = "serde")]
 mod encoding;
 mod names;
@@ -18,4 +20,7 @@ pub(crate) use dot_index::DotIndex;
 #[cfg(feature = "serde")]
 pub(crate) use dot_set::{DotSet, RunBuilder};
 pub use dot_store::{DotStore, Ledger, ReadStep, WriteStep, is_whole};
+pub(crate) use element_index::ElementIndex;
+#[cfg(feature = "serde")]
+pub(crate) use encoding::{decode_writes, encode_writes};
 pub(crate) use state::{Causal, misconverted};

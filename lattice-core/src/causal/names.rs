@@ -1,9 +1,14 @@
 //! One dot, one write: finding the dots that two states give to different writes, and making new ones.
 
-use alloc::vec::Vec;
 use core::{cell::RefCell, num::NonZeroU64};
 
-use super::{Causal, Dot, DotStore, Run, context::Context, dot_set::DotSet};
+use super::{
+    context::Context,
+    dot::{Dot, Run},
+    dot_set::DotSet,
+    dot_store::DotStore,
+    state::Causal,
+};
 use crate::{
     Lattice, NotInflation, ReplicaId,
     traits::{Growth, Question, Ruling, growth},
@@ -12,9 +17,9 @@ use crate::{
 impl<S: DotStore> Causal<S> {
     /// Visits the dots that are live in both states, with another payload or in another place.
     #[inline]
-    fn for_each_disputed(&self, other: &Self, mut visit: impl FnMut(Run)) {
+    fn for_each_disputed(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
         self.store.__unmatched(&other.store, &mut |run| {
-            other.context.live_within(run, &mut visit);
+            other.context.live_within(run, visit);
         });
     }
 
@@ -22,7 +27,7 @@ impl<S: DotStore> Causal<S> {
     pub(super) fn check_growth(&self, after: &Self) -> Growth {
         growth::by_order(self.leq(after))?;
         let mut is_disputed = false;
-        self.for_each_disputed(after, |_| is_disputed = true);
+        self.for_each_disputed(after, &mut |_| is_disputed = true);
         if is_disputed {
             return Err(NotInflation::name_reused());
         }
@@ -32,21 +37,22 @@ impl<S: DotStore> Causal<S> {
     #[inline]
     pub(super) fn dispute(&self, other: &Self, question: Question) -> Option<Self> {
         // Fast path: the usual δ only removes, or only has dots that are new here.
-        let has_known_dots = || (other.context.seen.runs()).any(|run| self.context.seen.meets(run));
-        if other.store.is_blank() || !has_known_dots() {
+        if other.store.is_blank() || !self.context.has_seen_any_of(&other.context) {
             return None;
         }
-        let mut disputed = Vec::new();
-        other.for_each_disputed(self, |run| disputed.push(run));
-        let answers = disputed.into_iter().map(|run| match question {
-            Question::Mine => self.live_run(run),
-            Question::Theirs => other.live_run(run),
-            Question::Settle(ruling) => self.settle(other, run.first, ruling),
+        let mut answers: Option<Self> = None;
+        other.for_each_disputed(self, &mut |run| {
+            let answer = match question {
+                Question::Mine => self.live_run(run),
+                Question::Theirs => other.live_run(run),
+                Question::Settle(ruling) => self.settle(other, run.first, ruling),
+            };
+            match &mut answers {
+                Some(earlier) => _ = earlier.join_assign(&answer),
+                None => answers = Some(answer),
+            }
         });
-        answers.reduce(|mut all, answer| {
-            all.join_assign(&answer);
-            all
-        })
+        answers
     }
 
     /// Removes `dot`, and brings back each of its two writes under a name of its own.
@@ -56,7 +62,7 @@ impl<S: DotStore> Causal<S> {
         for (side, digest) in [(self, ruling.my_digest), (other, ruling.their_digest)] {
             let name = revived_name(dot, digest);
             let mut revived = Self::bottom();
-            revived.context.seen = DotSet::One(name.into());
+            revived.context.seen = DotSet::one(name.into());
             if revived.store.__revive(&side.store, dot, name) {
                 settlement.join_assign(&revived);
             }
@@ -67,10 +73,7 @@ impl<S: DotStore> Causal<S> {
     pub(super) fn rewrite_for(&self, me: ReplicaId, place: Option<&Self>) -> Self {
         // Minting goes on from what the place has seen, but the result claims none of that.
         let used = place.map_or_else(DotSet::default, |place| place.context.seen.clone());
-        let mut minted = Context {
-            seen: used.clone(),
-            removed: DotSet::default(),
-        };
+        let mut minted = Context::all_live(used.clone());
         let store = self.store.__rewrite(me, &RefCell::new(&mut minted));
         let context = Context {
             seen: minted.seen.minus(&used),

@@ -1,14 +1,13 @@
 //! A causal state is a map from dots to the chain *unseen < live < removed*. So it has one
 //! irreducible for each dot that it has seen, and its order is that of its two sets of runs.
 
-use alloc::vec::Vec;
 use core::{cell::RefCell, fmt};
 
 use super::{
-    DotStore, Ledger,
-    context::Context,
+    context::{Context, StoreChange, distinct_dots},
     dot::Run,
-    dot_set::{DotSet, RunBuilder},
+    dot_set::DotSet,
+    dot_store::{DotStore, Ledger},
 };
 use crate::{
     Decompose, Lattice, Piece, ReplicaId,
@@ -22,13 +21,13 @@ pub(crate) struct Causal<S> {
     pub(crate) store: S,
 }
 
-/// A store beside the ledger that its handle borrows.
-pub(crate) struct Open<'a, S> {
+/// A store that is being edited, beside the ledger that its handle borrows.
+pub(crate) struct OpenStore<'a, S> {
     store: &'a mut S,
     ledger: RefCell<&'a mut Context>,
 }
 
-impl<S: DotStore> Open<'_, S> {
+impl<S: DotStore> OpenStore<'_, S> {
     #[inline]
     pub(crate) fn edit(&mut self) -> S::Edit<'_> {
         self.store.__edit(&self.ledger)
@@ -49,23 +48,8 @@ impl<S> Causal<S> {
 }
 
 /// The dots of `store`, provided that it holds each once.
-#[inline]
 fn live_dots<S: DotStore>(store: &S) -> Result<DotSet, &'static str> {
-    // The last run waits outside the vector, so that the usual δ needs none.
-    let mut runs = Vec::new();
-    let mut last = None;
-    store.__for_each_run(&mut |run| runs.extend(last.replace(run)));
-    if runs.is_empty() {
-        return Ok(last.map_or_else(DotSet::default, DotSet::One));
-    }
-    runs.extend(last);
-    runs.sort_unstable_by_key(|run| run.first);
-    if !runs.is_sorted_by(|a, b| a.last_dot() < b.first) {
-        return Err("one dot is in two places");
-    }
-    let mut fused = RunBuilder::new();
-    runs.into_iter().for_each(|run| fused.push(run));
-    Ok(fused.finish())
+    distinct_dots(&|visit| store.__for_each_run(visit))
 }
 
 #[cold]
@@ -76,25 +60,15 @@ pub(crate) fn misconverted(fault: &str) -> ! {
 impl<S: DotStore> Causal<S> {
     /// The state that has seen `seen`, and removed what `store` lacks of it.
     pub(crate) fn from_parts(store: S, seen: DotSet) -> Result<Self, &'static str> {
-        let live = live_dots(&store)?;
-        if !live.is_subset(&seen) {
-            return Err("a live dot is outside its causal context");
-        }
-        let removed = seen.minus(&live);
-        Ok(Self {
-            context: Context { seen, removed },
-            store,
-        })
+        let context = Context::around(&live_dots(&store)?, seen)?;
+        Ok(Self { context, store })
     }
 
     /// The state that has seen the dots of `store`, and removed none.
     #[cfg(feature = "serde")]
     #[inline]
     pub(crate) fn from_store(store: S) -> Result<Self, &'static str> {
-        let context = Context {
-            seen: live_dots(&store)?,
-            removed: DotSet::default(),
-        };
+        let context = Context::all_live(live_dots(&store)?);
         Ok(Self { context, store })
     }
 
@@ -111,50 +85,27 @@ impl<S: DotStore> Causal<S> {
     }
 
     #[inline]
-    pub(crate) fn open(&mut self) -> Open<'_, S> {
-        Open {
+    pub(crate) fn open(&mut self) -> OpenStore<'_, S> {
+        OpenStore {
             store: &mut self.store,
             ledger: RefCell::new(&mut self.context),
         }
     }
 
-    /// Copies the live dots among `run` into `store`.
-    #[inline]
-    fn copy_live(&self, run: Run, store: &mut S) {
-        self.context.removed.gaps(run, |live| {
-            store.__copy_run(&self.store, live);
-        });
-    }
-
+    /// The state that holds the writes of `run`, all of which are live here, and nothing else.
     pub(super) fn live_run(&self, run: Run) -> Self {
-        let mut one = Self::bottom();
-        one.context.seen = DotSet::One(run);
-        one.store.__copy_run(&self.store, run);
-        one
+        let mut store = S::blank();
+        store.__copy_run(&self.store, run);
+        let context = Context::all_live(DotSet::one(run));
+        Self { context, store }
     }
 
+    /// The state that has removed `run`, and seen nothing else.
     pub(super) fn removed_run(run: Run) -> Self {
-        let removed = DotSet::One(run);
         Self {
-            context: Context {
-                seen: removed.clone(),
-                removed,
-            },
+            context: Context::all_removed(run),
             store: S::blank(),
         }
-    }
-
-    /// Whether `other` holds none of the irreducibles of `self`.
-    #[inline]
-    fn is_all_new_to(&self, other: &Self) -> bool {
-        let (mine, theirs) = (&self.context, &other.context);
-        !mine.removed.runs().any(|run| theirs.removed.meets(run))
-            && mine.seen.runs().all(|run| {
-                let mut is_new = true;
-                mine.removed
-                    .gaps(run, |live| is_new = is_new && !theirs.seen.meets(live));
-                is_new
-            })
     }
 }
 
@@ -178,25 +129,17 @@ impl<S: DotStore> Lattice for Causal<S> {
             self.clone_from(other);
             return !self.is_bottom();
         }
-        let Self {
-            context: Context { seen, removed },
-            store,
-        } = self;
-        // A dot that was seen here and not yet removed is live, so these loops follow the stores.
-        let removed_any = removed.absorb(&other.context.removed, |run| {
-            seen.split(run, |part, was_seen| {
-                if was_seen {
-                    store.__remove_run(part);
-                }
-            });
-        });
-        seen.absorb(&other.context.seen, |run| other.copy_live(run, store)) | removed_any
+        self.context.join(&other.context, &mut |change| {
+            match change {
+                StoreChange::Remove(run) => self.store.__remove_run(run),
+                StoreChange::Copy(run) => self.store.__copy_run(&other.store, run),
+            };
+        })
     }
 
     #[inline]
     fn leq(&self, other: &Self) -> bool {
-        self.context.seen.is_subset(&other.context.seen)
-            && self.context.removed.is_subset(&other.context.removed)
+        self.context.leq(&other.context)
     }
 
     #[inline]
@@ -221,12 +164,10 @@ impl<S: DotStore> Lattice for Causal<S> {
 
 impl<S: DotStore> Decompose for Causal<S> {
     fn for_each_irreducible(&self, visit: &mut dyn FnMut(Self)) {
-        self.store.__for_each_run(&mut |run| {
-            run.dots().for_each(|dot| visit(self.live_run(dot.into())));
+        (self.store).__for_each_run(&mut |run| {
+            run.for_each_dot(&mut |dot| visit(self.live_run(dot.into())))
         });
-        for dot in self.context.removed.runs().flat_map(Run::dots) {
-            visit(Self::removed_run(dot.into()));
-        }
+        (self.context.removed).for_each_dot(&mut |dot| visit(Self::removed_run(dot.into())));
     }
 
     fn irreducible_count(&self) -> usize {
@@ -238,29 +179,17 @@ impl<S: DotStore> Decompose for Causal<S> {
         if other.is_bottom() {
             return self.clone();
         }
-        let (mut store, mut unseen) = (S::blank(), RunBuilder::new());
-        self.context.seen.beyond(&other.context.seen, |run| {
-            self.copy_live(run, &mut store);
-            unseen.push(run);
+        let mut store = S::blank();
+        let context = self.context.delta(&other.context, &mut |live| {
+            store.__copy_run(&self.store, live);
         });
-        let (mut seen, removed) = (
-            unseen.finish(),
-            self.context.removed.minus(&other.context.removed),
-        );
-        if seen.is_empty() {
-            seen = removed.clone();
-        } else {
-            seen.absorb(&removed, |_| {});
-        }
-        Self {
-            context: Context { seen, removed },
-            store,
-        }
+        Self { context, store }
     }
 
     #[inline]
     fn absorb(&mut self, other: Self) -> Self {
-        let new = if other.is_all_new_to(self) {
+        // Fast path: the usual δ is its own least δ, and need not be built again.
+        let new = if other.context.is_all_new_to(&self.context) {
             other
         } else {
             other.delta(self)
@@ -271,9 +200,8 @@ impl<S: DotStore> Decompose for Causal<S> {
 
     #[inline]
     fn draft(&self) -> Self {
-        let (seen, removed) = (self.context.seen.draft(), self.context.removed.draft());
         Self {
-            context: Context { seen, removed },
+            context: self.context.draft(),
             store: self.store.__draft(),
         }
     }
@@ -281,7 +209,7 @@ impl<S: DotStore> Decompose for Causal<S> {
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
         self.store
             .__for_each_run(&mut |run| visit(&|| self.live_run(run)));
-        for run in self.context.removed.runs() {
+        for run in self.context.removed.to_vec() {
             visit(&|| Self::removed_run(run));
         }
     }

@@ -16,11 +16,6 @@ impl<'a, K, V> Iter<'a, K, V> {
         Self { base, edits }
     }
 
-    #[inline]
-    pub(crate) fn empty() -> Self {
-        Self::new(Span::EMPTY, Span::EMPTY)
-    }
-
     #[inline(never)]
     fn next_in_draft(&mut self) -> Option<(&'a K, &'a V)> {
         loop {

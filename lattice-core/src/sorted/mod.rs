@@ -118,6 +118,16 @@ impl<K, V> SortedMap<K, V> {
         }
     }
 
+    /// Whether an insert would keep an older key that equals `key`: one that is here, or one that a
+    /// draft has removed.
+    pub(crate) fn stores_key(&self, key: &K) -> bool
+    where
+        K: Ord,
+    {
+        matches!(self.edits.search(key), (_, Some(_)))
+            || matches!(self.base.search(key), (_, Some(_)))
+    }
+
     /// The entry of a map that has exactly one, as most δs do.
     #[inline]
     pub(crate) fn only(&self) -> Option<(&K, &V)> {

@@ -9,6 +9,7 @@ mod failures;
 mod finite;
 mod law_kit;
 mod names;
+mod or_set;
 mod oracle;
 mod paper_examples;
 mod reading;

@@ -1,4 +1,4 @@
-use alloc::borrow::ToOwned;
+use alloc::{borrow::ToOwned, vec::Vec};
 use core::{borrow::Borrow, fmt, ops::RangeBounds};
 
 use super::{MVRegister, ORMap, handle};
@@ -86,10 +86,14 @@ impl<T> RWSet<T> {
 
 impl<T: Ord + Clone> RWSet<T> {
     fn from_latest(latest: ORMap<T, MVRegister<bool>>) -> Self {
-        let present = latest.iter().filter(|(_, writes)| is_present(writes));
-        let present = present.map(|(element, _)| (element.clone(), ()));
+        let mut present = Vec::new();
+        for (element, writes) in &latest {
+            if is_present(writes) {
+                present.push((element.clone(), ()));
+            }
+        }
         Self {
-            present: SortedMap::from_sorted(present.collect()),
+            present: SortedMap::from_sorted(present),
             latest,
         }
     }
@@ -164,16 +168,22 @@ impl<T: Ord + Clone> DotStore for RWSet<T> {
     }
 
     fn __remove_run(&mut self, run: Run) -> u64 {
-        let mut touched = alloc::vec::Vec::new();
-        (self.latest.index).within(run, |_, element| touched.push(element.clone()));
+        // Afterwards the index no longer says whose writes these were.
+        let mut touched = Vec::new();
+        self.latest
+            .keys_within(run, &mut |element| touched.push(element.clone()));
         let removed = self.latest.__remove_run(run);
-        touched.iter().for_each(|element| self.refresh(element));
+        for element in &touched {
+            self.refresh(element);
+        }
         removed
     }
 
     fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
         let copied = self.latest.__copy_run(&source.latest, run);
-        (source.latest.index).within(run, |_, element| self.refresh(element));
+        source
+            .latest
+            .keys_within(run, &mut |element| self.refresh(element));
         copied
     }
 
@@ -183,7 +193,9 @@ impl<T: Ord + Clone> DotStore for RWSet<T> {
 
     fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
         let is_found = self.latest.__revive(&source.latest, dot, name);
-        (source.latest.index).within(dot.into(), |_, element| self.refresh(element));
+        source
+            .latest
+            .keys_within(dot.into(), &mut |element| self.refresh(element));
         is_found
     }
 

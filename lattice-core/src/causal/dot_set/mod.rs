@@ -1,242 +1,292 @@
-//! Sets of dots, kept as runs. No operation here counts through a run.
+//! Sets of dots, kept as runs. A run may be 2^64 dots long, so only `for_each_dot` counts through one.
+//!
+//! Visitors are `dyn`, and little is `#[inline]`, so that users do not compile this again.
 
+mod runs;
 #[cfg(test)]
 mod tests;
 
 use alloc::vec::Vec;
-use core::{fmt, mem, num::NonZeroU64, ops::Bound};
+use core::{fmt, mem, num::NonZeroU64};
 
-use super::{Dot, dot::Run};
-use crate::{
-    ReplicaId,
-    sorted::{Entry, Iter, SortedMap},
-};
+use super::dot::{Dot, Run};
+use crate::ReplicaId;
+pub(super) use runs::Runs;
 
-/// Runs that neither overlap nor touch.
+/// The union of two layers that have no dot in common, though their runs may touch.
+///
+/// A draft shares its origin's runs and adds to a layer of its own. So it copies nothing, and what it
+/// has added is at hand for its δ.
 #[derive(Clone)]
-pub(crate) enum DotSet {
-    /// What the δ of one operation holds, without an allocation.
-    One(Run),
-    Stored(Runs),
+pub(crate) struct DotSet {
+    /// In a draft, the runs of its origin, which it never writes to. Otherwise empty.
+    borrowed: Runs,
+    own: Runs,
 }
 
-/// From the first dot of each run to its last counter.
-type Runs = SortedMap<Dot, NonZeroU64>;
-
-#[inline]
-fn run((first, last): (&Dot, &NonZeroU64)) -> Run {
-    Run {
-        first: *first,
-        last: *last,
-    }
+pub(super) enum Additions {
+    None,
+    One(Run),
+    Several,
 }
 
 impl DotSet {
-    #[cfg(feature = "serde")]
-    pub(super) fn from_ascending(dots: impl IntoIterator<Item = Dot>) -> Self {
-        let mut set = RunBuilder::new();
-        dots.into_iter().for_each(|dot| set.push(dot.into()));
-        set.finish()
+    #[inline]
+    const fn plain(own: Runs) -> Self {
+        Self {
+            borrowed: Runs::EMPTY,
+            own,
+        }
+    }
+
+    #[inline]
+    pub(super) fn one(run: Run) -> Self {
+        Self::plain(Runs::one(run))
     }
 
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        matches!(self, Self::Stored(runs) if runs.is_empty())
+        self.own.is_empty() && self.borrowed.is_empty()
+    }
+
+    /// The run of a set that has one layer with one run, as most δs do.
+    #[inline]
+    pub(super) fn only(&self) -> Option<Run> {
+        self.own.only().filter(|_| self.borrowed.is_empty())
     }
 
     #[inline]
     pub(super) fn draft(&self) -> Self {
-        match self {
-            Self::One(only) => Self::One(*only),
-            Self::Stored(runs) => Self::Stored(runs.draft(NonZeroU64::clone)),
+        if !self.borrowed.is_empty() {
+            return self.clone();
+        }
+        Self {
+            borrowed: self.own.clone(),
+            own: Runs::EMPTY,
         }
     }
 
+    /// Whether `draft` is this set and a layer of its own, which then holds exactly what is new.
     #[inline]
-    pub(crate) fn runs(&self) -> impl Iterator<Item = Run> + Clone {
-        let (only, stored) = match self {
-            Self::One(only) => (Some(*only), Iter::empty()),
-            Self::Stored(runs) => (None, runs.iter()),
-        };
-        only.into_iter().chain(stored.map(run))
+    pub(super) fn is_origin_of(&self, draft: &Self) -> bool {
+        self.borrowed.is_empty() && self.own.is_same_as(&draft.borrowed)
+    }
+
+    /// What a draft has added to its origin.
+    #[inline]
+    pub(super) fn additions(&self) -> Additions {
+        match self.own.only() {
+            Some(only) => Additions::One(only),
+            None if self.own.is_empty() => Additions::None,
+            None => Additions::Several,
+        }
+    }
+
+    /// The layer that a set and its drafts share, and then the one that each has added.
+    #[inline]
+    fn layers(&self) -> (&Runs, &Runs) {
+        if self.borrowed.is_empty() {
+            (&self.own, &self.borrowed)
+        } else {
+            (&self.borrowed, &self.own)
+        }
+    }
+
+    /// The runs in order, none touching the next.
+    #[inline]
+    pub(crate) fn runs(&self) -> impl Iterator<Item = Run> {
+        let only = self.only();
+        let several = only.is_none().then(|| self.to_vec());
+        only.into_iter().chain(several.unwrap_or_default())
+    }
+
+    /// As [`runs`](Self::runs).
+    pub(super) fn to_vec(&self) -> Vec<Run> {
+        let mut runs = RunBuilder::new();
+        self.for_each_unshared(&Self::default(), &mut |run| runs.push(run));
+        runs.into_vec()
+    }
+
+    /// Whether `holds` is true of every run of each layer.
+    pub(super) fn all(&self, holds: &mut dyn FnMut(Run) -> bool) -> bool {
+        self.borrowed.all(holds) && self.own.all(holds)
+    }
+
+    /// Visits every dot, in order. Only for a caller whose work is by the dot anyway.
+    pub(super) fn for_each_dot(&self, visit: &mut dyn FnMut(Dot)) {
+        self.for_each_unshared(&Self::default(), &mut |run| run.for_each_dot(visit));
     }
 
     /// The number of dots, at most `usize::MAX`.
     pub(super) fn len(&self) -> usize {
-        let lengths = self
-            .runs()
-            .map(|run| usize::try_from(run.len()).unwrap_or(usize::MAX));
-        lengths.fold(0, usize::saturating_add)
+        let mut len = 0_usize;
+        self.all(&mut |run| {
+            len = len.saturating_add(usize::try_from(run.len()).unwrap_or(usize::MAX));
+            true
+        });
+        len
     }
 
-    /// The last run of `dot`'s replica that starts no later than `dot`.
-    #[inline]
-    fn floor(&self, dot: Dot) -> Option<Run> {
-        let floor = match self {
-            Self::One(only) => (only.first <= dot).then_some(*only),
-            Self::Stored(runs) => runs.floor(&dot).map(run),
-        };
-        floor.filter(|run| run.first.replica == dot.replica)
-    }
-
-    #[inline]
+    /// Whether every dot of `run` is here.
     pub(super) fn covers(&self, run: Run) -> bool {
-        self.floor(run.first)
-            .is_some_and(|held| held.last >= run.last)
+        if self.borrowed.is_empty() {
+            return (self.own.floor(run.first)).is_some_and(|held| held.last >= run.last);
+        }
+        let mut is_covered = true;
+        self.gaps(run, &mut |_| is_covered = false);
+        is_covered
     }
 
-    #[inline]
+    /// Whether some dot of `run` is here.
     pub(super) fn meets(&self, run: Run) -> bool {
-        self.floor(run.first.at(run.last))
-            .is_some_and(|held| held.last >= run.first.counter)
+        self.own.meets(run) || self.borrowed.meets(run)
     }
 
-    /// Splits `whole` into stretches, in order, and says of each whether it is in this set.
-    #[inline]
-    pub(super) fn split(&self, whole: Run, mut visit: impl FnMut(Run, bool)) {
-        let last = self.floor(whole.first.at(whole.last));
-        match (last.filter(|held| held.last >= whole.first.counter), self) {
-            (None, _) => visit(whole, false),
-            (Some(held), Self::Stored(runs)) if held.first > whole.first => {
-                let later = (Bound::Excluded(whole.first), Bound::Included(held.first));
-                let later = runs.range::<Dot>(later).map(run);
-                split_among(
-                    whole,
-                    self.floor(whole.first).into_iter().chain(later),
-                    &mut visit,
-                );
-            }
-            (Some(held), _) => split_among(whole, [held], &mut visit),
+    /// Visits, in no order, the stretches of `whole` that are here.
+    pub(super) fn within(&self, whole: Run, visit: &mut dyn FnMut(Run)) {
+        self.borrowed.within(whole, visit);
+        self.own.within(whole, visit);
+    }
+
+    /// Visits, in order, the stretches of `whole` that are not here.
+    pub(super) fn gaps(&self, whole: Run, visit: &mut dyn FnMut(Run)) {
+        match self.layers() {
+            (lower, _) if lower.is_empty() => visit(whole),
+            (lower, upper) if upper.is_empty() => lower.gaps(whole, visit),
+            (lower, upper) => lower.gaps(whole, &mut |gap| upper.gaps(gap, visit)),
         }
     }
 
-    /// Visits, in order, the stretches of `whole` that are not in this set.
-    #[inline]
-    pub(super) fn gaps(&self, whole: Run, mut visit: impl FnMut(Run)) {
-        self.split(whole, |part, is_held| {
-            if !is_held {
-                visit(part);
-            }
-        });
+    /// Visits, in order, the stretches of `self` less `other`. They may touch.
+    pub(super) fn beyond(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        // Fast path: a draft against its origin. What it has added is new, with no need to look.
+        if other.is_origin_of(self) {
+            self.own.all(&mut |run| {
+                visit(run);
+                true
+            });
+        } else {
+            self.for_each_unshared(other, &mut |run| other.gaps(run, visit));
+        }
     }
 
-    /// Visits, in order, the runs of `self` less `other`.
+    pub(super) fn minus(&self, other: &Self) -> Self {
+        let mut rest = RunBuilder::new();
+        self.beyond(other, &mut |run| rest.push(run));
+        rest.finish()
+    }
+
+    pub(super) fn is_subset(&self, other: &Self) -> bool {
+        self.all_unshared(other, &mut |run| other.covers(run))
+    }
+
+    /// Whether `holds` is true of the runs of each layer, leaving out some that `other` covers.
     #[inline]
-    pub(super) fn beyond(&self, other: &Self, mut visit: impl FnMut(Run)) {
-        self.all_unshared(other, |run| {
-            other.gaps(run, &mut visit);
+    fn all_unshared(&self, other: &Self, holds: &mut dyn FnMut(Run) -> bool) -> bool {
+        let (my_lower, my_upper) = self.layers();
+        let (their_lower, their_upper) = other.layers();
+        my_lower.all_unshared(their_lower, holds) && my_upper.all_unshared(their_upper, holds)
+    }
+
+    /// Visits, in order, the runs that [`all_unshared`](Self::all_unshared) tests.
+    fn for_each_unshared(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        if self.borrowed.is_empty() {
+            self.all_unshared(other, &mut |run| {
+                visit(run);
+                true
+            });
+            return;
+        }
+        let mut runs = self.unshared(other);
+        runs.sort_by_key(|run| run.first);
+        runs.into_iter().for_each(visit);
+    }
+
+    fn unshared(&self, other: &Self) -> Vec<Run> {
+        let mut runs = Vec::new();
+        self.all_unshared(other, &mut |run| {
+            runs.push(run);
+            true
+        });
+        runs
+    }
+
+    /// Adds `new`, and visits, in order, the stretches of it that were not here.
+    pub(super) fn insert(&mut self, new: Run, visit: &mut dyn FnMut(Run)) {
+        if !self.borrowed.is_empty() && !self.borrowed.is_shared() {
+            self.settle();
+        }
+        if !self.borrowed.is_empty() {
+            let Self { borrowed, own } = self;
+            borrowed.gaps(new, &mut |gap| own.insert(gap, visit));
+        } else {
+            self.own.insert(new, visit);
+        }
+    }
+
+    /// As [`insert`](Self::insert), where none of `new` is here, so that a draft need not look.
+    #[inline]
+    pub(super) fn insert_new(&mut self, new: Run) {
+        // A single borrowed run is never shared, but it stays apart for the sake of the usual δ.
+        let is_first_addition = self.own.is_empty();
+        if !is_first_addition && !self.borrowed.is_empty() && !self.borrowed.is_shared() {
+            self.settle();
+        }
+        self.own.insert_new(new);
+    }
+
+    /// Adds `new` if it is plainly the next run of its replica, and returns whether it did.
+    #[inline]
+    pub(super) fn try_append(&mut self, new: Run) -> bool {
+        self.borrowed.is_empty() && self.own.try_append(new)
+    }
+
+    /// Makes one layer of the two. That is done when it copies nothing: a draft that has outlived
+    /// its origin has become a state of its own.
+    #[cold]
+    fn settle(&mut self) {
+        let borrowed = mem::replace(&mut self.borrowed, Runs::EMPTY);
+        mem::replace(&mut self.own, borrowed).all(&mut |run| {
+            self.own.insert_new(run);
             true
         });
     }
 
-    /// Whether `holds` is true of every run, leaving out some that `other` covers.
-    #[inline]
-    fn all_unshared(&self, other: &Self, mut holds: impl FnMut(Run) -> bool) -> bool {
-        match (self, other) {
-            (Self::One(only), _) => holds(*only),
-            (Self::Stored(mine), Self::One(_)) => mine.iter().map(run).all(holds),
-            (Self::Stored(mine), Self::Stored(theirs)) => {
-                mine.all_against(theirs, |first, last, theirs| {
-                    theirs.is_some_and(|theirs| theirs >= last) || holds(run((first, last)))
-                })
-            }
-        }
-    }
-
-    #[inline]
-    pub(super) fn minus(&self, other: &Self) -> Self {
-        let mut rest = RunBuilder::new();
-        self.beyond(other, |run| rest.push(run));
-        rest.finish()
-    }
-
-    #[inline]
-    pub(super) fn is_subset(&self, other: &Self) -> bool {
-        self.all_unshared(other, |run| other.covers(run))
-    }
-
-    /// Adds `new`, and visits, in order, the stretches of it that were not in this set.
-    #[inline]
-    pub(super) fn insert(&mut self, new: Run, mut visit: impl FnMut(Run)) {
-        // The last run that `new` could touch settles all but a bridge between several.
-        match self {
-            Self::One(held) if held.is_continued_by(new) => {
-                held.extend(new).into_iter().for_each(visit);
-            }
-            Self::One(_) => self.bridge(new, &mut visit),
-            Self::Stored(runs) if runs.is_empty() => {
-                *self = Self::One(new);
-                visit(new);
-            }
-            Self::Stored(runs) => {
-                let Some((mut held, mut entry)) = last_touching(runs, new) else {
-                    runs.insert(new.first, new.last);
-                    return visit(new);
-                };
-                if !held.is_continued_by(new) {
-                    self.bridge(new, &mut visit);
-                } else if let Some(added) = held.extend(new) {
-                    entry.insert(held.first, held.last);
-                    visit(added);
-                }
-            }
-        }
-    }
-
-    /// As [`insert`](Self::insert), for a run that may fuse with any number of others.
-    fn bridge(&mut self, mut new: Run, visit: &mut dyn FnMut(Run)) {
-        self.gaps(new, visit);
-        let mut runs = match mem::take(self) {
-            Self::One(held) => SortedMap::one(held.first, held.last),
-            Self::Stored(runs) => runs,
-        };
-        while let Some((held, entry)) = last_touching(&mut runs, new) {
-            new.first = new.first.min(held.first);
-            new.last = new.last.max(held.last);
-            entry.remove();
-        }
-        runs.insert(new.first, new.last);
-        *self = Self::Stored(runs);
-    }
-
     /// Adds `other`, visits the runs that were new, and returns whether there were any.
     #[inline]
-    pub(super) fn absorb(&mut self, other: &Self, mut visit: impl FnMut(Run)) -> bool {
+    pub(super) fn absorb(&mut self, other: &Self, visit: &mut dyn FnMut(Run)) -> bool {
+        !other.is_empty() && self.absorb_some(other, visit)
+    }
+
+    fn absorb_some(&mut self, other: &Self, visit: &mut dyn FnMut(Run)) -> bool {
         let mut grew = false;
         let mut visit = |new| {
             grew = true;
             visit(new);
         };
-        match other {
-            Self::One(only) => self.insert(*only, visit),
-            Self::Stored(runs) if runs.is_empty() => {}
-            Self::Stored(_) => {
-                let mut unshared = Vec::new();
-                other.all_unshared(self, |run| {
-                    unshared.push(run);
-                    true
-                });
-                for run in unshared {
-                    self.insert(run, &mut visit);
-                }
+        if let Some(only) = other.only() {
+            self.insert(only, &mut visit);
+        } else {
+            for run in other.unshared(self) {
+                self.insert(run, &mut visit);
             }
         }
         grew
     }
 
     /// Adds the `len` dots after the last one of `replica`, and returns them.
-    #[inline]
     pub(super) fn push(&mut self, mut replica: ReplicaId, len: NonZeroU64) -> Run {
         loop {
             let end = Dot {
                 replica,
                 counter: NonZeroU64::MAX,
             };
-            let used = self.floor(end).map_or(0, |held| held.last.get());
+            let used_in = |layer: &Runs| layer.floor(end).map_or(0, |held| held.last.get());
+            let used = used_in(&self.borrowed).max(used_in(&self.own));
             if let Some(last) = len.checked_add(used) {
                 let first = end.at(NonZeroU64::MIN.saturating_add(used));
                 let run = Run { first, last };
-                self.insert(run, |_| {});
+                self.insert_new(run);
                 return run;
             }
             // No writer gets this far, but a decoded context may say so. Write on under an id
@@ -251,45 +301,10 @@ impl DotSet {
     }
 }
 
-/// The last of `runs` that overlaps or touches `new`.
-#[inline]
-fn last_touching(runs: &mut Runs, new: Run) -> Option<(Run, Entry<'_, Dot, NonZeroU64>)> {
-    let entry = runs.floor_entry(&new.first.at(new.last.saturating_add(1)))?;
-    let held = entry.get().map(run).filter(|held| held.reaches(new))?;
-    Some((held, entry))
-}
-
-/// `held` ascend, and none starts after `whole` ends.
-#[inline]
-fn split_among(whole: Run, held: impl IntoIterator<Item = Run>, visit: &mut impl FnMut(Run, bool)) {
-    let mut from = whole.first.counter;
-    for held in held {
-        if let Some(gap) = whole.between(from, held.first.counter.get() - 1) {
-            visit(gap, false);
-        }
-        if let Some(inside) = whole.between(
-            from.max(held.first.counter),
-            held.last.min(whole.last).get(),
-        ) {
-            visit(inside, true);
-        }
-        if held.last >= whole.last {
-            return;
-        }
-        from = from.max(held.last.saturating_add(1));
-    }
-    visit(
-        Run {
-            first: whole.first.at(from),
-            last: whole.last,
-        },
-        false,
-    );
-}
-
 /// Collects runs whose first dots ascend, and fuses those that overlap or touch.
 pub(crate) struct RunBuilder {
-    earlier: Vec<(Dot, NonZeroU64)>,
+    earlier: Vec<Run>,
+    /// Kept apart, so that one run needs no vector.
     last: Option<Run>,
 }
 
@@ -302,25 +317,33 @@ impl RunBuilder {
         }
     }
 
-    #[inline]
     pub(crate) fn push(&mut self, run: Run) {
         match &mut self.last {
             Some(last) if last.reaches(run) => _ = last.extend(run),
-            last => self
-                .earlier
-                .extend(last.replace(run).map(|last| (last.first, last.last))),
+            last => self.earlier.extend(last.replace(run)),
         }
     }
 
-    #[inline]
-    pub(crate) fn finish(mut self) -> DotSet {
+    /// The runs so far. Nothing may be pushed afterwards.
+    #[cfg(feature = "serde")]
+    pub(super) fn as_slice(&mut self) -> &[Run] {
+        if self.earlier.is_empty() {
+            return self.last.as_slice();
+        }
+        self.earlier.extend(self.last.take());
+        &self.earlier
+    }
+
+    fn into_vec(mut self) -> Vec<Run> {
+        self.earlier.extend(self.last);
+        self.earlier
+    }
+
+    pub(crate) fn finish(self) -> DotSet {
         match self.last {
             None => DotSet::default(),
-            Some(only) if self.earlier.is_empty() => DotSet::One(only),
-            Some(last) => {
-                self.earlier.push((last.first, last.last));
-                DotSet::Stored(SortedMap::from_sorted(self.earlier))
-            }
+            Some(only) if self.earlier.is_empty() => DotSet::one(only),
+            Some(_) => DotSet::plain(Runs::from_sorted(self.into_vec())),
         }
     }
 }
@@ -328,16 +351,13 @@ impl RunBuilder {
 impl Default for DotSet {
     #[inline]
     fn default() -> Self {
-        Self::Stored(SortedMap::new())
+        Self::plain(Runs::EMPTY)
     }
 }
 
 impl PartialEq for DotSet {
     fn eq(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Stored(mine), Self::Stored(theirs)) => mine == theirs,
-            _ => self.runs().eq(other.runs()),
-        }
+        self.is_subset(other) && other.is_subset(self)
     }
 }
 

@@ -58,14 +58,16 @@ pub fn crdts_apart(count: usize) -> [Theirs; 2] {
 
 fn adding(name: &str) -> Case {
     fn in_one_transaction<D: Document>() -> f64 {
-        let (mut document, keys) = (D::with_base(), keys(&FRESH));
+        let mut document = D::with_base();
+        let keys = keys(&FRESH);
         let nanos = millis(|| document.fill(&keys)) * 1e6 / keys.len() as f64;
         assert_eq!(document.len(), SIZE + keys.len());
         nanos
     }
     let case = Case::new(name, "ns")
         .with("ours", || {
-            let (me, mut set) = (id(0), our_set(&BASE));
+            let me = id(0);
+            let mut set = our_set(&BASE);
             let nanos = nanos_each(&*FRESH, |element| set.insert(me, *element));
             assert_eq!(set.len(), SIZE + FRESH.len());
             nanos
@@ -91,7 +93,8 @@ fn adding_encoded(name: &str) -> Case {
         nanos
     }
     let case = Case::new(name, "ns").with("ours", || {
-        let (me, mut set) = (id(0), our_set(&BASE));
+        let me = id(0);
+        let mut set = our_set(&BASE);
         let nanos = nanos_each(&FRESH[..SLOW_OPERATIONS], |element| {
             let delta = set.insert_delta(me, *element);
             set.join_assign(&delta);
@@ -125,13 +128,15 @@ fn our_remote<U>(
     send: impl Fn(ORSet<u64>) -> U,
     receive: impl Fn(U) -> ORSet<u64>,
 ) -> f64 {
-    let (mut author, (edits, len)) = (our_set(&BASE), remote_edits(is_add, count));
+    let mut author = our_set(&BASE);
+    let (edits, len) = remote_edits(is_add, count);
     let make = |edit| {
         let delta = our_delta(&author, 1, edit);
         author.join_assign(&delta);
         send(delta)
     };
-    let (updates, mut set) = (edits.map(make).collect::<Vec<_>>(), our_set(&BASE));
+    let updates: Vec<_> = edits.map(make).collect();
+    let mut set = our_set(&BASE);
     let nanos = nanos_each(updates, |update| _ = set.join_assign(&receive(update)));
     assert_eq!(set.len(), len);
     nanos
@@ -139,8 +144,8 @@ fn our_remote<U>(
 
 fn remote(name: &str, is_add: bool) -> [Case; 2] {
     fn importing<D: Document>(is_add: bool) -> f64 {
-        let (mut document, (edits, len)) =
-            (D::with_base(), remote_edits(is_add, SLOW_OPERATIONS / 5));
+        let mut document = D::with_base();
+        let (edits, len) = remote_edits(is_add, SLOW_OPERATIONS / 5);
         let mut author = D::replica_of(&document.save(), 1);
         let write = |edit| match edit {
             Edit::Add(element) => author.write(&key(element), Some(0)),
@@ -157,13 +162,15 @@ fn remote(name: &str, is_add: bool) -> [Case; 2] {
             our_remote(is_add, FRESH.len(), |delta| delta, |delta| delta)
         })
         .with("crdts", move || {
-            let (mut author, (edits, len)) = (crdts_set(), remote_edits(is_add, FRESH.len()));
+            let mut author = crdts_set();
+            let (edits, len) = remote_edits(is_add, FRESH.len());
             let make = |edit| {
                 let op = crdts_op(&author, 1, edit);
                 author.apply(op.clone());
                 op
             };
-            let (ops, mut set) = (edits.map(make).collect::<Vec<_>>(), crdts_set());
+            let ops: Vec<_> = edits.map(make).collect();
+            let mut set = crdts_set();
             let nanos = nanos_each(ops, |op| set.apply(op));
             assert_eq!(set.iter().count(), len);
             nanos

@@ -12,7 +12,8 @@ use crate::{
 
 /// Operations change a state by a tenth, so a small one is built again for enough of them.
 fn at_size(size: usize, sample: fn(&[u64], &[u64]) -> f64) -> impl FnMut() -> f64 {
-    let (count, repeats) = ((size / 10).min(10_000), (100_000 / size).max(1));
+    let count = (size / 10).min(10_000);
+    let repeats = (100_000 / size).max(1);
     move || {
         (0..repeats as u64)
             .map(|seed| sample(&random(2 * seed, size), &random(2 * seed + 1, count)))
@@ -27,7 +28,8 @@ fn some_of<'a>(base: &'a [u64], fresh: &[u64]) -> impl ExactSizeIterator<Item = 
 }
 
 fn add_delta(base: &[u64], fresh: &[u64]) -> f64 {
-    let (me, mut set) = (id(0), our_set(base));
+    let me = id(0);
+    let mut set = our_set(base);
     let nanos = nanos_each(fresh, |element| {
         _ = set.join_assign(&set.insert_delta(me, *element))
     });

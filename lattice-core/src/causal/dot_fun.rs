@@ -1,5 +1,5 @@
 use alloc::vec::Vec;
-use core::fmt;
+use core::{fmt, mem};
 
 use super::{
     dot::{Dot, Run},
@@ -9,57 +9,63 @@ use crate::{ReplicaId, sorted::SortedMap};
 
 /// A value for each live dot: what the leaves of a tree of dot stores are made of.
 #[derive(PartialEq, Eq)]
-pub(crate) struct DotFun<V>(pub(crate) SortedMap<Dot, V>);
+pub(crate) struct DotFun<V> {
+    pub(crate) by_dot: SortedMap<Dot, V>,
+}
 
 impl<V> DotFun<V> {
     pub(crate) const fn new() -> Self {
-        Self(SortedMap::new())
+        Self {
+            by_dot: SortedMap::new(),
+        }
     }
 
     pub(crate) fn values(&self) -> impl DoubleEndedIterator<Item = &V> + Clone {
-        self.0.iter().map(|(_, value)| value)
+        self.by_dot.iter().map(|(_, value)| value)
     }
 
     /// Visits the writes in the order of their dots.
     pub(super) fn for_each(&self, visit: &mut dyn FnMut(Dot, &V)) {
         // Fast path: one write, as in most registers and δs, needs no iterator.
-        if let Some((dot, value)) = self.0.only() {
+        if let Some((dot, value)) = self.by_dot.only() {
             return visit(*dot, value);
         }
-        for (dot, value) in self.0.iter() {
+        for (dot, value) in self.by_dot.iter() {
             visit(*dot, value);
         }
     }
 
     pub(crate) fn convert<U>(&self, mut value: impl FnMut(&V) -> U) -> DotFun<U> {
-        let mut writes = Vec::with_capacity(self.0.len());
+        let mut writes = Vec::with_capacity(self.by_dot.len());
         self.for_each(&mut |dot, old| writes.push((dot, value(old))));
-        DotFun(SortedMap::from_sorted(writes))
+        DotFun {
+            by_dot: SortedMap::from_sorted(writes),
+        }
     }
 }
 
 impl<V: Clone> DotFun<V> {
     #[inline]
     pub(crate) fn add(&mut self, ledger: &dyn Ledger, me: ReplicaId, value: V) {
-        self.0.insert(ledger.mint(me), value);
+        self.by_dot.insert(ledger.mint(me), value);
     }
 
     #[inline]
     pub(crate) fn clear(&mut self, ledger: &dyn Ledger) {
-        core::mem::take(self).for_each(&mut |dot, _| ledger.retire(dot));
+        mem::take(self).for_each(&mut |dot, _| ledger.retire(dot));
     }
 
     /// Visits the writes of `run`, and returns their number.
     fn within(&self, run: Run, visit: &mut dyn FnMut(Dot, &V)) -> u64 {
         if run.len() == 1 {
-            let Some(value) = self.0.get(&run.first) else {
+            let Some(value) = self.by_dot.get(&run.first) else {
                 return 0;
             };
             visit(run.first, value);
             return 1;
         }
         let mut count = 0;
-        for (dot, value) in self.0.range(run.range()) {
+        for (dot, value) in self.by_dot.range(run.range()) {
             visit(*dot, value);
             count += 1;
         }
@@ -75,14 +81,15 @@ impl<V: Clone> DotFun<V> {
         visit: &mut dyn FnMut(Run),
     ) {
         // No edit changes the payload of a dot.
-        if self.0.is_origin_of(&other.0) {
+        if self.by_dot.is_origin_of(&other.by_dot) {
             return;
         }
-        self.0.for_each_against(&other.0, |dot, mine, theirs| {
-            if !theirs.is_some_and(|theirs| is_same(mine, theirs)) {
-                visit((*dot).into());
-            }
-        });
+        self.by_dot
+            .for_each_against(&other.by_dot, |dot, mine, theirs| {
+                if !theirs.is_some_and(|theirs| is_same(mine, theirs)) {
+                    visit((*dot).into());
+                }
+            });
     }
 
     /// Writes `value` over everything that is here.
@@ -107,14 +114,16 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
 
     #[inline]
     fn is_blank(&self) -> bool {
-        self.0.is_empty()
+        self.by_dot.is_empty()
     }
 
     fn __edit(&mut self, _: &dyn Ledger) {}
 
     #[inline]
     fn __draft(&self) -> Self {
-        Self(self.0.draft(V::clone))
+        Self {
+            by_dot: self.by_dot.draft(V::clone),
+        }
     }
 
     fn __for_each_run(&self, visit: &mut dyn FnMut(Run)) {
@@ -123,26 +132,28 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
 
     #[inline]
     fn __any_dot(&self) -> Option<Dot> {
-        let (dot, _) = self.0.iter().next()?;
+        let (dot, _) = self.by_dot.iter().next()?;
         Some(*dot)
     }
 
     #[inline]
     fn __remove_run(&mut self, run: Run) -> u64 {
         if run.len() == 1 {
-            return u64::from(self.0.remove(&run.first).is_some());
+            return u64::from(self.by_dot.remove(&run.first).is_some());
         }
         let mut held = Vec::new();
         let count = self.within(run, &mut |dot, _| held.push(dot));
         for dot in &held {
-            self.0.remove(dot);
+            self.by_dot.remove(dot);
         }
         count
     }
 
     #[inline]
     fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
-        source.within(run, &mut |dot, value| self.0.insert(dot, value.clone()))
+        source.within(run, &mut |dot, value| {
+            self.by_dot.insert(dot, value.clone())
+        })
     }
 
     #[inline]
@@ -151,10 +162,10 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
     }
 
     fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
-        let Some(value) = source.0.get(&dot) else {
+        let Some(value) = source.by_dot.get(&dot) else {
             return false;
         };
-        self.0.insert(name, value.clone());
+        self.by_dot.insert(name, value.clone());
         true
     }
 
@@ -168,14 +179,16 @@ impl<V: Clone + PartialEq> DotStore for DotFun<V> {
 
 impl<V: fmt::Debug> fmt::Debug for DotFun<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_map().entries(self.0.iter()).finish()
+        f.debug_map().entries(self.by_dot.iter()).finish()
     }
 }
 
 impl<V> Clone for DotFun<V> {
     #[inline]
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self {
+            by_dot: self.by_dot.clone(),
+        }
     }
 }
 

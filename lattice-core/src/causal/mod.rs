@@ -1,4 +1,8 @@
 //! Removal without tombstones: stores of dots under one causal context.
+//!
+//! A *dot* names one write, and a *run* is consecutive dots of one replica. A *dot store* holds the
+//! writes that are live. The *context* records every dot that has arrived, so a dot that is in the
+//! context and not in the store has been removed, and cannot come back with a late δ.
 
 mod boxed;
 mod context;

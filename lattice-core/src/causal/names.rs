@@ -18,6 +18,7 @@ impl<S: DotStore> Causal<S> {
     /// Visits the dots that are live in both states, with another payload or in another place.
     #[inline]
     fn for_each_disputed(&self, other: &Self, visit: &mut dyn FnMut(Run)) {
+        // An unmatched dot that `other` has removed, or has not seen, is in no dispute.
         self.store.__unmatched(&other.store, &mut |run| {
             other.context.live_within(run, visit);
         });

@@ -125,6 +125,7 @@ impl<S: DotStore> Lattice for Causal<S> {
 
     #[inline]
     fn join_assign(&mut self, other: &Self) -> bool {
+        // Fast path: share the other's nodes, where a join would copy its writes one by one.
         if self.is_bottom() {
             self.clone_from(other);
             return !self.is_bottom();

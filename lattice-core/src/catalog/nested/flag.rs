@@ -90,7 +90,7 @@ impl fmt::Debug for DWFlag {
 
 fn show_dots(writes: &DotFun<()>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     if f.alternate() {
-        (writes.0.iter()).try_for_each(|(dot, ())| write!(f, " {dot:?}"))?;
+        (writes.by_dot.iter()).try_for_each(|(dot, ())| write!(f, " {dot:?}"))?;
     }
     Ok(())
 }

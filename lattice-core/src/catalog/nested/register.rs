@@ -38,7 +38,7 @@ impl<T> MVRegister<T> {
     /// The number of [`values`](Self::values). More than one is a conflict.
     #[must_use]
     pub fn len(&self) -> usize {
-        self.writes.0.len()
+        self.writes.by_dot.len()
     }
 
     /// Whether there is no value.
@@ -71,9 +71,9 @@ impl<T> MVRegisterEdit<'_, T> {
         values: impl Iterator<Item = T>,
     ) {
         let writes = &mut self.store.writes;
-        for (dot, value) in writes.clone().0.iter() {
+        for (dot, value) in writes.clone().by_dot.iter() {
             if was_seen(value) {
-                writes.0.remove(dot);
+                writes.by_dot.remove(dot);
                 self.ledger.retire(*dot);
             }
         }
@@ -196,7 +196,7 @@ impl<T> LWWRegisterEdit<'_, T> {
 impl<T: fmt::Debug> fmt::Debug for LWWRegister<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if f.alternate() {
-            let writes = self.writes.0.iter();
+            let writes = self.writes.by_dot.iter();
             let writes = writes.map(|(dot, write)| (dot, (write.moment, &write.value)));
             return f.debug_map().entries(writes).finish();
         }

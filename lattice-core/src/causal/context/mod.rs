@@ -22,7 +22,7 @@ pub(super) struct Context {
     pub(super) removed: DotSet,
 }
 
-/// What a join or a δ asks of the store.
+/// What a join asks of the store.
 pub(super) enum StoreChange {
     /// Drop these writes, which were live.
     Remove(Run),
@@ -90,6 +90,7 @@ impl Context {
         self.join_any(other, change)
     }
 
+    /// The definition of [`join`](Self::join).
     #[inline(never)]
     fn join_any(&mut self, other: &Self, change: &mut dyn FnMut(StoreChange)) -> bool {
         let Self { seen, removed } = self;
@@ -119,6 +120,7 @@ impl Context {
         self.delta_any(other, copy)
     }
 
+    /// The definition of [`delta`](Self::delta).
     #[inline(never)]
     fn delta_any(&self, other: &Self, copy: &mut dyn FnMut(Run)) -> Self {
         let mut unseen = RunBuilder::new();

@@ -24,6 +24,7 @@ pub(crate) struct DotSet {
     own: Runs,
 }
 
+/// The runs that a draft has added, as far as a fast path cares.
 pub(super) enum Additions {
     None,
     One(Run),
@@ -57,6 +58,7 @@ impl DotSet {
 
     #[inline]
     pub(super) fn draft(&self) -> Self {
+        // There is no third layer, so a draft of a draft shares the second, and copies what it edits.
         if !self.borrowed.is_empty() {
             return self.clone();
         }
@@ -197,6 +199,7 @@ impl DotSet {
             });
             return;
         }
+        // The runs of two layers interleave.
         let mut runs = self.unshared(other);
         runs.sort_by_key(|run| run.first);
         runs.into_iter().for_each(visit);
@@ -213,24 +216,22 @@ impl DotSet {
 
     /// Adds `new`, and visits, in order, the stretches of it that were not here.
     pub(super) fn insert(&mut self, new: Run, visit: &mut dyn FnMut(Run)) {
-        if !self.borrowed.is_empty() && !self.borrowed.is_shared() {
-            self.settle();
-        }
-        if !self.borrowed.is_empty() {
-            let Self { borrowed, own } = self;
-            borrowed.gaps(new, &mut |gap| own.insert(gap, visit));
+        self.settle_if_unshared();
+        let Self { borrowed, own } = self;
+        if borrowed.is_empty() {
+            own.insert(new, visit);
         } else {
-            self.own.insert(new, visit);
+            borrowed.gaps(new, &mut |gap| own.insert(gap, visit));
         }
     }
 
     /// As [`insert`](Self::insert), where none of `new` is here, so that a draft need not look.
     #[inline]
     pub(super) fn insert_new(&mut self, new: Run) {
-        // A single borrowed run is never shared, but it stays apart for the sake of the usual δ.
-        let is_first_addition = self.own.is_empty();
-        if !is_first_addition && !self.borrowed.is_empty() && !self.borrowed.is_shared() {
-            self.settle();
+        // The usual draft adds one run, and its δ is quickest if the layers stay apart. A borrowed
+        // layer of one run is a copy, and would count as unshared.
+        if !self.own.is_empty() {
+            self.settle_if_unshared();
         }
         self.own.insert_new(new);
     }
@@ -241,12 +242,19 @@ impl DotSet {
         self.borrowed.is_empty() && self.own.try_append(new)
     }
 
-    /// Makes one layer of the two. That is done when it copies nothing: a draft that has outlived
-    /// its origin has become a state of its own.
+    /// Makes one layer of the two if that copies nothing, as when a draft has outlived its origin.
+    #[inline]
+    fn settle_if_unshared(&mut self) {
+        if !self.borrowed.is_empty() && !self.borrowed.is_shared() {
+            self.settle();
+        }
+    }
+
     #[cold]
     fn settle(&mut self) {
         let borrowed = mem::replace(&mut self.borrowed, Runs::EMPTY);
-        mem::replace(&mut self.own, borrowed).all(&mut |run| {
+        let added = mem::replace(&mut self.own, borrowed);
+        added.all(&mut |run| {
             self.own.insert_new(run);
             true
         });

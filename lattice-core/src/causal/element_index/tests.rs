@@ -45,7 +45,8 @@ fn behaves_as_a_btree_map() {
             }
         }
 
-        let (index, plain) = (&indexes[other], &plains[other]);
+        let index = &indexes[other];
+        let plain = &plains[other];
         assert_eq!(
             (index.len(), index.get(dot)),
             (plain.len(), plain.get(&dot))

@@ -87,7 +87,8 @@ impl<V: Serialize> Serialize for DotFun<V> {
 
 impl<'de, V: Deserialize<'de>> Deserialize<'de> for DotFun<V> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self(SortedMap::from_sorted(decode_writes(deserializer)?)))
+        let by_dot = SortedMap::from_sorted(decode_writes(deserializer)?);
+        Ok(Self { by_dot })
     }
 }
 

@@ -66,10 +66,9 @@ fn pack_values<'a, V, S>(packer: &mut Packer, items: &'a Items<V, S>, values: &m
 }
 
 fn records<V, S>(items: &Items<V, S>) -> impl Iterator<Item = (Name, Dot, &Record<V>)> + Clone {
-    items
-        .by_name
-        .iter()
-        .flat_map(|(name, item)| (item.records.0.iter()).map(|(dot, record)| (*name, *dot, record)))
+    items.by_name.iter().flat_map(|(name, item)| {
+        (item.records.by_dot.iter()).map(|(dot, record)| (*name, *dot, record))
+    })
 }
 
 impl<V: Serialize, S: DotStore + Serialize> Serialize for Items<V, S> {
@@ -167,7 +166,7 @@ impl Outline {
                     Record::Reborn(position, values.next().ok_or(MISCOUNTED)?)
                 }
             };
-            let records = &mut items.entry(name).or_insert_with(Item::blank).records.0;
+            let records = &mut items.entry(name).or_insert_with(Item::blank).records.by_dot;
             if records.get(&dot).is_some() {
                 return Err("one dot is in two places");
             }

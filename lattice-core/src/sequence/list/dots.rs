@@ -74,7 +74,12 @@ impl<V: Value, S: DotStore> DotStore for Items<V, S> {
         let mut is_found = false;
         source.by_name.within(dot.into(), |_, name, theirs| {
             // A value becomes an item of its own. Any other write stays with its item.
-            let has_value = theirs.records.0.get(&dot).and_then(Record::value).is_some();
+            let has_value = theirs
+                .records
+                .by_dot
+                .get(&dot)
+                .and_then(Record::value)
+                .is_some();
             let name = if has_value { new_dot } else { **name };
             self.tracking(name, |by_name| {
                 by_name.add(&Arc::new(name), new_dot.into(), |mine| {
@@ -91,8 +96,8 @@ impl<V: Value, S: DotStore> DotStore for Items<V, S> {
             let name = rewritten.insert(ledger, me, at);
             rewritten.edit_records(ledger, name, |item, ledger| {
                 let copy = old.__rewrite(me, ledger);
-                for (dot, value) in copy.records.0.iter() {
-                    item.records.0.insert(*dot, value.clone());
+                for (dot, value) in copy.records.by_dot.iter() {
+                    item.records.by_dot.insert(*dot, value.clone());
                 }
                 item.fields = copy.fields;
             });

@@ -177,8 +177,12 @@ impl<V: Value, S> Item<V, S> {
     /// Retires the records that a new write replaces.
     pub(super) fn retire(&mut self, ledger: &dyn Ledger, is_replaced: impl Fn(&Record<V>) -> bool) {
         let records = self.records.clone();
-        for (dot, _) in records.0.iter().filter(|(_, record)| is_replaced(record)) {
-            self.records.0.remove(dot);
+        for (dot, _) in records
+            .by_dot
+            .iter()
+            .filter(|(_, record)| is_replaced(record))
+        {
+            self.records.by_dot.remove(dot);
             ledger.retire(*dot);
         }
     }
@@ -234,7 +238,7 @@ impl<V: Value, S: DotStore> DotStore for Item<V, S> {
 
     fn __revive(&mut self, source: &Self, dot: Dot, name: Dot) -> bool {
         let renamed = |position: &Position| position.clone().renamed(name);
-        let record = match source.records.0.get(&dot) {
+        let record = match source.records.by_dot.get(&dot) {
             None => return self.fields.__revive(&source.fields, dot, name),
             Some(Record::Birth(position)) => Record::Birth(renamed(position)),
             Some(Record::Move(position)) => Record::Move(renamed(position)),
@@ -247,7 +251,7 @@ impl<V: Value, S: DotStore> DotStore for Item<V, S> {
                 Record::Reborn(renamed(&Position::under(None, 0, dot)), value.clone())
             }
         };
-        self.records.0.insert(name, record);
+        self.records.by_dot.insert(name, record);
         true
     }
 

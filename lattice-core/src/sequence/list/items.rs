@@ -230,7 +230,7 @@ impl<V: Value, S: DotStore> Items<V, S> {
     fn add(&mut self, name: Name, dot: Dot, record: Record<V>) {
         self.tracking(name, |by_name| {
             by_name.add(&Arc::new(name), dot.into(), |item| {
-                item.records.0.insert(dot, record)
+                item.records.by_dot.insert(dot, record)
             })
         });
     }

@@ -53,7 +53,10 @@ impl<T: Clone + Debug + PartialEq> ItemView<Payload<T>, NoFields> for Item<Paylo
 
     /// An insert writes the value with the dot after the birth's, and a `set` removes that write.
     fn may_be_edited(&self, name: Name) -> bool {
-        let first_value = self.records.0.get(&name.at(name.counter.saturating_add(1)));
+        let first_value = self
+            .records
+            .by_dot
+            .get(&name.at(name.counter.saturating_add(1)));
         first_value.is_none()
     }
 

@@ -4,7 +4,7 @@ use alloc::vec::{self, Vec};
 use core::{fmt, iter::FusedIterator};
 
 /// Declares a public iterator over a sorted map's entries, which hides that map's types.
-macro_rules! store_iterator {
+macro_rules! sorted_iterator {
     ($(#[$doc:meta])* $name:ident<$($param:ident),*>: <$key:ty, $value:ty> => $item:ty, $project:expr) => {
         $(#[$doc])*
         #[must_use = "iterators are lazy and do nothing unless consumed"]
@@ -64,7 +64,7 @@ macro_rules! store_iterator {
         impl<$($param),*> core::iter::FusedIterator for $name<'_, $($param),*> {}
     };
     (whole $(#[$doc:meta])* $name:ident<$($param:ident),*>: $($rest:tt)*) => {
-        $crate::compose::iter::store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
+        $crate::compose::iter::sorted_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
 
         impl<$($param),*> $name<'_, $($param),*> {
             const EXACT: bool = true;
@@ -73,28 +73,28 @@ macro_rules! store_iterator {
         impl<$($param),*> ExactSizeIterator for $name<'_, $($param),*> {}
     };
     (range $(#[$doc:meta])* $name:ident<$($param:ident),*>: $($rest:tt)*) => {
-        $crate::compose::iter::store_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
+        $crate::compose::iter::sorted_iterator!($(#[$doc])* $name<$($param),*>: $($rest)*);
 
         impl<$($param),*> $name<'_, $($param),*> {
             const EXACT: bool = false;
         }
     };
 }
-pub(crate) use store_iterator;
+pub(crate) use sorted_iterator;
 
-store_iterator!(whole
+sorted_iterator!(whole
     /// The elements of a [`Set`](crate::Set), in order.
     SetIter<T>: <T, ()> => &'a T, |(element, _)| element
 );
-store_iterator!(range
+sorted_iterator!(range
     /// Some elements of a [`Set`](crate::Set), in order.
     SetRange<T>: <T, ()> => &'a T, |(element, _)| element
 );
-store_iterator!(whole
+sorted_iterator!(whole
     /// The entries of a map, in the order of their keys.
     MapIter<K, V>: <K, V> => (&'a K, &'a V), |entry| entry
 );
-store_iterator!(range
+sorted_iterator!(range
     /// Some entries of a map, in the order of their keys.
     MapRange<K, V>: <K, V> => (&'a K, &'a V), |entry| entry
 );

@@ -30,7 +30,7 @@ pub(super) fn cloned<K: Clone, V: Clone>((key, value): (&K, &V)) -> (K, V) {
 /// The reading methods of a map over a `TombstoneMap`. `$value_of` gives the value in a present entry.
 macro_rules! present_reads {
     ($(#[$doc:meta])* $iter:ident for $name:ident<K, $value:ident>: $stored:ty, $value_of:path) => {
-        $crate::compose::iter::store_iterator!(whole
+        $crate::compose::iter::sorted_iterator!(whole
             $(#[$doc])*
             $iter<K, $value>: <K, $stored> => (&'a K, &'a $value), |(key, entry)| (key, $value_of(entry))
         );

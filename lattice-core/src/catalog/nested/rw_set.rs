@@ -5,7 +5,7 @@ use super::{MVRegister, ORMap, handle};
 use crate::{
     DotStore, ReplicaId,
     causal::{Dot, Ledger, Run},
-    compose::iter::store_iterator,
+    compose::iter::sorted_iterator,
     sorted::SortedMap,
 };
 
@@ -20,7 +20,7 @@ pub struct RWSet<T> {
 
 handle!(RWSetEdit for RWSet<T>);
 
-store_iterator!(whole
+sorted_iterator!(whole
     /// The elements of an [`RWSet`](crate::RWSet), in order.
     RWSetIter<T>: <T, ()> => &'a T, |(element, _)| element
 );

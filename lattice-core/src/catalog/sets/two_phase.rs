@@ -4,7 +4,7 @@ use core::{borrow::Borrow, fmt, ops::RangeBounds};
 use crate::{
     Decompose, Lattice, Max,
     catalog::tombstones::{Presence, TombstoneMap},
-    compose::iter::{by_value, store_iterator},
+    compose::iter::{by_value, sorted_iterator},
     mutators,
 };
 
@@ -51,7 +51,7 @@ impl Presence for Phases {
     }
 }
 
-store_iterator!(whole
+sorted_iterator!(whole
     /// The elements of a [`TwoPSet`], in order.
     TwoPSetIter<T>: <T, Phases> => &'a T, |(element, _)| element
 );

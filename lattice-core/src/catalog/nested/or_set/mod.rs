@@ -10,7 +10,7 @@ use super::handle;
 use crate::{
     ReplicaId,
     causal::{Dot, ElementIndex, Ledger},
-    compose::iter::store_iterator,
+    compose::iter::sorted_iterator,
     sorted::SortedMap,
 };
 use dots::Dots;
@@ -29,7 +29,7 @@ pub struct ORSet<T> {
     by_dot: ElementIndex<T>,
 }
 
-store_iterator!(whole
+sorted_iterator!(whole
     /// The elements of an [`ORSet`](crate::ORSet), in order.
     ORSetIter<T>: <T, Dots> => &'a T, |(element, _)| element
 );

@@ -148,6 +148,29 @@ fn reconciling_one_edit_of_a_list_makes_that_edit() {
     }
 }
 
+/// Among equal items, the view does not say which was edited. The answer with the least δ is the likeliest.
+#[test]
+fn new_values_among_equal_items_cost_no_more_than_the_direct_edits() {
+    let mut rng = Rng::with_seed(1);
+    for _ in 0..300 {
+        let start = list_of(vec![0; rng.usize(1..8)]);
+        let mut direct = start.clone();
+        for value in 1..=rng.usize(1..=4) {
+            let len = direct.len();
+            match rng.u8(..if len == 0 { 1 } else { 4 }) {
+                0 => direct.insert(BO, rng.usize(..=len), value),
+                1 => direct.remove(rng.usize(..len)),
+                _ => direct.set(BO, rng.usize(..len), value),
+            }
+        }
+        let mut list = start.clone();
+        list.reconcile(BO, &start.view(), &direct.view()).unwrap();
+        assert_eq!(list.view(), direct.view());
+        let [made, least] = [&list, &direct].map(|end| end.delta(&start).irreducible_count());
+        assert!(made <= least, "from {start:?} to {direct:?}");
+    }
+}
+
 #[test]
 fn a_late_save_of_a_text_keeps_what_others_typed() {
     let mut text = text_of("one two three");

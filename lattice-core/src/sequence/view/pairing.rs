@@ -19,7 +19,7 @@ const SHORT_SEARCH: usize = 1 << 16;
 /// How many items that print alike an item is compared with. A `Debug` may hide what tells them apart.
 const MAX_LOOKALIKES: usize = 64;
 
-/// Beyond this many pairs of candidates, edited items are paired in order and not by likeness.
+/// Beyond this many pairs of candidates, items are paired by a quicker rule and not by the best one.
 const MAX_PAIRS: usize = 4096;
 
 /// Where an item of the new view comes from, by its index in the old one.
@@ -83,11 +83,13 @@ impl Views<'_> {
 
     fn script(&self) -> Script {
         let is_equal = |at, to| (self.is_equal)(at, self.old_len + to);
-        Script::shortest(self.old_len, self.new_len, SHORT_SEARCH, &is_equal).unwrap_or_else(|| {
-            let classes = self.classes(0..self.old_len + self.new_len);
-            let (old, new) = classes.split_at(self.old_len);
-            Script::of_classes(old, new, classes.len())
-        })
+        Script::closest(self.old_len, self.new_len, MAX_PAIRS, &is_equal)
+            .or_else(|| Script::shortest(self.old_len, self.new_len, SHORT_SEARCH, &is_equal))
+            .unwrap_or_else(|| {
+                let classes = self.classes(0..self.old_len + self.new_len);
+                let (old, new) = classes.split_at(self.old_len);
+                Script::of_classes(old, new, classes.len())
+            })
     }
 
     /// Pairs items that have `gone` from their places with equal ones that have `come` elsewhere.

@@ -56,6 +56,23 @@ impl PartialEq<Old> for New<'_> {
     }
 }
 
+/// How many elements two sequences have in common at each end. The two do not overlap.
+struct Ends {
+    front: usize,
+    back: usize,
+}
+
+impl Ends {
+    fn of(old_len: usize, new_len: usize, is_equal: &dyn Fn(usize, usize) -> bool) -> Self {
+        let shorter = old_len.min(new_len);
+        let front = (0..shorter).take_while(|at| is_equal(*at, *at)).count();
+        let back = (1..=shorter - front)
+            .take_while(|back| is_equal(old_len - back, new_len - back))
+            .count();
+        Self { front, back }
+    }
+}
+
 impl Script {
     /// Appends a common stretch.
     pub(super) fn keep(&mut self, old: usize, new: usize, len: usize) {
@@ -77,11 +94,7 @@ impl Script {
         comparisons: usize,
         is_equal: &dyn Fn(usize, usize) -> bool,
     ) -> Option<Self> {
-        let shorter = old_len.min(new_len);
-        let front = (0..shorter).take_while(|at| is_equal(*at, *at)).count();
-        let back = (1..=shorter - front)
-            .take_while(|back| is_equal(old_len - back, new_len - back))
-            .count();
+        let Ends { front, back } = Ends::of(old_len, new_len, is_equal);
 
         let budget = Cell::new(comparisons.saturating_add((old_len + new_len).saturating_mul(32)));
         let comparer = Comparer { is_equal, budget };
@@ -100,6 +113,60 @@ impl Script {
         script.keep(0, 0, front);
         for Common { old, new, len } in middle.kept {
             script.keep(front + old, front + new, len);
+        }
+        script.keep(old_len - back, new_len - back, back);
+        Some(script)
+    }
+
+    /// Of the shortest scripts, one that replaces the most elements in place, unless that takes a table
+    /// of more than `max_cells`.
+    ///
+    /// From `[a, a, a]` to `[x, a, y]` it keeps the middle one, so that the other two count as edited.
+    pub(super) fn closest(
+        old_len: usize,
+        new_len: usize,
+        max_cells: usize,
+        is_equal: &dyn Fn(usize, usize) -> bool,
+    ) -> Option<Self> {
+        let Ends { front, back } = Ends::of(old_len, new_len, is_equal);
+        let rows = old_len - front - back;
+        let columns = new_len - front - back;
+        if (rows + 1).saturating_mul(columns + 1) > max_cells {
+            return None;
+        }
+        // A kept element outweighs all the replaced ones together.
+        let kept = rows + 2;
+        let gain = |row, column| {
+            if is_equal(front + row, front + column) {
+                kept
+            } else {
+                1
+            }
+        };
+        // `best[row][column]` is the greatest sum of gains from those two elements on.
+        let mut best = vec![vec![0; columns + 1]; rows + 1];
+        for row in (0..rows).rev() {
+            for column in (0..columns).rev() {
+                let paired = gain(row, column) + best[row + 1][column + 1];
+                best[row][column] = paired.max(best[row + 1][column]).max(best[row][column + 1]);
+            }
+        }
+
+        let mut script = Self::default();
+        script.keep(0, 0, front);
+        let mut row = 0;
+        let mut column = 0;
+        while row < rows && column < columns {
+            let gain = gain(row, column);
+            if best[row][column] == gain + best[row + 1][column + 1] {
+                script.keep(front + row, front + column, usize::from(gain == kept));
+                row += 1;
+                column += 1;
+            } else if best[row][column] == best[row + 1][column] {
+                row += 1;
+            } else {
+                column += 1;
+            }
         }
         script.keep(old_len - back, new_len - back, back);
         Some(script)

@@ -6,7 +6,7 @@
 //!
 //! A constant cannot name a parameter. So a field that does passes no gate, and has a bound instead.
 
-use proc_macro2::{Ident, Span, TokenStream};
+use proc_macro2::{Ident, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 
 use crate::{
@@ -80,4 +80,24 @@ pub fn require(
 ) -> TokenStream {
     let as_trait = item.type_as(ty, name);
     quote!(let _ = #as_trait::#function;)
+}
+
+/// Whether `ty` is one built-in type over standard values, so that it and its view have serde's traits.
+///
+/// serde passes a gate only through a function for each field, which takes rustc long to check. This
+/// spares most fields that. If one of these names means something else, a mistake just gets more errors.
+pub fn surely_has_serde(ty: &TokenStream) -> bool {
+    const PLAIN: &str = "bool char u8 u16 u32 u64 i8 i16 i32 i64 String Option nested";
+    const BUILT_IN: &str = "GCounter PNCounter LexCounter BoundedCounter Counter EWFlag DWFlag Text \
+        LWWRegister MVRegister Max Min Set GSet TwoPSet ORSet RWSet LWWMap";
+    let is_among = |names: &str, token: &TokenTree| {
+        let word = token.to_string();
+        names.split_whitespace().any(|name| name == word)
+    };
+    let mut others = (ty.clone().into_iter())
+        .filter(|token| !matches!(token, TokenTree::Punct(_)) && !is_among(PLAIN, token));
+    others
+        .next()
+        .is_some_and(|token| is_among(BUILT_IN, &token))
+        && others.next().is_none()
 }

@@ -41,6 +41,21 @@ pub enum Only<T> {
     Some(nested::ORSet<T>, nested::Max<T>),
 }
 
+/// A generic enum of dot stores that holds itself.
+#[replicated(dot_store, view)]
+#[lattice(bound = "T: Ord + Clone")]
+pub enum Folding<T> {
+    /// The end.
+    Tags(nested::ORSet<T>),
+    /// One level more.
+    Folded(alloc::boxed::Box<nested::OneOf<Self>>),
+}
+
+/// Uses the setters of a generic enum.
+pub fn fold(folding: &mut FoldingEdit<'_, u8>, me: ReplicaId) {
+    folding.set_folded(me, |inner| inner.set_tags(me, |tags| tags.insert(me, 1)));
+}
+
 /// Half of a mutual recursion with a parameter.
 #[replicated(view)]
 #[lattice(bound = "T: Ord + Clone")]
@@ -67,6 +82,7 @@ pub struct Wrapper {
 pub struct All {
     folder: Root<Folder>,
     outline: Root<Outline<u8, nested::OneOf<Only<String>>>>,
+    folding: Root<nested::OneOf<Folding<u8>>>,
     even: Even<u8>,
     wrapper: Wrapper,
 }

@@ -5,9 +5,10 @@ use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::{Attribute, Data, DeriveInput, Meta, Path, Token, parse_quote, punctuated::Punctuated};
 
+use super::repair::{self, fields_mut};
 use crate::{
     errors::Errors,
-    gate::hidden_name,
+    gate::{hidden_name, surely_has_serde},
     item::Item,
     needs::Needs,
     tokens::{PRIVATE, attribute_words, default_crate},
@@ -68,6 +69,7 @@ pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
         );
         return quote!(#errors #item);
     }
+    repair::move_boxes_out(&mut input, &mut errors);
     let options = (errors.check(NestedMeta::parse_meta_list(options)))
         .and_then(|options| errors.check_options(Options::from_list(&options)))
         .unwrap_or_default();
@@ -95,7 +97,7 @@ pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {
             (field.attrs).push(omission(alias.as_ref(), is_always_encoded, &kind));
         }
         if let Some(alias) = alias {
-            let encoding = encoding(&alias, &field.attrs, &krate);
+            let encoding = encoding(&alias, field, &krate);
             field.attrs.extend(encoding);
         }
     }
@@ -189,7 +191,7 @@ fn omission(alias: Option<&Ident>, is_always_encoded: bool, kind: &Kind) -> Attr
 }
 
 /// Asks `parts` to declare `alias`, the field's type through the gates, and has serde use that.
-fn encoding(alias: &Ident, attrs: &[Attribute], krate: &Path) -> Vec<Attribute> {
+fn encoding(alias: &Ident, field: &syn::Field, krate: &Path) -> Vec<Attribute> {
     const OWN: [&str; 7] = [
         "with",
         "serialize_with",
@@ -199,8 +201,11 @@ fn encoding(alias: &Ident, attrs: &[Attribute], krate: &Path) -> Vec<Attribute> 
         "skip_serializing",
         "skip_deserializing",
     ];
-    if has_serde_word(attrs, &OWN) {
+    if has_serde_word(&field.attrs, &OWN) {
         return vec![parse_quote!(#[replicated_parts(#alias, own_encoding)])];
+    }
+    if surely_has_serde(&field.ty.to_token_stream()) {
+        return vec![parse_quote!(#[replicated_parts(#alias)])];
     }
     let serde = quote!(#krate::#PRIVATE::serde);
     let encode = quote!(<#alias as #serde::Serialize>::serialize).to_string();
@@ -220,16 +225,6 @@ fn take_always_encode(attrs: &mut Vec<Attribute>, errors: &mut Errors) -> bool {
         }
     };
     marks.map(check).count() > 0
-}
-
-fn fields_mut(data: &mut Data) -> Vec<&mut syn::Field> {
-    match data {
-        Data::Struct(data) => data.fields.iter_mut().collect(),
-        Data::Enum(data) => (data.variants.iter_mut())
-            .flat_map(|variant| &mut variant.fields)
-            .collect(),
-        Data::Union(_) => Vec::new(),
-    }
 }
 
 fn has_serde_word(attrs: &[Attribute], words: &[&str]) -> bool {

@@ -3,6 +3,7 @@
 
 mod attribute;
 mod parts;
+mod repair;
 mod standard;
 
 pub use attribute::replicated;

@@ -6,6 +6,7 @@ use syn::{Member, Meta};
 
 use super::model::{Role, Viewed};
 use crate::{
+    gate::surely_has_serde,
     item::{Field, Variant},
     tokens::{PRIVATE, generated_at, respan},
 };
@@ -144,10 +145,12 @@ fn encoding(viewed: &Viewed<'_>, field: &Field<'_>, role: Role) -> Option<TokenS
     let encode = quote!(<#ty as #serde::Serialize>::serialize).to_string();
     let decode = quote!(<#ty as #serde::Deserialize>::deserialize).to_string();
     let own = viewed.own_encoding(field, role);
-    // These functions pass the gate. The second also makes a missing `Option` an error, where serde
-    // would read it as `None` and so erase a register.
-    let encode = (!own.encodes).then(|| quote!(serialize_with = #encode,));
-    let decode = (!own.decodes).then(|| quote!(deserialize_with = #decode,));
+    let needs_gate = !viewed.item.has_param(field) && !surely_has_serde(&field.ty);
+    // serde reads a missing `Option` as `None`, which would erase a register. Not so through a function.
+    let is_required = role == Role::View && is_named;
+    let encode = (needs_gate && !own.encodes).then(|| quote!(serialize_with = #encode,));
+    let decode =
+        ((needs_gate || is_required) && !own.decodes).then(|| quote!(deserialize_with = #decode,));
     Some(quote!(#[serde(#omission #encode #decode)]))
 }
 

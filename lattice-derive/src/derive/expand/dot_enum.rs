@@ -141,8 +141,9 @@ fn setter(item: &Item<'_>, rank: usize, variant: &Variant<'_>) -> TokenStream {
         };
     }
     let doc = format!("{doc}, and lends the handles of its fields to a closure.");
-    // The binder puts off the check, so that a wrong field is reported only by the impl.
-    let types = (variant.fields.iter().map(|field| &field.ty)).filter(|ty| !item.is_generic(ty));
+    // Each field gets a bound. Without one, rustc would ask a generic field to be `'static` for the sake
+    // of the closure. The binder puts off the check, so that a wrong field is reported only by the impl.
+    let types = variant.fields.iter().map(|field| &field.ty);
     let members = variant.fields.iter().map(|field| &field.member);
     let bindings = variant.fields.iter().map(Field::mine);
     let handle_types = variant.fields.iter().map(|field| {

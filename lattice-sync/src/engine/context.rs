@@ -114,7 +114,7 @@ impl Context<'_> {
         self.shared.seal(self.document);
     }
 
-    /// A sketch that the log's later entries complete to the state.
+    /// A sketch that the log's later items complete to the state.
     pub(super) fn recent_sketch(&mut self) -> Result<Arc<Sketch>, CodecError> {
         self.seal();
         let Shared { sketches, log, .. } = self.shared;
@@ -128,18 +128,18 @@ impl Context<'_> {
         sketches.current(self.now, log, self.document)
     }
 
-    /// Passes `value` through the gate. It took `bytes`, after `staged` of the same group. Gives `None` if
-    /// all of it may pass. If not, only what is new counts, since a catch-up may repeat all of the state.
-    /// This then gives that part, and its size.
+    /// Asks the gate about `value`, which took `bytes`, after `staged` of the same group. Returns the bytes
+    /// that count against the neighbour's room. Where it matters, those are only of what is new, since a
+    /// catch-up may repeat all of the state. So for a reader they are zero.
     pub(super) fn admit(
         &mut self,
         value: &Value,
         bytes: usize,
         staged: usize,
-    ) -> Result<Option<(Value, usize)>, FrameError> {
+    ) -> Result<usize, FrameError> {
         let Gate { is_read_only, room } = self.shared.gate;
         if !is_read_only && staged.saturating_add(bytes) <= room {
-            return Ok(None);
+            return Ok(bytes);
         }
         let state = self.document.snapshot();
         let new = self.document.minus(value, &state);
@@ -148,7 +148,7 @@ impl Context<'_> {
             new @ 1.. if staged.saturating_add(new) > room => Err(FrameError::Denied(
                 "the document would grow beyond the limit on its size",
             )),
-            size => Ok(Some((new, size))),
+            size => Ok(size),
         }
     }
 

@@ -22,18 +22,18 @@ pub(super) struct Positions {
     pub(super) confirmed: Option<u64>,
 }
 
-/// Standings, by incarnation.
+/// What is known of each neighbour, by its incarnation.
 #[derive(Default)]
 pub(super) struct Neighbours {
     /// With the turn in which each was last noted.
-    standings: BTreeMap<u64, (Positions, u64)>,
+    known: BTreeMap<u64, (Positions, u64)>,
     by_turn: BTreeMap<u64, u64>,
     turns: u64,
 }
 
 impl Neighbours {
     pub(super) fn get(&self, incarnation: u64) -> Positions {
-        let known = self.standings.get(&incarnation);
+        let known = self.known.get(&incarnation);
         known.map_or_else(Positions::default, |(positions, _)| *positions)
     }
 
@@ -44,21 +44,21 @@ impl Neighbours {
             confirmed: positions.confirmed.max(known.confirmed),
         };
         self.turns += 1;
-        if let Some((_, turn)) = self.standings.insert(incarnation, (positions, self.turns)) {
+        if let Some((_, turn)) = self.known.insert(incarnation, (positions, self.turns)) {
             self.by_turn.remove(&turn);
         }
         self.by_turn.insert(self.turns, incarnation);
-        if self.standings.len() > MAX_NEIGHBOURS
+        if self.known.len() > MAX_NEIGHBOURS
             && let Some((_, oldest)) = self.by_turn.pop_first()
         {
-            self.standings.remove(&oldest);
+            self.known.remove(&oldest);
         }
     }
 
     /// The oldest first.
     pub(super) fn all(&self) -> Vec<(u64, Positions)> {
-        let with_standing = |incarnation: &u64| (*incarnation, self.get(*incarnation));
-        self.by_turn.values().map(with_standing).collect()
+        let with_positions = |incarnation: &u64| (*incarnation, self.get(*incarnation));
+        self.by_turn.values().map(with_positions).collect()
     }
 }
 

@@ -39,9 +39,11 @@ pub(crate) trait Document {
 
     fn copy(&mut self, value: &Value) -> Value;
 
-    /// The number of irreducibles.
+    /// The number of irreducibles, which the engine calls *entries*, as the paper does.
     fn entries(&self, value: &Value) -> usize;
 
+    /// A *piece* is the unit in which a value is stored, split and hashed. Most are one irreducible, but a run
+    /// of characters or of removed dots is one piece however long it is.
     fn pieces(&self, value: &Value) -> usize;
 
     /// Sorts the pieces, by their index, into `count` groups or none, and joins each group.

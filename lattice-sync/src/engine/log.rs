@@ -3,27 +3,27 @@
 //! A *position* counts the times that the state has grown. A neighbour's *cursor* is a position:
 //! it has been given all that this replica had then.
 //!
-//! Local writes first wait in the document, joined together. To *seal* is to encode them as one entry.
+//! Local writes first wait in the document, joined together. To *seal* is to encode them as one item.
 
 use std::collections::VecDeque;
 
 use super::{Config, parts::Part};
 
-/// What an entry takes beside its bytes: its fields, their allocation, and the queue's spare room.
-const ENTRY_OVERHEAD: usize = 128;
+/// What an item takes beside its bytes: its fields, their allocation, and the queue's spare room.
+const ITEM_OVERHEAD: usize = 128;
 
 /// Names one incarnation of a neighbour. That one has what it has sent; the next may not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Source(pub(super) u64);
 
-pub(super) struct Entry {
-    /// The position after it. It starts where the entry before it ends.
+pub(super) struct Item {
+    /// The position after it. It starts where the item before it ends.
     pub(super) end: u64,
     /// The neighbour that need not get it.
     pub(super) source: Option<Source>,
     /// `None` for a δ that was too large to keep, or had no encoding.
     pub(super) delta: Option<Part>,
-    /// The size of all the entries before it, the dropped ones included.
+    /// The size of all the items before it, the dropped ones included.
     before: Size,
 }
 
@@ -31,6 +31,7 @@ pub(super) struct Entry {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Size {
     pub(super) bytes: usize,
+    /// Irreducibles.
     pub(super) entries: u128,
 }
 
@@ -44,23 +45,23 @@ impl Size {
 }
 
 pub(super) struct Log {
-    entries: VecDeque<Entry>,
-    /// Where the first entry starts.
+    items: VecDeque<Item>,
+    /// Where the first item starts.
     start: u64,
-    /// Where the last entry ends. Local writes after it wait in the document, joined together.
+    /// Where the last item ends. Local writes after it wait in the document, joined together.
     sealed: u64,
     head: u64,
     total: Size,
-    /// The end of the last entry without a δ.
+    /// The end of the last item without a δ.
     last_gap: u64,
-    /// Where the last entries that all have one source start.
+    /// Where the last items that all have one source start.
     run_start: u64,
 }
 
 impl Log {
     pub(super) fn new(position: u64) -> Self {
         Self {
-            entries: VecDeque::new(),
+            items: VecDeque::new(),
             start: position,
             sealed: position,
             head: position,
@@ -83,7 +84,7 @@ impl Log {
         self.head += steps;
     }
 
-    /// Makes the entry for all that has happened since the last one.
+    /// Makes the item for all that has happened since the last one.
     pub(super) fn seal(&mut self, delta: Option<Part>, source: Option<Source>, config: &Config) {
         // One δ must not push out all the others only to be pushed out by the next.
         let delta = delta.filter(|delta| {
@@ -98,52 +99,50 @@ impl Log {
             }
             None => self.last_gap = self.head,
         }
-        if self.entries.back().is_none_or(|last| last.source != source) {
+        if self.items.back().is_none_or(|last| last.source != source) {
             self.run_start = self.sealed;
         }
         self.sealed = self.head;
-        self.entries.push_back(Entry {
+        self.items.push_back(Item {
             end: self.head,
             source,
             delta,
             before,
         });
         while self.is_over(config)
-            && let Some(oldest) = self.entries.pop_front()
+            && let Some(oldest) = self.items.pop_front()
         {
             self.start = oldest.end;
         }
     }
 
-    /// Drops every entry, to make room for the logs of other documents.
+    /// Drops every item, to make room for the logs of other documents.
     #[cfg(feature = "node")]
     pub(super) fn clear(&mut self) {
-        self.entries = VecDeque::new();
+        self.items = VecDeque::new();
         self.start = self.sealed;
     }
 
-    /// Drops the oldest entries while it takes more than `bytes`. It keeps a few in any case, and all after
+    /// Drops the oldest items while it takes more than `bytes`. It keeps a few in any case, and all after
     /// the position that `needed_from` gives.
     #[cfg(feature = "node")]
     pub(super) fn trim(&mut self, bytes: usize, needed_from: impl FnOnce() -> u64) {
-        const LEAST_ENTRIES: usize = 48;
+        const LEAST_ITEMS: usize = 48;
 
         // Only once a quarter can go, since `needed_from` looks at every link.
         if self.memory() <= bytes.saturating_add(bytes / 3)
-            || self.entries.len() < LEAST_ENTRIES * 4 / 3
+            || self.items.len() < LEAST_ITEMS * 4 / 3
         {
             return;
         }
         let needed_from = needed_from();
         while self.memory() > bytes
-            && self.entries.len() > LEAST_ENTRIES
-            && let Some(oldest) = self
-                .entries
-                .pop_front_if(|oldest| oldest.end <= needed_from)
+            && self.items.len() > LEAST_ITEMS
+            && let Some(oldest) = self.items.pop_front_if(|oldest| oldest.end <= needed_from)
         {
             self.start = oldest.end;
         }
-        self.entries.shrink_to(2 * self.entries.len());
+        self.items.shrink_to(2 * self.items.len());
     }
 
     fn is_over(&self, config: &Config) -> bool {
@@ -154,36 +153,36 @@ impl Log {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.size_from(0).bytes + self.entries.len() * ENTRY_OVERHEAD
+        self.size_from(0).bytes + self.items.len() * ITEM_OVERHEAD
     }
 
     fn size_from(&self, index: usize) -> Size {
-        let first = self.entries.get(index);
+        let first = self.items.get(index);
         first.map_or_else(Size::default, |first| self.total.less(first.before))
     }
 
     fn index_after(&self, cursor: u64) -> usize {
-        self.entries.partition_point(|entry| entry.end <= cursor)
+        self.items.partition_point(|item| item.end <= cursor)
     }
 
     /// Whether anything has happened after `cursor` that did not come from `source`.
     pub(super) fn has_news(&self, cursor: u64, source: Source) -> bool {
         let is_all_theirs = !self.has_unsealed()
             && cursor >= self.run_start
-            && (self.entries.back()).is_some_and(|last| last.source == Some(source));
+            && (self.items.back()).is_some_and(|last| last.source == Some(source));
         cursor < self.head && !is_all_theirs
     }
 
-    /// Whether no entry after `cursor` has been dropped.
+    /// Whether no item after `cursor` has been dropped.
     pub(super) fn reaches(&self, cursor: u64) -> bool {
         cursor >= self.start
     }
 
-    pub(super) fn after(&self, cursor: u64) -> impl Iterator<Item = &Entry> {
-        self.entries.range(self.index_after(cursor)..)
+    pub(super) fn after(&self, cursor: u64) -> impl Iterator<Item = &Item> {
+        self.items.range(self.index_after(cursor)..)
     }
 
-    /// The size of the entries after `cursor`.
+    /// The size of the items after `cursor`.
     pub(super) fn size_after(&self, cursor: u64) -> Size {
         self.size_from(self.index_after(cursor))
     }
@@ -221,7 +220,7 @@ mod tests {
                 let after = &history[cursor..];
                 let has_news = after.iter().any(|(source, _)| *source != Some(Source(0)));
                 assert_eq!(log.has_news(cursor as u64, Source(0)), has_news);
-                let is_kept = after.len() <= log.entries.len();
+                let is_kept = after.len() <= log.items.len();
                 let bytes = after.iter().map(|(_, bytes)| *bytes).sum::<Option<usize>>();
                 assert_eq!(log.bytes_after(cursor as u64), bytes.filter(|_| is_kept));
             }

@@ -11,23 +11,32 @@ use crate::codec::CodecError;
 
 /// A store could not be opened or written. What it held is still in its file.
 #[derive(Clone, Debug)]
-pub struct StoreError(Arc<(PathBuf, StoreErrorKind)>);
+pub struct StoreError(Arc<Details>);
+
+#[derive(Debug)]
+struct Details {
+    path: PathBuf,
+    kind: StoreErrorKind,
+}
 
 impl StoreError {
     pub(crate) fn new(path: &Path, kind: StoreErrorKind) -> Self {
-        Self(Arc::new((path.into(), kind)))
+        Self(Arc::new(Details {
+            path: path.into(),
+            kind,
+        }))
     }
 
     /// The store's file, or the name of a store that has none.
     #[must_use]
     pub fn path(&self) -> &Path {
-        &self.0.0
+        &self.0.path
     }
 
     /// What went wrong.
     #[must_use]
     pub fn kind(&self) -> &StoreErrorKind {
-        &self.0.1
+        &self.0.kind
     }
 }
 

@@ -1,12 +1,15 @@
 //! A neighbour that cannot read a value, which is then removed.
 
-use std::time::Duration;
+use std::{
+    sync::atomic::{AtomicBool, Ordering},
+    time::Duration,
+};
 
 use lattice_core::prelude::*;
 use lattice_sync::{Config, FrameError};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
-use crate::pair::Pair;
+use crate::pair::{PEER, Pair};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 enum Old {
@@ -89,4 +92,38 @@ fn retries_are_rare_and_cheap() {
     pair.b.insert(Old::Note(5));
     pair.exchange();
     assert!(pair.a.state().contains(&New::Note(5)));
+}
+
+static IS_BROKEN: AtomicBool = AtomicBool::new(true);
+
+/// The empty one has no encoding while `IS_BROKEN` is set.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+struct Fragile(String);
+
+impl Serialize for Fragile {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0.is_empty() && IS_BROKEN.load(Ordering::SeqCst) {
+            true => Err(serde::ser::Error::custom("it is broken")),
+            false => serializer.serialize_newtype_struct("Fragile", &self.0),
+        }
+    }
+}
+
+#[test]
+fn a_state_that_fails_to_encode_in_parts_is_not_taken_for_delivered() {
+    // Too large to be encoded whole, with the bad value where no sample of its size looks.
+    let mut state = ORSet::new();
+    for number in 0..4200 {
+        let len = if number == 1000 { 0 } else { 1024 };
+        state.insert(1.into(), Fragile(format!("{number:04}").repeat(len)));
+    }
+    let config = Config::default().compress(false);
+    let mut pair = Pair::new(state, ORSet::<Fragile>::new(), &config, 0);
+    pair.exchange();
+    pair.exchange_later();
+    assert!(pair.b.state().is_empty() && !pair.a.engine().is_caught_up(PEER));
+
+    IS_BROKEN.store(false, Ordering::SeqCst);
+    pair.exchange_later();
+    assert!(pair.is_caught_up() && pair.b.state() == pair.a.state());
 }

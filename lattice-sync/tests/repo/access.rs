@@ -7,7 +7,8 @@ use std::sync::{
 
 use lattice_core::prelude::*;
 use lattice_sync::{
-    repo::{Access, RepoBuilder},
+    Config,
+    repo::{Access, Limits, RepoBuilder},
     transport::Tcp,
 };
 
@@ -145,13 +146,14 @@ async fn what_a_reader_wrote_arrives_once_it_may_write() {
 
 #[tokio::test]
 async fn a_reader_that_brings_writes_of_its_own_still_catches_up_and_loses_none() {
-    // Either end is the larger, and they compare states or digests.
+    // Either end is the larger, they compare states or digests, and the last two send in parts.
     for (shared, only_server, only_reader) in [
         (0, 1, 9),
         (0, 9, 1),
         (500, 1, 9),
         (500, 9, 1),
         (500, 1, 300),
+        (0, 300, 200),
     ] {
         let notes_of = |writer: u64, count: u64| {
             let mut notes = Notes::new();
@@ -161,7 +163,8 @@ async fn a_reader_that_brings_writes_of_its_own_still_catches_up_and_loses_none(
             notes
         };
         let may_write = Arc::new(AtomicBool::new(false));
-        let (server, address) = server(writes_if(&may_write)).await;
+        let (server, address) =
+            server(writes_if(&may_write).limits(Limits::default().mutation_bytes(4000))).await;
         let held = notes(&server, "1").await;
         held.mutate_delta(|_, _| notes_of(1, shared).join(&notes_of(2, only_server)));
         let (_folder, path) = place();
@@ -180,4 +183,27 @@ async fn a_reader_that_brings_writes_of_its_own_still_catches_up_and_loses_none(
         server.recheck_access().await.unwrap();
         until(async || held.state() == reader.state()).await;
     }
+}
+
+#[tokio::test]
+async fn a_reader_whose_write_blocks_the_catch_up_gets_what_the_log_has_dropped() {
+    let config = Config::default().max_log_bytes(1000);
+    let (server, address) = server(by_token().config(config)).await;
+    let held = notes(&server, "1").await;
+    held.insert("first".into());
+    let (_folder, path) = place();
+    let reader = || builder().token("reader").store(&path);
+    let first = client(reader(), address).await;
+    let node = synced(&first, "1").await;
+    node.insert("graffiti".into());
+    until_problem(&node, "read-only").await;
+    first.shutdown().await.unwrap();
+
+    held.insert("x".repeat(2000));
+    let node = notes(&client(reader(), address).await, "1").await;
+    until_problem(&node, "read-only").await;
+    until(async || node.state().len() == 3).await;
+    held.insert("later".into());
+    until(async || node.state().len() == 4).await;
+    assert!(!held.state().contains("graffiti"));
 }

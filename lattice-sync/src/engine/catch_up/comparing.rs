@@ -42,17 +42,17 @@ impl CatchUp {
             number,
             their_incarnation,
         } = self.terms;
-        let is_own = their_incarnation.is_some()
+        let is_my_key = their_incarnation.is_some()
             && (self.mine.links, my_token) > (self.theirs.links, their_token);
         let key = match their_incarnation {
-            _ if is_own => [context.shared.incarnation, self.mine.position],
+            _ if is_my_key => [context.shared.incarnation, self.mine.position],
             Some(incarnation) => [incarnation, self.theirs.position],
             None => [
                 my_token.min(their_token),
                 my_token.max(their_token).wrapping_add(number),
             ],
         };
-        Arc::clone((self.digest).get_or_insert_with(|| self.sketch.digest(key, is_own)))
+        Arc::clone((self.digest).get_or_insert_with(|| self.sketch.digest(key, is_my_key)))
     }
 
     /// The digest, once every piece is hashed. Until then each call hashes some, and lets other links go first.
@@ -160,10 +160,10 @@ impl CatchUp {
         if !comparison.confirms(&only_theirs, &only_mine.prefixes) {
             return Decoded::Undecided(Request::Widen);
         }
-        let widen = |prefix| prefix << (u64::BITS - short::HASH_BITS);
+        let pad = |prefix| prefix << (u64::BITS - short::HASH_BITS);
         Decoded::Difference {
             only_mine,
-            only_theirs: only_theirs.into_iter().map(widen).collect(),
+            only_theirs: only_theirs.into_iter().map(pad).collect(),
         }
     }
 

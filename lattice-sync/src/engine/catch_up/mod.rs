@@ -52,7 +52,7 @@ pub(super) struct CatchUp {
     sketch: Arc<Sketch>,
     terms: Terms,
     mine: Summary,
-    /// Equal to `mine` until it has come.
+    /// A copy of `mine` until it has come. No step before that depends on it.
     theirs: Summary,
     digest: Option<Arc<Mutex<Digest>>>,
     /// Since when the leader has waited for the [intake](super::intake).
@@ -69,7 +69,11 @@ fn summary_of(sketch: &Sketch, context: &Context<'_>) -> Summary {
     let snapshot = &sketch.snapshot;
     Summary {
         pieces: snapshot.pieces as u64,
-        bytes: snapshot.bytes as u64 * u64::from(context.document.is_hashable()),
+        // Zero tells both ends to use no digest.
+        bytes: match context.document.is_hashable() {
+            true => snapshot.bytes as u64,
+            false => 0,
+        },
         max_frame: context.shared.config.max_frame_bytes,
         position: sketch.position,
         links: context.shared.links as u64,
@@ -136,6 +140,23 @@ impl CatchUp {
         matches!(self.step, Step::Done)
     }
 
+    /// Whether this end has heard all that it needs to finish.
+    pub(super) fn needs_no_answer(&self) -> bool {
+        matches!(
+            self.step,
+            Step::SendSnapshot { .. }
+                | Step::SendWanted {
+                    theirs: Some(_),
+                    ..
+                }
+                | Step::KeepBack {
+                    theirs: Some(_),
+                    ..
+                }
+                | Step::Done
+        )
+    }
+
     pub(super) fn deadline(&self) -> Option<Duration> {
         self.deferred_until
     }
@@ -194,11 +215,12 @@ impl CatchUp {
     ) -> Result<(), FrameError> {
         let mut theirs = || state.map(|state| context.document.copy(state));
         let plan = self.plan();
-        // A leader that has waited its turn may send a new summary in place of its opening.
+        // A leader that has waited its turn may send a new summary in place of its opening. The
+        // two may then swap roles.
         let expects_summary = match &self.step {
             Step::AwaitSummary => true,
-            Step::AwaitState => plan.may_defer(),
-            Step::Follow { received, .. } => plan.may_defer() && received.len() == 0,
+            // The digest is made at the first symbols, so with one the leader has opened.
+            Step::AwaitState | Step::Follow { .. } => plan.may_defer() && self.digest.is_none(),
             _ => false,
         };
         self.step = match (mem::replace(&mut self.step, Step::Done), message) {
@@ -211,6 +233,7 @@ impl CatchUp {
                 self.first_step()
             }
             (Step::Lead { sent, due }, request) if due.count == 0 => {
+                // Put back first, since `?` may return.
                 self.step = Step::Lead { sent, due };
                 self.step_for(request, sent, due.code, theirs())
                     .ok_or(OUT_OF_STEP)?

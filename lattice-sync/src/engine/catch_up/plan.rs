@@ -21,7 +21,7 @@ pub(in crate::engine) struct Terms {
     pub(in crate::engine) their_token: u64,
     /// The number of earlier catch-ups in the session.
     pub(in crate::engine) number: u64,
-    /// `None` in format 1.
+    /// From the neighbour's `Hello`, which comes before its summary. So from then on `None` means format 1.
     pub(in crate::engine) their_incarnation: Option<u64>,
 }
 
@@ -99,7 +99,8 @@ impl Plan {
         self.is_digest_cheaper(least_difference).then_some(first)
     }
 
-    /// This ends every catch-up. In the wide code, the digest has by then cost as much as the state.
+    /// The most symbols of a code. Beyond them the follower asks for the wide code, or after that for the
+    /// state, which has by then become the cheaper.
     pub(super) fn max_symbols(self, code: Code) -> u64 {
         match code {
             Code::Short => short::MAX_SYMBOLS as u64,

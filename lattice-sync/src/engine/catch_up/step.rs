@@ -1,4 +1,4 @@
-//! Where one end stands in a catch-up. The steps are in the order in which they can follow each other.
+//! Where one end stands in a catch-up.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use crate::{
 pub(super) enum Step {
     SendSummary,
     AwaitSummary,
-    /// Their summary came before this end's was sent.
+    /// This end has their summary, and is to send its own: its first, or a new one after a wait.
     AnswerSummary,
     /// The leader is to choose between symbols and its state.
     Open,
@@ -77,13 +77,6 @@ pub(super) enum Received {
 }
 
 impl Received {
-    pub(super) fn len(&self) -> usize {
-        match self {
-            Self::Short(symbols) => symbols.len(),
-            Self::Wide { decoder, latest } => decoder.received() + latest.len(),
-        }
-    }
-
     /// Adds the symbols of `message`, and returns true, if it has `due` of them in the right code.
     pub(super) fn add(&mut self, message: Message, due: u64) -> bool {
         match (self, message) {

@@ -9,7 +9,8 @@
 //!    each. Later segments are longer and sparser, so that a longer prefix gives up a larger difference.
 //!
 //! Two differing pieces, one on each side, would hide each other if their 44 bits were equal. With
-//! [`MAX_DIFFERENCE`] pieces that has a chance of one in a billion. Every other accident is noticed.
+//! [`MAX_DIFFERENCE`] pieces that has a chance of one in a billion. Both would then count as
+//! held, so no later δ repairs it. Any other accident makes the decoding fail, which only costs bytes.
 
 use std::collections::BTreeSet;
 
@@ -23,7 +24,8 @@ const CHECK_BITS: u32 = 4;
 pub(in crate::engine) const MAX_DIFFERENCE: u64 = 256;
 
 const COUNTER_SYMBOLS: usize = 6;
-/// Each has four bits, and counts modulo 16. Differences of more than that all look too large.
+/// Each has four bits, and counts modulo 16. Once the counters wrap, the estimate levels off near
+/// 1,500, which is well above [`MAX_DIFFERENCE`].
 const COUNTERS_IN_A_SYMBOL: usize = 12;
 const COUNTERS: usize = COUNTER_SYMBOLS * COUNTERS_IN_A_SYMBOL;
 
@@ -123,10 +125,11 @@ impl Comparison<'_> {
         (0..known).map(gap).collect()
     }
 
-    /// About how many hashes only one side has, within a sixth or so. Each of them moves one counter by
-    /// one, so the squares of the gaps add up to their number.
+    /// About how many hashes only one side has, within a sixth or so. Each of them moves one counter up or
+    /// down by one, so on average the squares of the gaps add up to their number.
     pub(in crate::engine) fn estimate(&self) -> u64 {
         let mean = self.surplus as f64 / COUNTERS as f64;
+        // The gap less its share of the surplus, folded into -8..8.
         let square = |gap: i64| ((gap as f64 - mean + 8.0).rem_euclid(16.0) - 8.0).powi(2);
         let squares: f64 = self.counter_gaps().into_iter().map(square).sum();
         (squares as u64).max(self.surplus.unsigned_abs())

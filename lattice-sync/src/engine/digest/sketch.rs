@@ -28,9 +28,9 @@ pub(in crate::engine) struct Sketch {
 
 impl Sketch {
     /// The digest under `key`, which is shared if that is the replica's own.
-    pub(in crate::engine) fn digest(&self, key: Key, is_own: bool) -> Arc<Mutex<Digest>> {
+    pub(in crate::engine) fn digest(&self, key: Key, is_my_key: bool) -> Arc<Mutex<Digest>> {
         let new = || Arc::new(Mutex::new(Digest::new(key)));
-        match is_own {
+        match is_my_key {
             true => Arc::clone(lock(&self.digest).get_or_insert_with(new)),
             false => new(),
         }

@@ -11,15 +11,15 @@ use crate::{
     },
 };
 
-/// A δ-group takes entries until it has this many bytes, which bounds one step of work,
+/// A δ-group ends once it has both this many bytes and this many δs. The bytes bound one step of work. The
+/// δs make sure that a large value which is written again and again is sent only now and then.
 const BATCH_BYTES: usize = 1 << 20;
-/// and this many entries, so that a large value that is written again and again is sent rarely.
-const BATCH_ENTRIES: usize = 32;
+const BATCH_DELTAS: usize = 32;
 
 pub(super) struct Backlog {
     /// The neighbour has been given all up to here. `None` until a catch-up finds out.
     pub(super) cursor: Option<u64>,
-    /// Marks the entries of the log that came from this neighbour, which it need not get.
+    /// Marks the items of the log that came from this neighbour, which it need not get.
     pub(super) source: Source,
     /// What the neighbour has sent while δs were waiting for it, and its size. The log may hold the same
     /// from a third replica, and the next group leaves that out.
@@ -34,7 +34,7 @@ pub(super) enum Next {
     Overflow,
 }
 
-/// Which entries a δ-group joins.
+/// Which items of the log a δ-group joins.
 struct Stretch {
     deltas: Vec<Part>,
     end: u64,
@@ -145,8 +145,8 @@ impl Backlog {
         Ok(Next::Group(transfer))
     }
 
-    /// Any prefix of the log is a state that this replica had, so a group may end at any entry.
-    /// `None` if an entry that is needed has been dropped, or has no δ.
+    /// Any prefix of the log is a state that this replica had, so a group may end at any item.
+    /// `None` if an item that is needed has been dropped, or has no δ.
     fn stretch(&self, cursor: u64, takes_all: bool, log: &Log) -> Option<Stretch> {
         let mut stretch = Stretch {
             deltas: Vec::new(),
@@ -154,17 +154,17 @@ impl Backlog {
             is_complete: true,
         };
         let mut bytes = 0;
-        for entry in log.reaches(cursor).then(|| log.after(cursor))? {
-            if entry.source == Some(self.source) {
+        for item in log.reaches(cursor).then(|| log.after(cursor))? {
+            if item.source == Some(self.source) {
                 stretch.is_complete = false;
-            } else if takes_all || bytes < BATCH_BYTES || stretch.deltas.len() < BATCH_ENTRIES {
-                let delta = entry.delta.clone()?;
+            } else if takes_all || bytes < BATCH_BYTES || stretch.deltas.len() < BATCH_DELTAS {
+                let delta = item.delta.clone()?;
                 bytes += delta.bytes.len();
                 stretch.deltas.push(delta);
             } else {
                 break;
             }
-            stretch.end = entry.end;
+            stretch.end = item.end;
         }
         Some(stretch)
     }

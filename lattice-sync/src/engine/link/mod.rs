@@ -186,14 +186,20 @@ impl Link {
             Phase::Opening { retry_at, .. } => *retry_at,
             Phase::Resting { until } => Some(*until),
             Phase::Established(session) => (session.deadline(&shared.config).into_iter())
-                .chain(self.retry.deadline(shared.log.head()))
+                .chain(self.retry_at(shared))
                 .min(),
         }
     }
 
+    /// A retry ends the session, so it waits for a message that is half received.
+    fn retry_at(&self, shared: &Shared) -> Option<Duration> {
+        let is_receiving = self.session().is_some_and(|it| it.incoming_bytes() > 0);
+        (self.retry.deadline(shared.log.head())).filter(|_| !is_receiving)
+    }
+
     /// Call it once the deadline has come.
     pub(super) fn handle_timeout(&mut self, now: Duration, shared: &mut Shared) {
-        let is_retry_due = (self.retry.deadline(shared.log.head())).is_some_and(|at| at <= now);
+        let is_retry_due = self.retry_at(shared).is_some_and(|at| at <= now);
         match &mut self.phase {
             Phase::Opening { retry_at, .. } => *retry_at = None,
             Phase::Established(session) if !is_retry_due => {
@@ -217,7 +223,7 @@ impl Link {
                 // a restarted neighbour answers it with `Reset`.
                 Some(session) if token != session.theirs => session.is_ack_due = true,
                 // It asks again, so this end's `Accept` has been lost.
-                Some(session) if !session.is_confirmed() => session.resume(),
+                Some(session) if !session.is_answered() => session.resume(),
                 Some(_) => {}
                 None => self.establish(token),
             },
@@ -329,6 +335,8 @@ impl Link {
                     context.wait = Wait::News;
                 }
                 if polled.is_err() {
+                    // The cursor may be past what could not be encoded, and must not be remembered.
+                    session.flow.forget_cursor();
                     self.reopen(context.shared);
                     self.phase = Phase::Resting { until };
                 }

@@ -10,12 +10,12 @@ use crate::{
 };
 
 impl Link {
-    fn confirmed_session(&self) -> Option<&Session> {
-        self.session().filter(|session| session.is_confirmed())
+    fn answered_session(&self) -> Option<&Session> {
+        self.session().filter(|session| session.is_answered())
     }
 
     pub(in crate::engine) fn state(&self, shared: &Shared) -> LinkState {
-        (self.confirmed_session()).map_or(LinkState::Connecting, |session| {
+        (self.answered_session()).map_or(LinkState::Connecting, |session| {
             session.flow.state(&session.sender, shared)
         })
     }

@@ -14,7 +14,7 @@ const BYTES_PER_SECOND: u64 = 256 << 10;
 pub(super) struct Retry {
     /// The refusals in a row.
     attempts: u32,
-    /// The end of the log at the latest of them.
+    /// The position of the state or δ-group that was refused last.
     position: u64,
     /// The link's payload bytes before the latest attempt.
     sent_before: u64,
@@ -57,7 +57,8 @@ impl Retry {
         self.attempts > 0
     }
 
-    /// When to start a new session, given the end of the log. `None` while nothing has changed.
+    /// When to start a new session, given the end of the log. `None` while the log has nothing
+    /// beyond what was refused.
     pub(super) fn deadline(&self, head: u64) -> Option<Duration> {
         self.not_before.filter(|_| head > self.position)
     }

@@ -53,8 +53,8 @@ struct InFlight {
     turn: u64,
     /// `None` once it has been sent twice, when its ack no longer times a round trip.
     sent_at: Option<Duration>,
-    /// It is taken for lost, and is to be sent again.
-    is_due: bool,
+    /// It is to be sent again.
+    is_lost: bool,
     /// The neighbour has it, but cannot acknowledge it before an earlier one.
     has_arrived: bool,
 }
@@ -139,7 +139,7 @@ impl Sender {
         let missing = self
             .in_flight
             .iter()
-            .filter(|sent| !sent.has_arrived && !sent.is_due);
+            .filter(|sent| !sent.has_arrived && !sent.is_lost);
         missing.map(|sent| sent.range.len()).sum()
     }
 
@@ -194,14 +194,14 @@ impl Sender {
         // What is sent again keeps to the window too, or it would overflow the same queue again.
         // But the oldest fragment always may go, since nothing is acknowledged without it.
         let has_window = self.has_window(channel);
-        let index = match self.in_flight.iter().position(|sent| sent.is_due) {
-            Some(due) if has_window || due == 0 => Some(due),
+        let index = match self.in_flight.iter().position(|sent| sent.is_lost) {
+            Some(lost) if has_window || lost == 0 => Some(lost),
             None if has_window => self.split_off(now, channel),
             _ => None,
         };
         // A probe goes behind all that is sent again, so that its answer covers that too.
-        let due = self.in_flight.iter().filter(|sent| sent.is_due).count();
-        let is_probe = (due <= 1 || !has_window) && mem::take(&mut self.is_probe_due);
+        let lost = self.in_flight.iter().filter(|sent| sent.is_lost).count();
+        let is_probe = (lost <= 1 || !has_window) && mem::take(&mut self.is_probe_due);
         self.turns += u64::from(is_probe || index.is_some());
         let mut transmission = Transmission::default();
         if is_probe && channel.has_echo {
@@ -218,7 +218,7 @@ impl Sender {
         if let Some(index) = index {
             let sent = &mut self.in_flight[index];
             sent.turn = self.turns;
-            transmission.is_repeat = mem::take(&mut sent.is_due);
+            transmission.is_repeat = mem::take(&mut sent.is_lost);
             sent.sent_at = sent.sent_at.filter(|_| !transmission.is_repeat);
             transmission.fragment = Some(Fragment {
                 number: self.first + index as u64,
@@ -250,7 +250,7 @@ impl Sender {
             range: start..end,
             turn: 0,
             sent_at: Some(now),
-            is_due: false,
+            is_lost: false,
             has_arrived: false,
         });
         Some(self.in_flight.len() - 1)
@@ -303,7 +303,7 @@ impl Sender {
         for (index, sent) in self.in_flight.iter_mut().enumerate() {
             if !sent.has_arrived && has_arrived(index) {
                 sent.has_arrived = true;
-                sent.is_due = false;
+                sent.is_lost = false;
                 bytes += sent.range.len();
                 if sent.sent_at.is_some() {
                     sent_at = sent.sent_at;
@@ -325,7 +325,7 @@ impl Sender {
     fn resend_before(&mut self, turn: u64) -> bool {
         let mut bytes = 0;
         for sent in &mut self.in_flight {
-            if sent.turn < turn && !sent.has_arrived && !mem::replace(&mut sent.is_due, true) {
+            if sent.turn < turn && !sent.has_arrived && !mem::replace(&mut sent.is_lost, true) {
                 bytes += sent.range.len();
             }
         }
@@ -350,7 +350,7 @@ impl Sender {
             // What something later has overtaken is lost, and needs no probe to show it.
             self.resend_before(self.arrived_turn);
             let oldest = &mut self.in_flight[0];
-            oldest.is_due |= !channel.has_echo || oldest.range.len() <= SMALL;
+            oldest.is_lost |= !channel.has_echo || oldest.range.len() <= SMALL;
             if !channel.has_echo && self.back_off > 1 {
                 self.doubted_before = Some(self.turns + 1);
             }

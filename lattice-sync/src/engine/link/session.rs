@@ -63,7 +63,7 @@ impl Session {
     }
 
     /// Whether the other end is known to have this session too.
-    pub(super) fn is_confirmed(&self) -> bool {
+    pub(super) fn is_answered(&self) -> bool {
         self.flow.format.is_some()
     }
 
@@ -79,7 +79,7 @@ impl Session {
         Channel {
             max_fragment: carrier.max_frame.min(self.flow.their_max_frame) - MAX_HEADER,
             // The neighbour may not have had its link yet when the first frame came.
-            is_reliable: carrier.is_reliable && self.is_confirmed(),
+            is_reliable: carrier.is_reliable && self.is_answered(),
             has_echo: self.flow.format == Some(Format::Two),
         }
     }
@@ -134,7 +134,7 @@ impl Session {
     ) -> Result<bool, FrameError> {
         let in_flight = self.sender.in_flight();
         let position = (self.sender).handle_ack(context.now, packet.ack, packet.notes.echo)?;
-        if !self.is_confirmed() {
+        if !self.is_answered() {
             self.flow.begin(format, context);
         }
         self.flow.acknowledge(position);

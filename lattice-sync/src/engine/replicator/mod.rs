@@ -20,7 +20,7 @@ use super::{
 use crate::{FrameError, codec::CodecError, wire::RootPath};
 
 /// While no link takes them, local writes stay joined together if they have at most this many
-/// pieces. So a counter that is written for hours takes one entry of the log.
+/// pieces. So a counter that is written for hours takes one item of the log.
 const UNSEALED_PIECES: usize = 16;
 
 /// Bytes for a neighbour.
@@ -36,7 +36,7 @@ pub struct Frame {
 pub(crate) struct Replicator {
     shared: Shared,
     /// Boxed, since a map with one entry has room for eleven.
-    links: BTreeMap<PeerId, Box<Neighbour>>,
+    links: BTreeMap<PeerId, Box<LinkRecord>>,
     schedule: Schedule,
     tree: Option<Tree>,
     /// Whether a neighbour's path has changed since the tree was last chosen.
@@ -55,7 +55,7 @@ pub(crate) struct Replicator {
 }
 
 /// A link, and what is kept about it.
-struct Neighbour {
+struct LinkRecord {
     link: Link,
     traffic: Traffic,
     /// The link's deadline and path, as the schedule and the tree know them.
@@ -129,8 +129,8 @@ impl Replicator {
         if !std::mem::replace(&mut self.is_logging, true) {
             self.shared.log = Log::new(self.shared.log.head());
         }
-        let neighbour = self.links.entry(peer).or_insert_with(|| {
-            Box::new(Neighbour {
+        let record = self.links.entry(peer).or_insert_with(|| {
+            Box::new(LinkRecord {
                 link: Link::new(peer, self.rng.fork(), self.shared.config.max_frame_bytes),
                 traffic: Traffic::default(),
                 deadline: None,
@@ -139,9 +139,9 @@ impl Replicator {
                 is_blocked: false,
             })
         });
-        neighbour.is_blocked = false;
+        record.is_blocked = false;
         if let Some(tree) = &self.tree {
-            neighbour.link.set_role(tree.role_for(peer));
+            record.link.set_role(tree.role_for(peer));
         }
         self.shared.links = self.links.len();
         self.change(peer, |link, _| link.resume());
@@ -158,8 +158,8 @@ impl Replicator {
     /// While a link is blocked, no frame is made for it.
     #[cfg(feature = "node")]
     pub(crate) fn set_blocked(&mut self, peer: PeerId, is_blocked: bool) {
-        if let Some(neighbour) = self.links.get_mut(&peer) {
-            neighbour.is_blocked = is_blocked;
+        if let Some(record) = self.links.get_mut(&peer) {
+            record.is_blocked = is_blocked;
             self.schedule.wake(peer);
         }
     }
@@ -195,7 +195,7 @@ impl Replicator {
         let cursors = self
             .links
             .values()
-            .filter_map(|neighbour| neighbour.link.live_cursor());
+            .filter_map(|record| record.link.live_cursor());
         self.shared
             .log
             .trim(bytes, || cursors.min().unwrap_or(u64::MAX));
@@ -208,8 +208,8 @@ impl Replicator {
     pub(crate) fn disconnect(&mut self, peer: PeerId) {
         // A paused link has been remembered, and has no deadline and no path.
         self.pause(peer);
-        if let Some(neighbour) = self.links.remove(&peer) {
-            self.retired += neighbour.traffic;
+        if let Some(record) = self.links.remove(&peer) {
+            self.retired += record.traffic;
         }
         self.schedule.forget(peer);
         self.failures.remove(&peer);
@@ -218,24 +218,23 @@ impl Replicator {
 
     /// Changes a link, which may then have something to send.
     fn change(&mut self, peer: PeerId, change: impl FnOnce(&mut Link, &mut Shared)) {
-        if let Some(neighbour) = self.links.get_mut(&peer) {
-            change(&mut neighbour.link, &mut self.shared);
+        if let Some(record) = self.links.get_mut(&peer) {
+            change(&mut record.link, &mut self.shared);
             self.schedule.wake(peer);
             self.reschedule(peer);
         }
     }
 
     fn reschedule(&mut self, peer: PeerId) {
-        let Some(neighbour) = self.links.get_mut(&peer) else {
+        let Some(record) = self.links.get_mut(&peer) else {
             return;
         };
-        let deadline = neighbour.link.deadline(&self.shared);
-        self.schedule
-            .set_deadline(peer, neighbour.deadline, deadline);
-        neighbour.deadline = deadline;
-        let path = neighbour.link.path();
-        self.is_tree_stale |= path != neighbour.path;
-        neighbour.path = path;
+        let deadline = record.link.deadline(&self.shared);
+        self.schedule.set_deadline(peer, record.deadline, deadline);
+        record.deadline = deadline;
+        let path = record.link.path();
+        self.is_tree_stale |= path != record.path;
+        record.path = path;
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Duration> {
@@ -255,19 +254,19 @@ impl Replicator {
         from: PeerId,
         bytes: &[u8],
     ) -> Result<(), FrameError> {
-        let neighbour = (self.links.get_mut(&from)).ok_or(FrameError::UnknownPeer(from))?;
-        count(&mut neighbour.traffic.bytes_received, bytes.len());
-        neighbour.heard_in = self.shared.sketches.generation;
+        let record = (self.links.get_mut(&from)).ok_or(FrameError::UnknownPeer(from))?;
+        count(&mut record.traffic.bytes_received, bytes.len());
+        record.heard_in = self.shared.sketches.generation;
         let mut context = Context {
             now,
             peer: from,
             shared: &mut self.shared,
             document,
-            traffic: &mut neighbour.traffic,
+            traffic: &mut record.traffic,
             wait: Wait::Nothing,
         };
-        let outcome = neighbour.link.handle_frame(bytes, &mut context);
-        neighbour.traffic.refusals += u64::from(outcome.is_err());
+        let outcome = record.link.handle_frame(bytes, &mut context);
+        record.traffic.refusals += u64::from(outcome.is_err());
         self.schedule.wake(from);
         self.reschedule(from);
         document.sweep();
@@ -331,10 +330,10 @@ impl Replicator {
         if let Some(tree) = self.tree.as_mut().filter(|_| self.is_tree_stale) {
             self.is_tree_stale = false;
             tree.choose(
-                (self.links.iter()).filter_map(|(peer, neighbour)| Some((*peer, neighbour.path?))),
+                (self.links.iter()).filter_map(|(peer, record)| Some((*peer, record.path?))),
             );
-            for (peer, neighbour) in &mut self.links {
-                if neighbour.link.set_role(tree.role_for(*peer)) {
+            for (peer, record) in &mut self.links {
+                if record.link.set_role(tree.role_for(*peer)) {
                     self.schedule.wake(*peer);
                 }
             }
@@ -347,22 +346,22 @@ impl Replicator {
         document: &mut dyn Document,
         now: Duration,
     ) -> Option<Vec<u8>> {
-        let neighbour = self
+        let record = self
             .links
             .get_mut(&peer)
-            .filter(|neighbour| !neighbour.is_blocked)?;
+            .filter(|record| !record.is_blocked)?;
         let mut context = Context {
             now,
             peer,
             shared: &mut self.shared,
             document,
-            traffic: &mut neighbour.traffic,
+            traffic: &mut record.traffic,
             wait: Wait::Nothing,
         };
-        match neighbour.link.poll_frame(&mut context) {
+        match record.link.poll_frame(&mut context) {
             Ok(Some(frame)) => {
-                neighbour.traffic.frames_sent += 1;
-                count(&mut neighbour.traffic.bytes_sent, frame.len());
+                record.traffic.frames_sent += 1;
+                count(&mut record.traffic.bytes_sent, frame.len());
                 return Some(frame);
             }
             Ok(None) => self.schedule.wait(peer, context.wait),
@@ -379,13 +378,10 @@ impl Replicator {
     /// catch-up. Otherwise each that went away could keep a snapshot of its own alive.
     fn release_old_snapshots(&mut self) {
         let generation = self.shared.sketches.generation;
-        let is_stale = |neighbour: &Neighbour| {
-            neighbour.heard_in + 2 < generation && neighbour.link.keeps_large_value()
+        let is_stale = |record: &LinkRecord| {
+            record.heard_in + 2 < generation && record.link.keeps_large_value()
         };
-        let stale = self
-            .links
-            .iter()
-            .filter(|(_, neighbour)| is_stale(neighbour));
+        let stale = self.links.iter().filter(|(_, record)| is_stale(record));
         for peer in stale.map(|(peer, _)| *peer).collect::<Vec<_>>() {
             self.change(peer, Link::reopen);
         }

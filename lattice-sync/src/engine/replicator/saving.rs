@@ -12,8 +12,8 @@ impl Replicator {
     pub(crate) fn cursors(&mut self, document: &mut dyn Document, tail_limit: usize) -> Cursors {
         let shared = &mut self.shared;
         shared.seal(document);
-        for neighbour in self.links.values() {
-            neighbour.link.remember(shared);
+        for record in self.links.values() {
+            record.link.remember(shared);
         }
         let neighbours = shared.neighbours.all();
         let log = &shared.log;
@@ -26,8 +26,7 @@ impl Replicator {
             .filter_map(|(_, positions)| positions.confirmed);
         let mut tail_start = behind.filter(fits).min().unwrap_or(log.head());
         // Joined, so that what has been removed since is not saved.
-        let deltas =
-            (log.after(tail_start)).filter_map(|entry| Some(&*entry.delta.as_ref()?.bytes));
+        let deltas = (log.after(tail_start)).filter_map(|item| Some(&*item.delta.as_ref()?.bytes));
         let tail = join_all(deltas, document).and_then(|tail| document.encode(&tail));
         if tail.is_err() {
             tail_start = log.head();

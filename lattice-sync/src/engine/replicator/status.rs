@@ -37,26 +37,26 @@ impl Replicator {
 
     /// `unsealed` counts the irreducibles of the writes that are not yet in the log.
     pub(crate) fn link(&self, peer: PeerId, unsealed: usize) -> Option<LinkStatus> {
-        let neighbour = self.links.get(&peer)?;
+        let record = self.links.get(&peer)?;
         let (state, confirmed_version) = self.progress(peer)?;
-        let owed = neighbour.link.owed_entries(&self.shared, unsealed);
-        let mut traffic = neighbour.traffic;
+        let owed = record.link.owed_entries(&self.shared, unsealed);
+        let mut traffic = record.traffic;
         // The link itself finds out only when the neighbour answers again.
         traffic.overflows += u64::from(owed.is_none() && state != LinkState::Spare);
         Some(LinkStatus {
             state,
             confirmed_version,
             buffered_entries: owed.filter(|_| state != LinkState::Spare).unwrap_or(0),
-            outgoing_bytes: neighbour.link.outgoing_bytes(),
-            incoming_bytes: neighbour.link.incoming_bytes(),
-            replica_id: neighbour.link.writer(),
+            outgoing_bytes: record.link.outgoing_bytes(),
+            incoming_bytes: record.link.incoming_bytes(),
+            replica_id: record.link.writer(),
             traffic,
         })
     }
 
     /// The traffic of every link so far, also of those that have been dropped.
     pub(crate) fn traffic_in_all(&self) -> Traffic {
-        let present = self.links.values().map(|neighbour| neighbour.traffic);
+        let present = self.links.values().map(|record| record.traffic);
         present.chain([self.retired]).sum()
     }
 }
@@ -69,17 +69,17 @@ impl Replicator {
 
     /// Whether this replica has what `peer` had when the two met.
     pub(crate) fn has_past_of(&self, peer: PeerId) -> bool {
-        (self.links.get(&peer)).is_some_and(|neighbour| neighbour.link.has_their_past())
+        (self.links.get(&peer)).is_some_and(|record| record.link.has_their_past())
     }
 
     /// Whether the gate has stopped a state from `peer` in their present session.
     pub(crate) fn has_denied(&self, peer: PeerId) -> bool {
-        (self.links.get(&peer)).is_some_and(|neighbour| neighbour.link.has_denied())
+        (self.links.get(&peer)).is_some_and(|record| record.link.has_denied())
     }
 
     /// Whether dropping the link would throw away much that has been sent.
     pub(crate) fn is_in_transfer(&self, peer: PeerId) -> bool {
-        (self.links.get(&peer)).is_some_and(|neighbour| neighbour.link.is_in_transfer())
+        (self.links.get(&peer)).is_some_and(|record| record.link.is_in_transfer())
     }
 
     /// When a `poll_frame` would free memory. It is no deadline of the protocol's.

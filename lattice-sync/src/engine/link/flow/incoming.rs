@@ -52,7 +52,7 @@ impl Flow {
         self.held = self.held.max(position);
     }
 
-    /// After an error the state is as it was.
+    /// After an error the document's state is as it was, and no further message is handled.
     pub(in crate::engine::link) fn handle(
         &mut self,
         bytes: &[u8],
@@ -77,7 +77,7 @@ impl Flow {
                 self.resume(resume, context)
             }
             Message::Hello(_) | Message::Resume(_) => return Err(OUT_OF_TURN),
-            _ if self.stage != Stage::Settled => return Err(OUT_OF_TURN),
+            _ if self.stage != Stage::Streaming => return Err(OUT_OF_TURN),
             _ if format == Format::Two && self.their_hello.is_none() => return Err(OUT_OF_TURN),
             Message::WantHead => self.reunion.owed += 1,
             Message::Head(position) => {
@@ -104,8 +104,8 @@ impl Flow {
             catch_up.meet(hello.incarnation);
         }
         // If either end has met nobody, there is nothing to remember, and a catch-up follows.
-        if hello.is_stranger || self.stage == Stage::Settled {
-            self.stage = Stage::Settled;
+        if hello.is_stranger || self.stage == Stage::Streaming {
+            self.stage = Stage::Streaming;
             return;
         }
         let neighbours = &context.shared.neighbours;
@@ -142,7 +142,7 @@ impl Flow {
         };
         self.acked = self.acked.max(claimed);
         self.backlog.cursor = self.acked;
-        self.stage = Stage::Settled;
+        self.stage = Stage::Streaming;
     }
 
     fn advance_catch_up(
@@ -179,17 +179,17 @@ impl Flow {
             return Err(FrameError::GroupTooLarge { limit });
         }
         let staged = self.staged.take();
-        let value = context.document.decode(bytes).map_err(FrameError::Decode)?;
+        let mut value = context.document.decode(bytes).map_err(FrameError::Decode)?;
         let staged_bytes = staged.as_ref().map_or(0, |staged| staged.bytes);
-        let (mut value, mut size) = match context.admit(&value, bytes.len(), staged_bytes) {
-            Ok(new) => new.unwrap_or((value, bytes.len())),
+        let mut size = match context.admit(&value, bytes.len(), staged_bytes) {
+            Ok(size) => size,
             Err(denial) => {
-                self.finish_one_way(message, &value, context);
+                self.go_one_way(message, &value, context);
                 return Err(denial);
             }
         };
         // Only then are these bytes the encoding of the group, which the log can keep as they are.
-        let is_whole = staged.is_none() && size == bytes.len();
+        let is_whole = staged.is_none();
         if let Some(staged) = staged {
             value = context.document.join(staged.value, &value);
             size = size.saturating_add(staged.bytes);
@@ -219,11 +219,12 @@ impl Flow {
         Ok(())
     }
 
-    /// The neighbour may not add `state`, but it may still read. So the catch-up takes its next step as if the
-    /// state had been joined.
-    fn finish_one_way(&mut self, step: Message, state: &Value, context: &mut Context<'_>) {
-        self.has_denied = true;
-        if self.advance_catch_up(step, Some(state), context).is_ok() {
+    /// The neighbour may not add `state`, but it may still read. If `message` is the next step of a catch-up,
+    /// that goes on as if the state had been joined, so that the neighbour gets only what it lacks. After any
+    /// other message, `outgoing` gives the catch-up up.
+    fn go_one_way(&mut self, message: Message, state: &Value, context: &mut Context<'_>) {
+        self.is_one_way = true;
+        if self.advance_catch_up(message, Some(state), context).is_ok() {
             self.end_catch_up_if_done(context.shared, context.peer);
         }
     }

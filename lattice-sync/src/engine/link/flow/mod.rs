@@ -3,10 +3,12 @@
 //!
 //! Each direction of a link follows the sender's log. A session first finds where in that log the other end
 //! stands: by `Hello` and `Resume` if either end remembers, and otherwise by a catch-up. From that *cursor* on,
-//! δ-groups follow. Three positions of this end's log say how far that has got:
+//! δ-groups follow. Four positions of this end's log say how far that has got:
 //!
 //! - the cursor: the neighbour has been given all up to here, though some may still be on its way;
 //! - `acked`: it has acknowledged all up to here;
+//! - *confirmed*: `acked`, or the cursor while nothing is on its way. This one outlives the session, so a
+//!   message that has a position is never dropped unless the cursor is too;
 //! - `told`: it has been told that it holds all up to here, so that it can name that in a later `Resume`.
 //!
 //! `held` is the same as `told` for the other direction.
@@ -57,11 +59,11 @@ pub(super) struct Flow {
     catch_up: Option<CatchUp>,
     /// The start of a catch-up that this end is yet to answer.
     their_summary: Option<Summary>,
-    /// How many have started in this session, and whether one has ended.
+    /// How many catch-ups have started in this session, and whether one has ended.
     catch_ups: u64,
     has_caught_up: bool,
     /// Whether the gate has kept out a state of the neighbour's. Nothing more of it arrives in this session.
-    has_denied: bool,
+    is_one_way: bool,
     /// Messages that wait for room.
     outbox: VecDeque<Outgoing>,
     /// The parts that have arrived of a state that is not yet whole.
@@ -76,7 +78,7 @@ pub(super) struct Flow {
     /// When either end last named a new role.
     role_changed_at: Duration,
     /// When a catch-up that waits for the tree to settle looks again.
-    settled_at: Option<Duration>,
+    tree_calm_at: Option<Duration>,
 }
 
 /// How far the two ends are in finding out where their logs stand.
@@ -86,7 +88,7 @@ enum Stage {
     AwaitHello,
     AwaitResume,
     /// The cursor is known, or only a catch-up can find it.
-    Settled,
+    Streaming,
 }
 
 /// A session outlasts a lost connection, so each end asks again where the other's log ends.
@@ -143,7 +145,7 @@ impl Flow {
             their_summary: None,
             catch_ups: 0,
             has_caught_up: false,
-            has_denied: false,
+            is_one_way: false,
             outbox: VecDeque::new(),
             staged: None,
             my_role,
@@ -151,7 +153,7 @@ impl Flow {
             their_role: None,
             was_spare: false,
             role_changed_at: Duration::ZERO,
-            settled_at: None,
+            tree_calm_at: None,
         }
     }
 
@@ -275,14 +277,20 @@ impl Flow {
     }
 
     pub(super) fn deadline(&self) -> Option<Duration> {
-        (self.catch_up.as_ref()).map_or(self.settled_at, CatchUp::deadline)
+        (self.catch_up.as_ref()).map_or(self.tree_calm_at, CatchUp::deadline)
     }
 
     pub(super) fn handle_timeout(&mut self, now: Duration) {
-        self.settled_at.take_if(|at| *at <= now);
+        self.tree_calm_at.take_if(|at| *at <= now);
         if let Some(catch_up) = &mut self.catch_up {
             catch_up.handle_timeout(now);
         }
+    }
+
+    /// After this, only what the neighbour has acknowledged counts as confirmed.
+    pub(super) fn forget_cursor(&mut self) {
+        self.backlog.cursor = None;
+        self.backlog.forget_heard();
     }
 
     pub(super) fn pause(&mut self) {
@@ -294,10 +302,11 @@ impl Flow {
         self.reunion.is_ask_due = self.format == Some(Format::Two);
     }
 
-    /// Both ends hold each other's snapshots, or will once what is in the outbox has arrived.
+    /// The neighbour holds this end's snapshot, or will once the outbox has arrived. This end holds the
+    /// neighbour's, unless the gate has kept it out.
     fn end_catch_up_if_done(&mut self, shared: &mut Shared, peer: PeerId) {
         if let Some(done) = self.catch_up.take_if(|running| running.is_done()) {
-            if !self.has_denied {
+            if !self.is_one_way {
                 self.held = self.held.max(Some(done.their_position()));
             }
             self.told = self.told.max(Some(done.position()));

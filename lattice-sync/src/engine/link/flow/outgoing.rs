@@ -25,13 +25,15 @@ const FULL_GROUP: usize = 64 << 10;
 /// The neighbour at a spare link gets the δs another way. If more than this has passed when the link
 /// joins the tree, a catch-up is cheaper than sending it all again.
 const SPARE_BACKLOG: usize = 16 << 10;
+/// A catch-up of up to this much costs too little to wait for the tree.
+const SMALL_STATE: usize = 16 << 10;
 
 impl Flow {
     /// Starts the exchange, now that the neighbour has shown which format it speaks.
     pub(in crate::engine::link) fn begin(&mut self, format: Format, context: &mut Context<'_>) {
         self.format = Some(format);
         if format == Format::One {
-            self.stage = Stage::Settled;
+            self.stage = Stage::Streaming;
             return;
         }
         let shared = &context.shared;
@@ -46,7 +48,7 @@ impl Flow {
         };
         self.met_at = Some(hello.position);
         self.stage = match hello.is_stranger {
-            true => Stage::Settled,
+            true => Stage::Streaming,
             false => Stage::AwaitHello,
         };
         self.outbox.push_back(Message::Hello(hello).into());
@@ -84,10 +86,13 @@ impl Flow {
             self.outbox.push_front(message.into());
         }
         // Messages are made only when the outbox is empty, so that each holds all that has happened so far.
-        if self.outbox.is_empty() && self.stage == Stage::Settled {
+        if self.outbox.is_empty() && self.stage == Stage::Streaming {
             self.queue_reunion(context.shared.log.head());
         }
-        if self.outbox.is_empty() && self.stage == Stage::Settled {
+        if self.outbox.is_empty() && self.stage == Stage::Streaming {
+            if self.is_one_way {
+                self.give_up_catch_up();
+            }
             if !self.is_catching_up() {
                 self.queue_delta(sender, is_retry, context)?;
             }
@@ -171,6 +176,7 @@ impl Flow {
             if sender.in_flight() >= GROUPS_IN_FLIGHT && self.backlog.bytes(log) < FULL_GROUP {
                 return Ok(());
             }
+            // Keep what the cursor confirms now, before a new offer hides it.
             self.acked = self.confirmed(sender);
             match self
                 .backlog
@@ -206,8 +212,35 @@ impl Flow {
     /// Without a cursor, no δ-group is sent until a catch-up has set one.
     fn lose_cursor(&mut self, sender: &Sender) {
         self.acked = self.confirmed(sender);
-        self.backlog.cursor = None;
-        self.backlog.forget_heard();
+        self.forget_cursor();
+    }
+
+    /// After a denial nothing more of the neighbour's arrives, so a catch-up that needs its answer would never
+    /// end. The neighbour may still read: it gets the log from what it has acknowledged.
+    fn give_up_catch_up(&mut self) {
+        self.their_summary = None;
+        if self
+            .catch_up
+            .take_if(|running| !running.needs_no_answer())
+            .is_some()
+        {
+            self.backlog.cursor = self.acked;
+        }
+    }
+
+    /// Finds a cursor with no help from the neighbour, by sending all of a snapshot as one δ-group.
+    fn queue_snapshot(&mut self, context: &mut Context<'_>) -> Result<(), CodecError> {
+        let sketch = context.recent_sketch()?;
+        let transfer = Transfer::new(&sketch.snapshot, self.part_limit(), context.document)?;
+        let position = Some(sketch.position);
+        self.backlog.cursor = position;
+        self.told = position;
+        self.outbox.push_back(Outgoing {
+            message: Message::Delta { position },
+            state: Some(transfer),
+            position,
+        });
+        Ok(())
     }
 
     /// Starts a catch-up if this end has no cursor, or if the neighbour has started one. Its snapshot takes
@@ -218,16 +251,19 @@ impl Flow {
         is_retry: bool,
         context: &mut Context<'_>,
     ) -> Result<(), CodecError> {
-        // Waiting for the acks means that no snapshot is taken for a neighbour that is away.
-        let is_present = self.oldest_offer(sender).is_none();
-        let is_needed = self.backlog.cursor.is_none() && is_present && !self.is_spare();
+        // A neighbour that is away leaves its last δ-group unacknowledged, so no snapshot is taken for it.
+        let has_acked_all = self.oldest_offer(sender).is_none();
+        let is_needed = self.backlog.cursor.is_none() && has_acked_all && !self.is_spare();
         if self.catch_up.is_some() || !(is_needed || self.their_summary.is_some()) {
             return Ok(());
+        }
+        if self.is_one_way {
+            return self.queue_snapshot(context);
         }
         if self.their_summary.is_none() && self.awaits_tree(sender, context)? {
             return Ok(());
         }
-        self.settled_at = None;
+        self.tree_calm_at = None;
         self.lose_cursor(sender);
         let terms = Terms {
             my_token: self.my_token,
@@ -271,11 +307,11 @@ impl Flow {
             .round_trip()
             .saturating_mul(4)
             .clamp(heartbeat / 10, heartbeat);
-        let settled_at = self.role_changed_at.saturating_add(calm);
-        let waits = context.now < settled_at
-            && (self.settled_at.is_some()
-                || context.recent_sketch()?.snapshot.bytes > SPARE_BACKLOG);
-        self.settled_at = waits.then_some(settled_at);
+        let tree_calm_at = self.role_changed_at.saturating_add(calm);
+        let waits = context.now < tree_calm_at
+            && (self.tree_calm_at.is_some()
+                || context.recent_sketch()?.snapshot.bytes > SMALL_STATE);
+        self.tree_calm_at = waits.then_some(tree_calm_at);
         Ok(waits)
     }
 

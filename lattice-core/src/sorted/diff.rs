@@ -1,16 +1,18 @@
-//! Comparing and merging two maps at the cost of what they do not share.
+//! Comparing and merging two maps, mostly at the cost of what they do not share.
+//!
+//! Every comparison is one walk, [`SortedMap::visit_unshared`]. The `_against` methods only adapt a
+//! closure to it.
 
-use core::ops::ControlFlow;
+use core::cmp::Ordering;
 
 use super::{
     SortedMap,
     build::Builder,
-    tree::{EditKind, Mark, Tree, VisitPair},
+    tree::{EditKind, Mark, Position, Tree, VisitPair},
 };
 
 impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
-    /// Whether `holds` is true of each entry, with `other`'s value for its key. Entries come in order.
-    /// One that `other` shares, and so has too, may be left out.
+    /// Whether `holds` is true of all that [`visit_unshared`](Self::visit_unshared) visits.
     #[inline]
     pub(crate) fn all_against(
         &self,
@@ -18,19 +20,6 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         mut holds: impl FnMut(&K, &V, Option<&V>) -> bool,
     ) -> bool {
         self.visit_unshared(other, &mut holds)
-    }
-
-    /// As [`all_against`](Self::all_against), until `visit` breaks.
-    #[inline]
-    pub(crate) fn against(
-        &self,
-        other: &Self,
-        mut visit: impl FnMut(&K, &V, Option<&V>) -> ControlFlow<()>,
-    ) -> ControlFlow<()> {
-        self.try_against(other, |key, value, theirs| {
-            visit(key, value, theirs).continue_value().ok_or(())
-        })
-        .map_or(ControlFlow::Break(()), ControlFlow::Continue)
     }
 
     /// As [`all_against`](Self::all_against), until `check` fails.
@@ -57,7 +46,8 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         });
     }
 
-    /// [`all_against`](Self::all_against), compiled once for all its callers.
+    /// Visits the entries in order, each with `other`'s value for its key, and returns whether `visit`
+    /// let it reach the end. An entry that `other` shares, and so has too, may be left out.
     #[inline]
     pub(crate) fn visit_unshared(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
         // A mutation leaves most maps of a state untouched, and those need no call.
@@ -68,11 +58,59 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     fn visit_differing(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
         let is_same_base = self.base.is_same(&other.base);
         match (self.edits.is_empty(), other.edits.is_empty()) {
-            (true, true) => self.base.against(&other.base, visit),
+            (true, true) => self.base.visit_unshared(&other.base, visit),
             // A draft and its origin differ by exactly the draft's edits.
             (false, true) if is_same_base => self.visit_edits(Side::Draft, visit),
             (true, false) if is_same_base => other.visit_edits(Side::Origin, visit),
-            _ => (self.settled().base).against(&other.settled().base, visit),
+            _ if is_same_base => self.visit_unshared_edits(other, visit),
+            // A δ against a busy draft.
+            _ if self.len <= other.edits.rough_len() => self.visit_all(other, visit),
+            // A large map and a draft of another. This costs O(log n) for each edit, shared or not.
+            _ => (self.settled().base).visit_unshared(&other.settled().base, visit),
+        }
+    }
+
+    #[cold]
+    fn visit_all(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
+        for (key, value) in self.iter() {
+            if !visit(key, value, other.get(key)) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// For two drafts of one base, which can differ only under the keys that either has edited. If one
+    /// was drafted from the other, their overlays share most nodes.
+    #[cold]
+    fn visit_unshared_edits(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
+        let mut mine = self.edits.iter();
+        let mut theirs = other.edits.iter();
+        loop {
+            if mine.skip_shared(Position::END, &mut theirs, Position::END) {
+                continue;
+            }
+            let (key, order) = match (mine.first_key(), theirs.first_key()) {
+                (None, None) => return true,
+                (Some(key), None) => (key, Ordering::Less),
+                (None, Some(key)) => (key, Ordering::Greater),
+                (Some(my_key), Some(their_key)) => match my_key.cmp(their_key) {
+                    Ordering::Greater => (their_key, Ordering::Greater),
+                    order => (my_key, order),
+                },
+            };
+            // A key that both have edited is taken from both.
+            if order.is_le() {
+                mine.pop_first();
+            }
+            if order.is_ge() {
+                theirs.pop_first();
+            }
+            if let Some((key, value)) = self.get_key_value(key)
+                && !visit(key, value, other.get(key))
+            {
+                return false;
+            }
         }
     }
 
@@ -99,14 +137,17 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         side: Side,
         visit: VisitPair<'_, K, V>,
     ) -> bool {
-        let (mine, theirs) = match (side, mark.kind) {
-            (Side::Draft, EditKind::Removed) | (Side::Origin, EditKind::Added) => return true,
-            (Side::Draft, EditKind::Added) => (edited, None),
-            (Side::Draft, EditKind::Replaced) => (edited, Some(self.base.value(mark.at))),
-            (Side::Origin, EditKind::Replaced) => (self.base.value(mark.at), Some(edited)),
-            (Side::Origin, EditKind::Removed) => (self.base.value(mark.at), None),
-        };
-        visit(key, mine, theirs)
+        if !mark.is_in_base() {
+            return matches!(side, Side::Origin) || visit(key, edited, None);
+        }
+        let (base_key, original) = self.base.at(mark.at);
+        match (side, mark.kind) {
+            (Side::Origin, EditKind::Removed) => visit(base_key, original, None),
+            (Side::Origin, _) => visit(base_key, original, Some(edited)),
+            (Side::Draft, EditKind::Removed) => true,
+            (Side::Draft, EditKind::Replaced) => visit(base_key, edited, Some(original)),
+            (Side::Draft, _) => visit(key, edited, Some(original)),
+        }
     }
 
     /// The edit of a draft of `origin` that has made just one, as most do.
@@ -131,7 +172,8 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     /// As [`minus`](Self::minus), for values that are either new as a whole or not at all.
     #[inline]
     pub(crate) fn minus_whole(&self, other: &Self, is_new: impl Fn(&V, &V) -> bool) -> Self {
-        // Fast path: the draft replaced one value by a new one, so its overlay is the δ.
+        // Fast path: the draft replaced one value by a new one, so its overlay is the δ. An overlay of one
+        // entry can serve as a base, for which its mark is only a hint.
         if let Some((_, value, mark)) = self.sole_edit(other)
             && let EditKind::Replaced = mark.kind
             && is_new(value, self.base.value(mark.at))
@@ -151,11 +193,14 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         // which spares the join into the state a search.
         if let Some((key, value, mark)) = self.sole_edit(other) {
             let delta = match mark.kind {
+                // As in `minus_whole`, the overlay itself will do.
                 EditKind::Added => self.edits.clone(),
-                EditKind::Replaced => match beyond(value, self.base.value(mark.at)) {
-                    Some(new) => Tree::one_marked((key.clone(), new), mark),
-                    None => return Self::new(),
-                },
+                EditKind::Replaced | EditKind::Reinserted => {
+                    match beyond(value, self.base.value(mark.at)) {
+                        Some(new) => Tree::one_marked((key.clone(), new), mark),
+                        None => return Self::new(),
+                    }
+                }
                 EditKind::Removed => return Self::new(),
             };
             return Self::plain(delta, 1);
@@ -220,7 +265,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         } else if other.edits.is_empty() {
             self.settle();
             if !self.base.is_same(&other.base) {
-                self.len += self.base.merge(&other.base, meet);
+                self.base.merge(&other.base, &mut self.len, meet);
             }
         } else {
             self.merge(&other.settled(), meet);

@@ -34,7 +34,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     where
         K: Borrow<Q>,
     {
-        let is_drafting = self.is_drafting();
+        let is_drafting = self.draft_or_settle();
         let mut edit_at = Position::START;
         if !self.edits.is_empty() {
             let edit;
@@ -62,7 +62,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
     /// The last entry whose key is not above `key`.
     #[inline]
     pub(crate) fn floor_entry(&mut self, key: &K) -> Option<Entry<'_, K, V>> {
-        if self.is_drafting() {
+        if self.draft_or_settle() {
             let (key, _) = self.floor(key)?;
             return Some(self.entry(&key.clone()));
         }
@@ -74,9 +74,9 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         })
     }
 
-    /// Whether a write goes to the overlay. If not, there is none afterwards.
+    /// Returns `true` if a write goes to the overlay. Otherwise it settles the overlay, if there is one.
     #[inline]
-    fn is_drafting(&mut self) -> bool {
+    fn draft_or_settle(&mut self) -> bool {
         // A draft that has outlived its origin has no one to be compared with.
         let is_drafting = self.draft_value.is_some() && self.base.is_shared();
         if !is_drafting {
@@ -99,7 +99,7 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
         }
         let (key, value) = match self.key_at {
             KeyAt::Base { at } | KeyAt::Unedited { at, .. } => self.map.base.at(at),
-            KeyAt::Edited { edit_at } => self.map.edits.at(edit_at),
+            KeyAt::Edited { edit_at } => return self.map.edited_entry(edit_at),
         };
         Some((key, value))
     }
@@ -133,8 +133,11 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
         self.map.edits.value_mut(edit_at)
     }
 
-    /// Runs `edit` on the value, which must exist. If `belongs` is then false of it, even after a
-    /// panic, `evict` gets the entry. `key` is the one that was searched for, and saves a draft a copy.
+    /// Runs `edit` on the value, which must exist.
+    ///
+    /// An edit can leave a value that this map may not hold, such as ⊥. `belongs` tells, and `evict`
+    /// then gets the entry to take it out, even after a panic in `edit`. `key` is the one that was
+    /// searched for, and saves a draft a copy.
     #[inline]
     pub(crate) fn update<R>(
         self,
@@ -175,11 +178,12 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
                 };
                 self.record((key, value), kind);
             }
+            KeyAt::Edited { edit_at } if self.is_occupied => {
+                *self.map.edits.value_mut(edit_at) = value
+            }
             KeyAt::Edited { edit_at } => {
-                if !self.is_occupied {
-                    self.map.edits.set_kind(edit_at, EditKind::Replaced);
-                }
-                *self.map.edits.value_mut(edit_at) = value;
+                self.map.edits.set_kind(edit_at, EditKind::Reinserted);
+                *self.map.edits.at_mut(edit_at) = (key, value);
             }
         }
         self.map.len += usize::from(!self.is_occupied);

@@ -2,7 +2,7 @@
 
 use core::iter::FusedIterator;
 
-use super::tree::{Position, Span};
+use super::tree::{Mark, Position, Span};
 
 /// A base and its edits, merged by position, so that it needs no `Ord`.
 pub(crate) struct Iter<'a, K, V> {
@@ -28,12 +28,14 @@ impl<'a, K, V> Iter<'a, K, V> {
             if mark.at > self.base.first() {
                 break;
             }
-            if mark.is_in_base() {
-                self.base.pop_first();
-            }
-            let entry = self.edits.pop_first();
+            let original = if mark.is_in_base() {
+                self.base.pop_first()
+            } else {
+                None
+            };
+            let edit = self.edits.pop_first();
             if !mark.is_removal() {
-                return entry;
+                return edited(original, edit, mark);
             }
         }
         self.base.pop_first()
@@ -45,6 +47,19 @@ impl<'a, K, V> Iter<'a, K, V> {
             Position::END => Position::END,
             edit_at => self.edits.mark(edit_at).at,
         }
+    }
+}
+
+/// What a reader sees of an edit that is no removal.
+#[inline]
+fn edited<'a, K, V>(
+    original: Option<(&'a K, &'a V)>,
+    edit: Option<(&'a K, &'a V)>,
+    mark: Mark,
+) -> Option<(&'a K, &'a V)> {
+    match (original, edit) {
+        (Some((key, _)), Some((_, value))) if mark.keeps_base_key() => Some((key, value)),
+        _ => edit,
     }
 }
 
@@ -77,12 +92,14 @@ impl<K, V> DoubleEndedIterator for Iter<'_, K, V> {
             {
                 break;
             }
-            if mark.is_in_base() {
-                self.base.pop_last();
-            }
-            let entry = self.edits.pop_last();
+            let original = if mark.is_in_base() {
+                self.base.pop_last()
+            } else {
+                None
+            };
+            let edit = self.edits.pop_last();
             if !mark.is_removal() {
-                return entry;
+                return edited(original, edit, mark);
             }
         }
         self.base.pop_last()

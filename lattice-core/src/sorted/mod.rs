@@ -4,9 +4,14 @@
 //! keeps its edits in a second, small tree, its *overlay*. So a draft and its origin differ by exactly those
 //! edits, and once the draft is dropped the origin is again the only owner of its nodes.
 //!
-//! The edits are *settled*, written to a copy of the base's paths, when they would slow things down:
-//! when reads would have to step over many removals, and at the first write to a clone of a draft,
-//! which may have become a state of its own.
+//! The edits are *settled*, written to a copy of the base's paths:
+//! - at a removal from a draft with over 16 edits, since reads step over removals one by one;
+//! - at the first write to a clone of a draft, which may have become a state of its own;
+//! - at the first write to a draft that has outlived its origin;
+//! - before a merge into the draft, which works on one tree.
+//!
+//! Keys can be equal and yet differ. As in a `BTreeMap`, an insert keeps the key that is there, and
+//! an insert after a removal brings its own. That holds in a draft too, and after settling.
 
 mod build;
 mod diff;
@@ -22,8 +27,8 @@ use core::{borrow::Borrow, mem, ops::RangeBounds};
 pub(crate) use build::{Builder, count_ascending, sort_and_combine};
 pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
-use tree::Tree;
 pub(crate) use tree::VisitPair;
+use tree::{EditKind, Position, Tree};
 
 pub(crate) struct SortedMap<K, V> {
     base: Tree<K, V>,
@@ -82,7 +87,7 @@ impl<K, V> SortedMap<K, V> {
         self.base.is_same(&other.base) && self.edits.is_same(&other.edits)
     }
 
-    /// Whether `draft` is this map, but for the edits in its overlay.
+    /// If true, `draft` differs from this map at most by the edits in its overlay. False proves nothing.
     #[inline]
     pub(crate) fn is_origin_of(&self, draft: &Self) -> bool {
         self.base.is_same(&draft.base) && (self.edits.is_empty() || self.is_same(draft))
@@ -94,12 +99,9 @@ impl<K, V> SortedMap<K, V> {
         K: Borrow<Q>,
     {
         if !self.edits.is_empty()
-            && let (edit_at, Some((key, value))) = self.edits.search(key)
+            && let (edit_at, Some(_)) = self.edits.search(key)
         {
-            if self.edits.mark(edit_at).is_removal() {
-                return None;
-            }
-            return Some((key, value));
+            return self.edited_entry(edit_at);
         }
         match self.base.search(key) {
             (_, Some((key, value))) => Some((key, value)),
@@ -118,14 +120,18 @@ impl<K, V> SortedMap<K, V> {
         }
     }
 
-    /// Whether an insert would keep an older key that equals `key`: one that is here, or one that a
-    /// draft has removed.
-    pub(crate) fn stores_key(&self, key: &K) -> bool
-    where
-        K: Ord,
-    {
-        matches!(self.edits.search(key), (_, Some(_)))
-            || matches!(self.base.search(key), (_, Some(_)))
+    /// What a reader sees of the overlay's entry at `edit_at`.
+    fn edited_entry(&self, edit_at: Position) -> Option<(&K, &V)> {
+        let (key, value) = self.edits.at(edit_at);
+        let mark = self.edits.mark(edit_at);
+        match mark.kind {
+            EditKind::Added | EditKind::Reinserted => Some((key, value)),
+            EditKind::Replaced => {
+                let (key, _) = self.base.at(mark.at);
+                Some((key, value))
+            }
+            EditKind::Removed => None,
+        }
     }
 
     /// The entry of a map that has exactly one, as most δs do.
@@ -212,11 +218,12 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         while let Some((key, value, mark)) = edits.pop_edit() {
             // The marks' positions are of no use, since each write may shift them.
             let (at, found) = self.base.search(key);
-            match (found, mark.is_removal()) {
-                (Some(_), false) => *self.base.value_mut(at) = value.clone(),
-                (Some(_), true) => _ = self.base.remove(at),
-                (None, false) => _ = self.base.insert(at, (key.clone(), value.clone()), None),
-                (None, true) => {}
+            match (found, mark.kind) {
+                (Some(_), EditKind::Removed) => _ = self.base.remove(at),
+                (Some(_), EditKind::Replaced) => *self.base.value_mut(at) = value.clone(),
+                (Some(_), _) => *self.base.at_mut(at) = (key.clone(), value.clone()),
+                (None, EditKind::Removed) => {}
+                (None, _) => _ = self.base.insert(at, (key.clone(), value.clone()), None),
             }
         }
     }

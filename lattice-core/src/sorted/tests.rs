@@ -1,7 +1,7 @@
 //! The sorted map against `BTreeMap`, under random edits, clones and drafts of one another.
 
 use alloc::{collections::BTreeMap, vec, vec::Vec};
-use core::ops::Bound;
+use core::{cell::Cell, cmp::Ordering, ops::Bound};
 
 use fastrand::Rng;
 
@@ -242,4 +242,124 @@ fn the_values_of_a_repeated_key_are_combined_in_their_order() {
     ] {
         assert_eq!(entries(&map), [(1, 14), (2, 5), (3, 236)]);
     }
+}
+
+/// A key with a tag that its order ignores, and a count of its comparisons.
+#[derive(Clone, Copy)]
+struct Probe<'a> {
+    key: u16,
+    tag: u32,
+    comparisons: &'a Cell<usize>,
+}
+
+impl Ord for Probe<'_> {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.comparisons.update(|count| count + 1);
+        self.key.cmp(&other.key)
+    }
+}
+
+impl PartialOrd for Probe<'_> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Probe<'_> {
+    fn eq(&self, other: &Self) -> bool {
+        self.key == other.key
+    }
+}
+
+impl Eq for Probe<'_> {}
+
+#[test]
+#[expect(clippy::mutable_key_type, reason = "the order ignores the count")]
+fn a_draft_keeps_the_keys_that_a_plain_map_keeps() {
+    let comparisons = &Cell::new(0);
+    let probe = |key, tag| Probe {
+        key,
+        tag,
+        comparisons,
+    };
+    let tags = |map: &SortedMap<Probe<'_>, u32>| Vec::from_iter(map.iter().map(|(key, _)| key.tag));
+    let mut rng = Rng::with_seed(3);
+    for _ in 0..300 {
+        let mut model: BTreeMap<_, _> = (0..5).map(|key| (probe(key, 0), 0)).collect();
+        let origin = SortedMap::from_sorted(model.clone().into_iter().collect());
+        let mut draft = origin.draft(u32::clone);
+        for tag in 1..12 {
+            let key = probe(rng.u16(..7), tag);
+            if rng.bool() {
+                draft.insert(key, tag);
+                model.insert(key, tag);
+            } else {
+                assert_eq!(draft.remove(&key), model.remove(&key));
+            }
+            let expected = Vec::from_iter(model.keys().map(|key| key.tag));
+            assert_eq!(tags(&draft), expected);
+            assert!(
+                draft
+                    .iter()
+                    .rev()
+                    .map(|(key, _)| key.tag)
+                    .eq(expected.iter().rev().copied())
+            );
+            let tag_of = |(key, _): (&Probe<'_>, &u32)| key.tag;
+            assert_eq!(
+                draft.get_key_value(&key).map(tag_of),
+                model.get_key_value(&key).map(tag_of)
+            );
+            let mut settled = draft.clone();
+            settled.settle();
+            assert_eq!(tags(&settled), expected);
+        }
+    }
+}
+
+#[test]
+fn a_comparison_with_a_busy_draft_does_not_pay_for_its_edits() {
+    const EDITS: u16 = 3000;
+    let comparisons = &Cell::new(0);
+    let probe = |key| Probe {
+        key,
+        tag: 0,
+        comparisons,
+    };
+    let origin = SortedMap::one(probe(0), ());
+    let mut busy = origin.draft(|()| ());
+    (1..=EDITS).for_each(|key| busy.insert(probe(2 * key), ()));
+    let mut redrafted = busy.draft(|()| ());
+    redrafted.insert(probe(1001), ());
+
+    for later in [SortedMap::one(probe(1001), ()), redrafted] {
+        comparisons.set(0);
+        let new = later.minus(&busy, |(), ()| None);
+        assert!(new.iter().map(|(new, ())| new.key).eq([1001]));
+        assert!(
+            comparisons.get() < usize::from(EDITS) / 3,
+            "{comparisons:?}"
+        );
+    }
+}
+
+#[test]
+fn a_panic_in_a_merge_leaves_a_sound_map() {
+    extern crate std;
+    use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+    let mut map = SortedMap::from_sorted(vec![(0, 0), (5000, 0)]);
+    let mut model = Model::from_iter(entries(&map));
+    // Each merge adds to the last leaf, and then panics at the key that both have.
+    for round in 0..200 {
+        let added = [3 * round + 1, 3 * round + 2, 3 * round + 3];
+        let keys = added.into_iter().chain([5000]);
+        let other = SortedMap::from_sorted(keys.map(|key| (key, 0)).collect());
+        let join = |_: &mut u32, _: &u32| resume_unwind(alloc::boxed::Box::new(()));
+        assert!(catch_unwind(AssertUnwindSafe(|| map.union(&other, join))).is_err());
+        model.extend(added.map(|key| (key, 0)));
+        assert_eq!(map.len(), model.len());
+    }
+    assert!(map.iter().eq(model.iter()));
+    assert!(model.keys().all(|key| map.get(key).is_some()));
 }

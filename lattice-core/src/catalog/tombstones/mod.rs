@@ -187,11 +187,11 @@ impl<K: Ord + Clone, A: Presence> TombstoneMap<K, A> {
         )
     }
 
-    /// Whether the two meet only in their present entries, as they do unless a key comes or goes.
-    /// Such a meeting is left to the sorted maps, which have faster ways.
+    /// Whether `self` brings no tombstone that `other` lacks, and none of its present keys is a
+    /// tombstone in `other`. Its present entries can then be compared with those of `other` alone,
+    /// which the sorted maps do faster.
     #[inline]
-    fn only_updates(&self, other: &Self) -> bool {
-        // No key of `self` that is not among `other`'s present entries has a tombstone there.
+    fn only_meets_present(&self, other: &Self) -> bool {
         let revives_nothing = || {
             self.present.all_against(&other.present, |key, _, theirs| {
                 theirs.is_some() || other.removed.get(key).is_none()
@@ -221,7 +221,7 @@ impl<K: Ord + Clone, A: Presence> Lattice for TombstoneMap<K, A> {
             self.clone_from(other);
             return !self.is_bottom();
         }
-        if other.only_updates(self) {
+        if other.only_meets_present(self) {
             return self.present.union(&other.present, A::join_assign);
         }
         let higher = other.select(self, &mut |theirs, mine| match mine {
@@ -288,7 +288,7 @@ impl<K: Ord + Clone, A: Presence + Decompose> Decompose for TombstoneMap<K, A> {
             return self.clone();
         }
         let beyond = |mine: &A, theirs: &A| above_bottom(mine.delta(theirs));
-        if !self.only_updates(other) {
+        if !self.only_meets_present(other) {
             return self.select(other, &mut |mine, theirs| match theirs {
                 Some(theirs) => beyond(mine, theirs),
                 None => Some(mine.clone()),

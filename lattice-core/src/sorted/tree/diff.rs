@@ -15,11 +15,11 @@ use super::{
 impl<K: Ord, V> Tree<K, V> {
     /// Visits, in order, each entry that `other` may not share, with `other`'s value for its key.
     /// Returns whether `visit` let it reach the end.
-    pub(crate) fn against(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
+    pub(crate) fn visit_unshared(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
         match self.root() {
             None => true,
-            Some(root) => root.unshared_leaves(Position::START, other, &mut |leaf| {
-                other.look_up_each(self.leaf(leaf), visit)
+            Some(root) => root.unshared_leaves(Position::START, other, &mut |start| {
+                other.look_up_each(self.leaf(start), visit)
             }),
         }
     }
@@ -151,33 +151,33 @@ fn is_among<T>(node: &T, mut nodes: &[Arc<T>], likely: usize) -> bool {
 }
 
 impl<K: Ord + Clone, V: Clone> Tree<K, V> {
-    /// Copies in the entries of `other` whose keys are new, and returns their number. `meet` sees
-    /// what [`against`](Self::against) would visit in `other`, and may change the value here.
+    /// Copies in the entries of `other` whose keys are new. `meet` sees what
+    /// [`visit_unshared`](Self::visit_unshared) would visit in `other`, and may change the value here.
     /// This tree must not be empty.
+    ///
+    /// `len` counts each entry as it is added, and so is right even after a panic in `meet`.
     pub(crate) fn merge(
         &mut self,
         other: &Self,
+        len: &mut usize,
         meet: &mut impl FnMut(&K, &V, Option<&mut V>),
-    ) -> usize {
+    ) {
         match other.root() {
-            None => 0,
+            None => {}
             Some(Node::One(entry @ (key, value), mark)) => {
                 let (at, is_found) = self.search_near(mark.at, key);
                 if is_found {
-                    meet(key, value, Some(self.value_mut(at)));
-                    return 0;
+                    return meet(key, value, Some(self.value_mut(at)));
                 }
                 meet(key, value, None);
                 self.insert(at, entry.clone(), None);
-                1
+                *len += 1;
             }
-            Some(Node::Leaf(leaf)) => self.merge_leaf(leaf.entries.as_slice(), meet),
+            Some(Node::Leaf(leaf)) => self.merge_leaf(leaf.entries.as_slice(), len, meet),
             Some(root) => {
-                let mut added = 0;
-                for leaf in self.unshared_leaves_of(root) {
-                    added += self.merge_leaf(other.leaf(leaf), meet);
+                for start in self.unshared_leaves_of(root) {
+                    self.merge_leaf(other.leaf(start), len, meet);
                 }
-                added
             }
         }
     }
@@ -185,21 +185,22 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
     /// Listed before a merge starts, since the merge replaces the nodes that tell what is shared.
     #[inline(never)]
     fn unshared_leaves_of(&self, root: &Node<K, V>) -> Vec<Position> {
-        let mut leaves = Vec::new();
-        root.unshared_leaves(Position::START, self, &mut |leaf| {
-            leaves.push(leaf);
+        let mut starts = Vec::new();
+        root.unshared_leaves(Position::START, self, &mut |start| {
+            starts.push(start);
             true
         });
-        leaves
+        starts
     }
 
     #[inline(never)]
     fn merge_leaf(
         &mut self,
-        mut incoming: &[(K, V)],
+        all: &[(K, V)],
+        len: &mut usize,
         meet: &mut impl FnMut(&K, &V, Option<&mut V>),
-    ) -> usize {
-        let mut added = 0;
+    ) {
+        let mut incoming = all;
         while !incoming.is_empty() {
             let (LeafAt { mut start, .. }, mut batch) = self.next_batch(&mut incoming);
             let leaf = self.leaf_mut(start);
@@ -216,17 +217,21 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
                         meet(key, value, None);
                         leaf.insert(slot, entry.clone(), None);
                         entries = leaf.entries_mut();
-                        added += 1;
+                        *len += 1;
                         from = slot + 1;
+                        // A panic may have left a leaf overfull, and its slots must fit in a byte.
+                        if entries.len() >= const { 2 * Node::<K, V>::MAX_ENTRIES } {
+                            (_, incoming) = all.split_at(all.len() - incoming.len() - batch.len());
+                            break;
+                        }
                     }
                 }
             }
-            // A batch is at most a leaf's worth, so one split is enough.
+            // The leaf has at most doubled, so one split is enough.
             if entries.len() > Node::<K, V>::MAX_ENTRIES {
                 self.rebalance(&mut start);
             }
         }
-        added
     }
 }
 

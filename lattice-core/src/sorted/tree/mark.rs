@@ -8,6 +8,9 @@ use alloc::vec::Vec;
 use super::position::Position;
 
 /// How an entry of an overlay relates to the base.
+///
+/// In an overlay it is exact. A tree of one entry has a mark even if it is no overlay: there `at` is
+/// only a hint for a join, and `kind` means nothing.
 #[derive(Clone, Copy)]
 pub(crate) struct Mark {
     /// Where the key is in the base, or would be.
@@ -19,14 +22,17 @@ pub(crate) struct Mark {
 pub(crate) enum EditKind {
     /// The base lacks the key.
     Added,
-    /// The value stands in for that of the base.
+    /// The value stands in for that of the base. Readers still get the base's key, as they would
+    /// from a plain map.
     Replaced,
+    /// The key was removed and inserted again, so both it and its value stand in for those of the base.
+    Reinserted,
     /// The base's entry is hidden. The value only fills the slot, and is never read.
     Removed,
 }
 
 impl Mark {
-    /// For a single entry that comes from no draft.
+    /// For a single entry that comes from no draft. A hint of `START` is never tried.
     pub(super) const UNKNOWN: Self = Self {
         at: Position::START,
         kind: EditKind::Added,
@@ -35,6 +41,11 @@ impl Mark {
     #[inline]
     pub(crate) fn is_in_base(self) -> bool {
         !matches!(self.kind, EditKind::Added)
+    }
+
+    #[inline]
+    pub(crate) fn keeps_base_key(self) -> bool {
+        matches!(self.kind, EditKind::Replaced)
     }
 
     #[inline]

@@ -1,8 +1,10 @@
 //! A persistent B+tree: a clone shares every node, and a write copies the shared nodes on its path.
 //!
 //! Finding a key and changing the tree are separate steps, joined by a [`Position`]. So an edit
-//! that turns out to change nothing copies nothing. The `Arc` has no weak count, so that a write
-//! finds a node unshared with a load, where the standard one takes an atomic exchange at each level.
+//! can look before it copies anything. A merge does not: it copies each shared leaf that it meets.
+//!
+//! The `Arc` has no weak count, so that a write finds a node unshared with a load, where the standard
+//! one takes an atomic exchange at each level.
 //!
 //! A program compiles this module once for each pair of key and value types, and with it every
 //! standard function and closure that it calls. So it has plain loops and `match`es where iterator
@@ -90,6 +92,14 @@ impl<K, V> Tree<K, V> {
             None => true,
             Some(Node::Branch(_)) => false,
             Some(leaf) => leaf.entries().len() <= entries,
+        }
+    }
+
+    /// The number of entries, within a small factor for each level.
+    pub(crate) fn rough_len(&self) -> usize {
+        match self.root() {
+            Some(root) => outline::rough_len(root),
+            None => 0,
         }
     }
 
@@ -251,9 +261,15 @@ impl<K: Clone, V: Clone> Tree<K, V> {
         node
     }
 
+    /// A new key must equal the old one.
+    #[inline]
+    pub(crate) fn at_mut(&mut self, at: Position) -> &mut (K, V) {
+        &mut self.leaf_mut(at).entries_mut()[at.slot(0)]
+    }
+
     #[inline]
     pub(crate) fn value_mut(&mut self, at: Position) -> &mut V {
-        let (_, value) = &mut self.leaf_mut(at).entries_mut()[at.slot(0)];
+        let (_, value) = self.at_mut(at);
         value
     }
 
@@ -271,7 +287,7 @@ impl<K: Clone, V: Clone> Tree<K, V> {
     }
 
     /// Adds an entry where [`search`](Self::search) missed its key, and returns where it ended up.
-    /// Every entry of an overlay has a mark, and no entry of a base has one.
+    /// Give a mark if, and only if, the tree is an overlay.
     pub(crate) fn insert(
         &mut self,
         mut at: Position,

@@ -49,6 +49,14 @@ pub(super) fn end_before(root: &dyn Outline, to: Position) -> Option<Position> {
     within(root, to.min(Position::last(root.height())))
 }
 
+/// The number of entries, if every node were as wide as the first of its height.
+pub(super) fn rough_len(node: &dyn Outline) -> usize {
+    match node.height() {
+        0 => node.width(),
+        _ => node.width().saturating_mul(rough_len(node.child(0))),
+    }
+}
+
 /// One of two walks that go through their trees in step.
 pub(super) struct Walk<'a> {
     pub(super) root: &'a dyn Outline,

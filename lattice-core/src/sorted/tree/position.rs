@@ -2,6 +2,9 @@
 ///
 /// Positions order as the keys do. So whatever follows a search needs no key comparison, and
 /// iteration needs neither `Ord` nor a stack. A position holds until its tree changes shape.
+///
+/// A missing key has the position of the entry after it, or the slot just past the end of its leaf.
+/// So several keys that a draft adds can share one position in the base.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Position(u64);
 

@@ -90,6 +90,13 @@ impl<'a, K, V> Span<'a, K, V> {
         Some((key, value))
     }
 
+    pub(crate) fn first_key(&mut self) -> Option<&'a K> {
+        match (self.first(), self.head) {
+            (Position::END, _) | (_, []) => None,
+            (_, [(key, _), ..]) => Some(key),
+        }
+    }
+
     /// As [`pop_first`](Self::pop_first), for an overlay.
     pub(crate) fn pop_edit(&mut self) -> Option<(&'a K, &'a V, Mark)> {
         let at = self.first();

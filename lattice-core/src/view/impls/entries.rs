@@ -1,7 +1,7 @@
 //! What the views of all sets and maps share: finding the keys that differ.
 
 use alloc::collections::BTreeMap;
-use core::{fmt::Debug, ops::ControlFlow};
+use core::fmt::Debug;
 
 use crate::{
     ReconcileError, View,
@@ -9,21 +9,17 @@ use crate::{
     view::{Diff, MapDiff, Writer, is_same},
 };
 
-/// Visits each key once with its old and its new value, but for entries that the stores share.
+/// Visits each key once with its old and its new value, but for entries that the maps share.
 pub(super) fn for_each_unshared<K: Ord + Clone, V: Clone>(
     old: &SortedMap<K, V>,
     new: &SortedMap<K, V>,
     mut visit: impl FnMut(&K, Option<&V>, Option<&V>),
 ) {
-    let _ = new.against(old, |key, new, old| {
-        visit(key, old, Some(new));
-        ControlFlow::Continue(())
-    });
-    let _ = old.against(new, |key, old, new| {
+    new.for_each_against(old, |key, new, old| visit(key, old, Some(new)));
+    old.for_each_against(new, |key, old, new| {
         if new.is_none() {
             visit(key, Some(old), None);
         }
-        ControlFlow::Continue(())
     });
 }
 

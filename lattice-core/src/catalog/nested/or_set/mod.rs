@@ -199,7 +199,8 @@ impl<T: Ord + Clone> ORSet<T> {
     #[inline]
     fn index_if_needed(&mut self, element: &T) -> bool {
         // If `by_value` keeps an older, equal element, only the index can hold the new one.
-        if !self.is_indexed() && (self.len() >= MAX_UNINDEXED || self.by_value.stores_key(element))
+        if !self.is_indexed()
+            && (self.len() >= MAX_UNINDEXED || self.by_value.get(element).is_some())
         {
             self.build_index();
         }

@@ -183,3 +183,30 @@ fn a_database_that_is_deleted_under_the_page_is_reported_and_the_server_still_ge
     let colleague = Browser::visiting(server.address, "team");
     eventually(|| colleague.titles(), json!([["Plan"], [], []]));
 }
+
+/// Users' browsers hold databases like this one, so never make the fixture again.
+#[test]
+fn a_database_of_format_1_opens_and_its_writes_are_delivered() {
+    let fixture: Value = serde_json::from_str(include_str!("indexed-db-1.json")).unwrap();
+    let server = Server::start(&[]);
+    let browser = Browser::start();
+    browser.go_to(&server, "/static/style.css");
+    let install = "return new Promise((done) => {
+        const request = indexedDB.open('boards', 1);
+        request.onupgradeneeded = () => {
+            for (const [name, rows] of Object.entries(arguments[0])) {
+                const store = request.result.createObjectStore(name);
+                for (const [key, value] of rows) {
+                    store.put(name === 'records' ? Uint8Array.from(value) : value, key);
+                }
+            }
+        };
+        request.onsuccess = () => done(request.result.close() ?? null);
+    })";
+    browser.run(install, json!([fixture]));
+
+    browser.visit(server.address, "other");
+    let colleague = Browser::visiting(server.address, "team");
+    eventually(|| colleague.titles(), json!([["Plan"], [], ["Offline"]]));
+    assert_eq!(colleague.description("Plan"), "é, 🙂");
+}

@@ -75,11 +75,13 @@ pub trait DotStore: Clone + PartialEq {
     #[must_use]
     fn __rewrite(&self, me: ReplicaId, ledger: &dyn Ledger) -> Self;
 
+    /// Runs a `step` that reads two stores. A derived struct passes it on to each field instead.
     #[doc(hidden)]
     fn __take_read(&self, other: &Self, step: &mut ReadStep<'_>) {
         step.take(self, other);
     }
 
+    /// The same for a `step` that changes `self`.
     #[doc(hidden)]
     fn __take_write(&mut self, other: &Self, step: &mut WriteStep<'_>) {
         step.take(self, other);
@@ -94,7 +96,7 @@ pub trait DotStore: Clone + PartialEq {
 
 /// What an edit reports to: the index of each map above it, and last the causal context.
 pub trait Ledger {
-    /// Names `len` new writes by `me`.
+    /// Names `len` new writes by `me`, or by another id if the counters of `me` are used up.
     fn mint_run(&self, me: ReplicaId, len: NonZeroU64) -> Run;
 
     /// Records that the live writes of `run` are gone.
@@ -116,7 +118,7 @@ impl dyn Ledger + '_ {
     }
 }
 
-/// Lets the fields of a struct take turns at `run`, until `found` of its dots are all of them.
+/// Whether `found` accounts for every dot of `run`, so that no further field need be asked.
 #[inline]
 #[must_use]
 pub fn is_whole(run: Run, found: u64) -> bool {

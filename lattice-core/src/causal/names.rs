@@ -1,4 +1,6 @@
 //! One dot, one write: finding the dots that two states give to different writes, and making new ones.
+//!
+//! A dot is the *name* of its write. To *settle* a dispute is to remove the dot, and give both writes new names.
 
 use core::{cell::RefCell, num::NonZeroU64};
 

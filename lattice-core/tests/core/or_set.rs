@@ -1,9 +1,6 @@
 //! An `ORSet` against its plain definition, across the size at which it takes an index.
 
-use std::{
-    cmp::Ordering,
-    collections::{BTreeMap, BTreeSet},
-};
+use std::{cmp::Ordering, collections::BTreeMap};
 
 use lattice_core::prelude::*;
 use serde_json::{Value, json};
@@ -123,8 +120,10 @@ fn a_set_reads_merges_and_encodes_as_a_map_of_dots() {
                     }
                 }
             }
-            let elements: BTreeSet<_> = plains[at].0.values().flatten().collect();
-            assert!(sets[at].iter().eq(elements));
+            // Of equal elements, the one with the least dot shows.
+            let live = plains[at].0.values().flatten();
+            let shown = BTreeMap::from_iter(live.rev().map(|Noted(key, note)| (key, note)));
+            assert!((sets[at].iter().map(|Noted(key, note)| (key, note))).eq(shown));
             assert_eq!(json!(sets[at]), plains[at].encoded());
             assert_eq!(sets[at] == set, plains[at] == plain);
             assert_eq!(json!(set), plain.encoded());

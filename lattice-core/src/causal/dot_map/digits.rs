@@ -6,7 +6,7 @@ use crate::{ReplicaId, causal::dot::Dot};
 
 const DIGIT_BITS: u8 = 6;
 
-/// Which of its 64 digits a node holds.
+/// Which of the 64 values of its digit a node holds.
 ///
 /// A dot is read as the digits of its replica, and then those of its counter. The dots under a node
 /// agree up to one digit. The node has an item for each value of that digit that occurs, in order
@@ -15,7 +15,7 @@ const DIGIT_BITS: u8 = 6;
 pub(super) struct Digits {
     /// The least path that leads through the node.
     start: Path,
-    /// A bit for each digit that has an item.
+    /// A bit for each value that has an item.
     held: u64,
     /// Whether the digit is one of the replica's, or one of the counter's.
     is_of_replica: bool,
@@ -142,7 +142,7 @@ impl Digits {
         }
         let bit = 1 << digit;
         let earlier = self.held & (bit - 1);
-        // Fast path: among consecutive dots no digit is missing, and there is nothing to count.
+        // Fast path: if no lower value is missing, as in a full node, there is nothing to count.
         let index = if earlier == bit - 1 {
             digit as usize
         } else {

@@ -163,8 +163,8 @@ impl<V: Clone> DotMap<V> {
         }
     }
 
-    /// What [`floor`](Self::floor) finds, to be changed, provided that it is all that there is at the
-    /// end of the path to `dot`. So it is for a writer with one entry, which this finds in one descent.
+    /// A quick [`floor`](Self::floor), for changing it. It answers only if the path to `dot` leads through
+    /// unshared nodes to a single entry, as it does for a writer with one. `None` proves nothing.
     #[inline]
     pub(crate) fn lone_floor_mut(&mut self, dot: Dot) -> Option<(Dot, &mut V)> {
         let mut map = self;

@@ -68,13 +68,14 @@ impl DotSet {
         }
     }
 
-    /// Whether `draft` is this set and a layer of its own, which then holds exactly what is new.
+    /// Whether `draft` is this set and a layer of its own, which then holds exactly what is new. The
+    /// empty set is the origin of any set of one layer.
     #[inline]
     pub(super) fn is_origin_of(&self, draft: &Self) -> bool {
         self.borrowed.is_empty() && self.own.is_same_as(&draft.borrowed)
     }
 
-    /// What a draft has added to its origin.
+    /// What a draft has added to its origin. It means nothing unless [`is_origin_of`](Self::is_origin_of) holds.
     #[inline]
     pub(super) fn additions(&self) -> Additions {
         match self.own.only() {
@@ -84,7 +85,8 @@ impl DotSet {
         }
     }
 
-    /// The layer that a set and its drafts share, and then the one that each has added.
+    /// The layer that a set and its drafts share, and then the one that each has added. A set that is no
+    /// draft shares `own`, and its empty `borrowed` stands in for the second.
     #[inline]
     fn layers(&self) -> (&Runs, &Runs) {
         if self.borrowed.is_empty() {
@@ -216,7 +218,7 @@ impl DotSet {
 
     /// Adds `new`, and visits, in order, the stretches of it that were not here.
     pub(super) fn insert(&mut self, new: Run, visit: &mut dyn FnMut(Run)) {
-        self.settle_if_unshared();
+        self.flatten_if_unshared();
         let Self { borrowed, own } = self;
         if borrowed.is_empty() {
             own.insert(new, visit);
@@ -228,10 +230,10 @@ impl DotSet {
     /// As [`insert`](Self::insert), where none of `new` is here, so that a draft need not look.
     #[inline]
     pub(super) fn insert_new(&mut self, new: Run) {
-        // The usual draft adds one run, and its δ is quickest if the layers stay apart. A borrowed
-        // layer of one run is a copy, and would count as unshared.
+        // The first addition never merges the layers. A borrowed layer of one run is held inline, so it
+        // always looks unshared, and the usual draft would lose the fast path to its δ.
         if !self.own.is_empty() {
-            self.settle_if_unshared();
+            self.flatten_if_unshared();
         }
         self.own.insert_new(new);
     }
@@ -244,14 +246,14 @@ impl DotSet {
 
     /// Makes one layer of the two if that copies nothing, as when a draft has outlived its origin.
     #[inline]
-    fn settle_if_unshared(&mut self) {
+    fn flatten_if_unshared(&mut self) {
         if !self.borrowed.is_empty() && !self.borrowed.is_shared() {
-            self.settle();
+            self.flatten();
         }
     }
 
     #[cold]
-    fn settle(&mut self) {
+    fn flatten(&mut self) {
         let borrowed = mem::replace(&mut self.borrowed, Runs::EMPTY);
         let added = mem::replace(&mut self.own, borrowed);
         added.all(&mut |run| {
@@ -282,7 +284,8 @@ impl DotSet {
         grew
     }
 
-    /// Adds the `len` dots after the last one of `replica`, and returns them.
+    /// Adds the `len` dots after the last one of `replica`, and returns them. They are under another id if
+    /// the counters of `replica` are used up.
     pub(super) fn push(&mut self, mut replica: ReplicaId, len: NonZeroU64) -> Run {
         loop {
             let end = Dot {

@@ -161,8 +161,8 @@ impl Runs {
         }
     }
 
-    /// Adds `new` if it comes straight after the only run of its replica, and returns whether it did.
-    /// It also declines if it would have to copy a shared node, so a caller falls back on `insert`.
+    /// Adds `new` if one descent shows that it continues a run, and returns whether it did. That works
+    /// for a replica with one run. `false` proves nothing, and the caller falls back on `insert`.
     #[inline]
     pub(super) fn try_append(&mut self, new: Run) -> bool {
         let just_after = new.first.at(new.last.saturating_add(1));

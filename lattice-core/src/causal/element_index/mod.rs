@@ -19,7 +19,7 @@ const MAX_OVERLAID_WRITES: u8 = if cfg!(test) { 4 } else { 64 };
 /// An element for each live dot.
 ///
 /// A draft keeps its first writes in an overlay, `added` and `hidden`. To write them to the map that
-/// it shares with its origin, it would have to clone up to 64 elements.
+/// it shares with its origin, it would have to clone a whole node of elements.
 pub(crate) struct ElementIndex<T> {
     stored: Elements<T>,
     /// The dots that a draft has added. None of them is stored, unless it is also hidden.
@@ -28,7 +28,7 @@ pub(crate) struct ElementIndex<T> {
     hidden: Runs,
     len: usize,
     /// How many more writes may go to the overlay. Only a draft has any: its clone may have become a
-    /// state of its own, and settles the overlay at its first write.
+    /// state of its own, and flattens the overlay at its first write.
     overlay_room: u8,
 }
 
@@ -174,7 +174,7 @@ impl<T: Clone> ElementIndex<T> {
     /// Adds the element of a dot that is not here.
     #[inline]
     pub(crate) fn insert(&mut self, dot: Dot, element: T) {
-        if !self.is_drafting() {
+        if !self.draft_or_flatten() {
             elements_mut(&mut self.stored).insert(dot, element);
         } else {
             self.overlay_room -= 1;
@@ -188,7 +188,7 @@ impl<T: Clone> ElementIndex<T> {
 
     /// Drops a dot that is here. Unlike [`remove`](Self::remove), a draft need not look it up.
     pub(crate) fn discard(&mut self, dot: Dot) {
-        if !self.is_drafting() {
+        if !self.draft_or_flatten() {
             self.remove(dot);
             return;
         }
@@ -205,7 +205,7 @@ impl<T: Clone> ElementIndex<T> {
 
     #[inline]
     pub(crate) fn remove(&mut self, dot: Dot) -> Option<T> {
-        if self.is_drafting() {
+        if self.draft_or_flatten() {
             let element = self.get(dot)?.clone();
             self.discard(dot);
             return Some(element);
@@ -223,23 +223,23 @@ impl<T: Clone> ElementIndex<T> {
         }
     }
 
-    /// Whether a write goes to the overlay. If not, there is none afterwards.
+    /// Whether a write goes to the overlay. If not, this first flattens any overlay into `stored`.
     #[inline]
-    fn is_drafting(&mut self) -> bool {
+    fn draft_or_flatten(&mut self) -> bool {
         // A draft that has outlived its origin has nothing to leave untouched.
         if self.overlay_room > 0 && matches!(&self.stored, Some(stored) if !stored.is_unique()) {
             return true;
         }
         self.overlay_room = 0;
         if self.has_overlay() {
-            self.settle();
+            self.flatten();
         }
         false
     }
 
     /// Writes the overlay to the stored map.
     #[cold]
-    fn settle(&mut self) {
+    fn flatten(&mut self) {
         let stored = elements_mut(&mut self.stored);
         (self.hidden).for_each_dot(&mut |dot| drop(stored.remove(dot)));
         self.hidden = Runs::EMPTY;

@@ -21,11 +21,12 @@ const MAX_UNINDEXED: usize = 8;
 /// An [`ORSet`](crate::ORSet) inside a map.
 pub struct ORSet<T> {
     pub(crate) by_value: SortedMap<T, Dots>,
-    /// Either every live dot, or none. A δ or a small set has none, and so holds each element once.
-    /// It then has at most `MAX_UNINDEXED` elements, each inserted by one dot.
+    /// Either every live dot, or none. It is built at the ninth element, or at the first that is inserted
+    /// again, and is dropped when the set empties. Without it, each element has one dot.
     ///
-    /// Elements that are equal can still differ, in a field that `Ord` skips. `by_value` keeps the
-    /// first of them, and this keeps what each dot wrote, which is what gets encoded.
+    /// Elements that are equal can still differ, in a field that `Ord` skips. This keeps what each dot
+    /// wrote, which is what gets encoded. `by_value` shows that of the least dot, so that all replicas
+    /// show the same.
     by_dot: ElementIndex<T>,
 }
 
@@ -109,16 +110,16 @@ impl<T> ORSet<T> {
             return self.by_dot.for_each_between(Dot::MIN, Dot::MAX, visit);
         }
         if let Some((element, dots)) = self.by_value.only() {
-            return visit(dots.first(), element);
+            return visit(dots.least(), element);
         }
         // An insertion sort, since the standard one would be compiled for each type of element.
         let mut inserts: Vec<(Dot, &T)> = Vec::with_capacity(self.len());
         for (element, dots) in self.by_value.iter() {
             let mut at = inserts.len();
-            while at > 0 && inserts[at - 1].0 > dots.first() {
+            while at > 0 && inserts[at - 1].0 > dots.least() {
                 at -= 1;
             }
-            inserts.insert(at, (dots.first(), element));
+            inserts.insert(at, (dots.least(), element));
         }
         for (dot, element) in inserts {
             visit(dot, element);
@@ -132,10 +133,10 @@ impl<T> ORSet<T> {
             return self.by_dot.get(dot);
         }
         if let Some((element, dots)) = self.by_value.only() {
-            return (dots.first() == dot).then_some(element);
+            return (dots.least() == dot).then_some(element);
         }
         for (element, dots) in self.by_value.iter() {
-            if dots.first() == dot {
+            if dots.least() == dot {
                 return Some(element);
             }
         }
@@ -190,8 +191,22 @@ impl<T: Ord + Clone> ORSet<T> {
             self.by_dot.insert(dot, element.clone());
         }
         match entry.get_mut() {
-            Some(dots) => dots.extend(&Dots::One(dot)),
+            Some(dots) => {
+                dots.extend(&Dots::One(dot));
+                self.show_least_insert(&element);
+            }
             None => entry.insert(element, Dots::One(dot)),
+        }
+    }
+
+    /// Replaces the key that equals `element` with what its least dot wrote.
+    #[cold]
+    fn show_least_insert(&mut self, element: &T) {
+        let least = (self.by_value.get(element)).and_then(|dots| self.by_dot.get(dots.least()));
+        if let Some(least) = least.cloned()
+            && let Some(dots) = self.by_value.remove(element)
+        {
+            self.by_value.insert(least, dots);
         }
     }
 
@@ -225,13 +240,18 @@ impl<T: Ord + Clone> ORSetEdit<'_, T> {
         let is_indexed = self.store.index_if_needed(&value);
         let ORSet { by_value, by_dot } = &mut *self.store;
         let mut entry = by_value.entry(&value);
+        // Cloned first, so that a panic in it leaves no dot without its element.
+        let copy = is_indexed.then(|| value.clone());
         let dot = self.ledger.mint(me);
         // The new dot comes before the old ones go, so that the index is never empty in between.
-        if is_indexed {
-            by_dot.insert(dot, value.clone());
+        if let Some(copy) = copy {
+            by_dot.insert(dot, copy);
         }
         if let Some((_, replaced)) = entry.get() {
             retire(replaced, by_dot, self.ledger);
+            // The old key goes too, since it may differ from `value` in what `Ord` skips.
+            entry.remove();
+            entry = by_value.entry(&value);
         }
         entry.insert(value, Dots::One(dot));
     }
@@ -254,12 +274,12 @@ impl<T: Ord + Clone> ORSetEdit<'_, T> {
 }
 
 fn retire<T: Clone>(dots: &Dots, by_dot: &mut ElementIndex<T>, ledger: &dyn Ledger) {
-    for dot in dots.as_slice() {
+    dots.for_each(&mut |dot| {
         if !by_dot.is_empty() {
-            by_dot.discard(*dot);
+            by_dot.discard(dot);
         }
-        ledger.retire(*dot);
-    }
+        ledger.retire(dot);
+    });
 }
 
 impl<T> Default for ORSet<T> {

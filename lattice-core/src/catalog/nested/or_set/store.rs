@@ -47,7 +47,7 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
     #[inline]
     fn __any_dot(&self) -> Option<Dot> {
         let (_, dots) = self.by_value.iter().next()?;
-        Some(dots.first())
+        Some(dots.least())
     }
 
     #[inline]
@@ -131,6 +131,7 @@ impl<T: Ord + Clone> ORSet<T> {
             entry.remove();
         } else if let Some(dots) = entry.get_mut() {
             dots.remove_one_of_many(dot);
+            self.show_least_insert(&element);
         }
         true
     }

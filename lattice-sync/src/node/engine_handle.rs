@@ -1,4 +1,4 @@
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, panic::{RefUnwindSafe, UnwindSafe}, sync::Arc, time::Duration};
 
 use lattice_core::ReplicaId;
 use tokio::sync::oneshot;
@@ -189,6 +189,10 @@ impl<T: Replicated> EngineHandle<T> {
         }
     }
 }
+
+// As for the cell. An attachment only sends messages.
+impl<T> UnwindSafe for EngineHandle<T> {}
+impl<T> RefUnwindSafe for EngineHandle<T> {}
 
 impl<T> Drop for EngineHandle<T> {
     fn drop(&mut self) {

@@ -3,6 +3,7 @@
 use std::{
     collections::BTreeMap,
     mem,
+    panic::RefUnwindSafe,
     sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError},
 };
 
@@ -84,6 +85,10 @@ pub(crate) struct Durable {
     pub(crate) failure: Option<(NodeError, u64)>,
     pub(crate) is_closed: bool,
 }
+
+/// A panic leaves the contents whole, as [`lock`](StateCell::lock) says. The compiler cannot see that of the
+/// callbacks, and programs may rely on it for `Node` and `Changes`.
+impl<T> RefUnwindSafe for StateCell<T> {}
 
 impl<T> StateCell<T> {
     /// A mutator panics before it changes anything, so a poisoned lock guards a whole state.

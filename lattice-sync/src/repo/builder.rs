@@ -100,8 +100,9 @@ impl RepoBuilder {
     /// Decides what a peer may do with the document of a name. Without a hook, every peer that a
     /// transport lets in may write every document.
     ///
-    /// The answer holds until the peer reconnects, or [`Repo::recheck_access`] is called. A hook that
-    /// panics, or takes over ten seconds, has answered [`Access::None`].
+    /// The answer holds until the peer reconnects or opens the document again, or until
+    /// [`Repo::recheck_access`]. A hook that panics, or takes over ten seconds, has answered
+    /// [`Access::None`].
     ///
     /// ```
     /// use lattice_sync::{Repo, repo::Access};

@@ -2,21 +2,30 @@
 
 use std::{
     error::Error,
-    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
+    panic::{RefUnwindSafe, UnwindSafe, catch_unwind, resume_unwind},
     sync::atomic::{AtomicBool, Ordering},
     time::Duration,
 };
 
 use lattice_core::prelude::*;
 use lattice_sync::{
-    Config, Node, Origin, PeerId,
-    node::{NodeError, Problem},
+    Config, Node, Origin, PeerId, Repo,
+    node::{Changes, EngineHandle, NodeError, PeerEvents, Watch, Problem},
     transport::{Port, Tcp, Transport},
 };
 use serde::{Deserialize, Serialize};
 use tokio::sync::mpsc;
 
 use crate::support::{builder, dialling, edit, listening, pair, place, soon, until};
+
+// The first release's handles had these traits, and the later ones match them where they can.
+const _: fn() = || {
+    fn is_shared<H: Send + Sync + Unpin>() {}
+    fn survives_a_panic<H: UnwindSafe + RefUnwindSafe>() {}
+
+    is_shared::<(Node<GCounter>, Changes<GCounter>, Watch<GCounter>, PeerEvents, Repo)>();
+    survives_a_panic::<(Node<GCounter>, Changes<GCounter>, EngineHandle<GCounter>, Port)>();
+};
 
 #[tokio::test]
 async fn writes_from_many_threads_all_arrive() {
@@ -89,7 +98,7 @@ async fn a_panic_in_a_mutator_leaves_the_node_running_and_whole() {
         set.insert(1);
         resume_unwind(Box::new(()))
     };
-    assert!(catch_unwind(AssertUnwindSafe(|| a.mutate::<()>(halfway))).is_err());
+    assert!(catch_unwind(|| a.mutate::<()>(halfway)).is_err());
     a.insert(2);
     soon(a.engine().replicated()).await.unwrap();
     assert_eq!(

@@ -154,7 +154,8 @@ impl Market {
 macro_rules! trade {
     ($host:expr, $day:expr) => {{
         let day: u32 = $day;
-        let (guest, listing) = (u64::from(day), u64::from(day) * 2);
+        let guest = u64::from(day);
+        let listing = u64::from(day) * 2;
         $host.open("Saturday market", "Fresh each week");
         $host.enrol("ann", "Porto");
         $host.enrol("bo", "Braga");

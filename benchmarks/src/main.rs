@@ -55,7 +55,8 @@ fn main() {
         {
             continue;
         }
-        let (name, unit) = (case.name.clone(), case.unit);
+        let name = case.name.clone();
+        let unit = case.unit;
         let medians = case.run(options.rounds.into());
         let ours = medians
             .iter()

@@ -56,7 +56,8 @@ pub fn nanos_each<I: ExactSizeIterator>(
     work: impl FnMut(I::Item),
 ) -> f64 {
     let items = items.into_iter();
-    let (count, start) = (items.len(), Instant::now());
+    let count = items.len();
+    let start = Instant::now();
     items.for_each(work);
     start.elapsed().as_nanos() as f64 / count as f64
 }

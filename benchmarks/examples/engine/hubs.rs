@@ -235,7 +235,8 @@ pub fn frame_cost() {
     for (are_present, others) in [(true, "all present"), (false, "one present")] {
         let [few, many] = [10, 1000].map(|links| frame_nanos(links, are_present));
         for (index, what) in ["a frame", "one link's status"].into_iter().enumerate() {
-            let (few, many) = (few[index], many[index]);
+            let few = few[index];
+            let many = many[index];
             let measured = format!("{few} ns and {many} ns, {:.2} ×", many / few);
             print(
                 format!("{what}, with 10 and 1,000 links, {others}"),

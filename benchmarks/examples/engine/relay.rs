@@ -39,7 +39,8 @@ pub async fn start(to: SocketAddr, line: Line) -> (SocketAddr, Arc<AtomicU64>) {
         while let Ok((near, _)) = listener.accept().await {
             let far = TcpStream::connect(to).await.unwrap();
             near.set_nodelay(true).and(far.set_nodelay(true)).unwrap();
-            let (near, far) = (near.into_split(), far.into_split());
+            let near = near.into_split();
+            let far = far.into_split();
             tokio::select! {
                 _ = carry(near.0, far.1, line, &counter) => {}
                 _ = carry(far.0, near.1, line, &counter) => {}

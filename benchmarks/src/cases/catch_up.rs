@@ -67,7 +67,8 @@ fn acquaintances() -> Cost {
 }
 
 fn crdts() -> Cost {
-    let (mut sets, mut bytes) = (crdts_apart(EACH), 0);
+    let mut sets = crdts_apart(EACH);
+    let mut bytes = 0;
     let millis = millis(|| {
         let states = sets.each_ref().map(|set| rmp_serde::to_vec(set).unwrap());
         for (set, state) in sets.iter_mut().zip(states.iter().rev()) {

@@ -100,13 +100,11 @@ impl Page {
 }
 
 fn view_beside(bytes: usize, readers: usize) -> f64 {
-    let (me, mut page) = (
-        id(0),
-        Page {
-            readers: our_set(&BASE[..readers]),
-            ..Page::bottom()
-        },
-    );
+    let me = id(0);
+    let mut page = Page {
+        readers: our_set(&BASE[..readers]),
+        ..Page::bottom()
+    };
     page.image.set(me, vec![0; bytes]);
     page.drafts.set(me, vec![0; bytes]);
     let nanos = nanos_each(0..100_000, |_| _ = page.join_assign(&page.view_delta(me)));

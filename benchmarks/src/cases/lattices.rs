@@ -50,10 +50,8 @@ fn merge_sets<S>(
     merge: impl FnOnce(&mut S, S),
     len: impl FnOnce(S) -> usize,
 ) -> f64 {
-    let (mut mine, theirs) = (
-        build(&BASE),
-        build(&[&BASE[SIZE / 2..], &random(4, SIZE / 2)].concat()),
-    );
+    let mut mine = build(&BASE);
+    let theirs = build(&[&BASE[SIZE / 2..], &random(4, SIZE / 2)].concat());
     let millis = millis(|| merge(&mut mine, theirs));
     assert_eq!(len(mine), SIZE * 3 / 2);
     millis
@@ -72,7 +70,8 @@ fn merge_counters<C>(
         (0..200).map(|_| build(&steps)).collect()
     };
     let batch = |_| {
-        let (mut mine, theirs) = (counters(0), counters(1));
+        let mut mine = counters(0);
+        let theirs = counters(1);
         let nanos = nanos_each(mine.iter_mut().zip(theirs), |(mine, theirs)| {
             merge(mine, theirs)
         });

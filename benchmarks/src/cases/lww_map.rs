@@ -18,7 +18,9 @@ fn updates(keys: &[String]) -> Vec<(&String, i64)> {
 }
 
 fn ours() -> f64 {
-    let (me, keys, mut map) = (id(0), keys(&BASE[..KEYS]), LWWMap::new());
+    let me = id(0);
+    let keys = keys(&BASE[..KEYS]);
+    let mut map = LWWMap::new();
     keys.iter().for_each(|key| map.insert(me, key.clone(), 0));
     let nanos = nanos_each(updates(&keys), |(key, value)| {
         let delta = map.insert_delta(me, key.clone(), value);
@@ -34,7 +36,8 @@ fn ours() -> f64 {
 }
 
 fn theirs<D: Document>() -> f64 {
-    let (keys, mut document) = (keys(&BASE[..KEYS]), D::new(IDS[0]));
+    let keys = keys(&BASE[..KEYS]);
+    let mut document = D::new(IDS[0]);
     document.fill(&keys);
     let nanos = nanos_each(updates(&keys), |(key, value)| {
         drop(black_box(document.write(key, Some(value))))

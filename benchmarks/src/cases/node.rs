@@ -60,7 +60,8 @@ async fn throughput(store: Option<&Path>) -> f64 {
 
 async fn delay_p99() -> f64 {
     let [a, b] = pair(None).await;
-    let (mut changes, mut delays) = (b.engine().changes(), Vec::new());
+    let mut changes = b.engine().changes();
+    let mut delays = Vec::new();
     for element in 0..1000 {
         tokio::time::sleep(Duration::from_millis(1)).await;
         let start = Instant::now();

@@ -44,7 +44,8 @@ impl Document for Automerge {
     }
 
     fn sync(&mut self, other: &mut Self) -> usize {
-        let (mut ends, mut total) = ([(self, State::new()), (other, State::new())], 0);
+        let mut ends = [(self, State::new()), (other, State::new())];
+        let mut total = 0;
         loop {
             let before = total;
             for _ in 0..2 {

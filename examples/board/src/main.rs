@@ -69,7 +69,8 @@ async fn converse(node: &Node<Board>) -> Result<bool> {
     }
     let mut lines = input_lines();
     let mut watch = node.engine().watch();
-    let (mut number, mut is_flawless) = (0, true);
+    let mut number = 0;
+    let mut is_flawless = true;
     loop {
         tokio::select! {
             biased;

@@ -6,10 +6,8 @@ use std::{error::Error, thread};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut arguments = std::env::args().skip(1).map(|number| number.parse::<u64>());
-    let (count, first) = (
-        arguments.next().unwrap_or(Ok(10_000))?,
-        arguments.next().unwrap_or(Ok(0))?,
-    );
+    let count = arguments.next().unwrap_or(Ok(10_000))?;
+    let first = arguments.next().unwrap_or(Ok(0))?;
     let threads = thread::available_parallelism()?.get();
     let run_share = |share| {
         let seeds = (first..first + count).skip(share).step_by(threads);

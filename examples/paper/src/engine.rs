@@ -57,13 +57,12 @@ impl<T: State> Cluster<T> for Engine<T> {
     }
 
     fn measured_round(&mut self) -> Result<Size> {
-        let (states, before) = (
-            self.sim
-                .running()
-                .map(|node| self.state(node).size())
-                .sum::<Size>(),
-            self.sent(),
-        );
+        let states = self
+            .sim
+            .running()
+            .map(|node| self.state(node).size())
+            .sum::<Size>();
+        let before = self.sent();
         self.round()?;
         // A round empties the buffers, so they held what it sent. Each end of a link has two numbers.
         let buffers = if self.strategy == Strategy::State {

@@ -15,11 +15,9 @@ pub fn run_all<J: Sync, R: Send>(
     jobs: &[J],
     run: impl Fn(&J) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
-    let (next, results, is_terminal) = (
-        AtomicUsize::new(0),
-        Mutex::new(Vec::new()),
-        io::stderr().is_terminal(),
-    );
+    let next = AtomicUsize::new(0);
+    let results = Mutex::new(Vec::new());
+    let is_terminal = io::stderr().is_terminal();
     let work = || {
         // From the back, where the longest jobs are.
         while let Some(index) = jobs
@@ -29,7 +27,8 @@ pub fn run_all<J: Sync, R: Send>(
             let result = run(&jobs[index]);
             let mut results = results.lock().expect("a job panicked");
             results.push((index, result));
-            let (done, all) = (results.len(), jobs.len());
+            let done = results.len();
+            let all = jobs.len();
             if is_terminal && done < all {
                 eprint!("{name}: {done} of {all} runs\r");
             } else if done * 4 / all > (done - 1) * 4 / all {

@@ -74,7 +74,8 @@ fn ratios(
         .build_cartesian_2d((0.15..600.0).log_scale(), rows.len() as f64..0.0)?;
     let style = |side| TextStyle::from(FONT).pos(Pos::new(side, VPos::Center));
     for (row, top) in rows.iter().zip((0..).map(f64::from)) {
-        let (name, ratio) = (row.text("strategy"), value(*row) / base);
+        let name = row.text("strategy");
+        let ratio = value(*row) / base;
         chart.draw_series([Rectangle::new(
             [(1.0, top + 0.15), (ratio, top + 0.85)],
             colour(name).filled(),
@@ -192,7 +193,8 @@ pub fn draw(
             (2 * topologies.len(), 3),
             230,
             |index, area| {
-                let (workload, topology) = (Workload::ALL[index % 6].name(), topologies[index / 6]);
+                let workload = Workload::ALL[index % 6].name();
+                let topology = topologies[index / 6];
                 ratios(
                     area,
                     &format!("{workload}, {topology}"),

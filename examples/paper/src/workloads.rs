@@ -68,10 +68,8 @@ impl Workload {
     }
 
     pub fn run(self, run: &Run<'_>) -> Result<Outcome> {
-        let (mut rng, share) = (
-            fastrand::Rng::with_seed(run.seed),
-            KEYS.div_ceil(run.topology.nodes()),
-        );
+        let mut rng = fastrand::Rng::with_seed(run.seed);
+        let share = KEYS.div_ceil(run.topology.nodes());
         match self {
             Self::Set => run
                 .drive(|set: &GSet<usize>, _, node, turn| set.insert_delta(node * UPDATES + turn)),
@@ -94,12 +92,13 @@ impl Run<'_> {
         &self,
         mut update: impl FnMut(&T, ReplicaId, usize, usize) -> T,
     ) -> Result<Outcome> {
-        let (nodes, mut cluster) = (
-            self.topology.nodes(),
-            self.protocol
-                .cluster(self.topology, self.id_bytes, self.seed)?,
-        );
-        let (mut held, mut samples, mut written) = (Size::default(), 0, T::bottom());
+        let nodes = self.topology.nodes();
+        let mut cluster = self
+            .protocol
+            .cluster(self.topology, self.id_bytes, self.seed)?;
+        let mut held = Size::default();
+        let mut samples = 0;
+        let mut written = T::bottom();
         for turn in 0..UPDATES {
             for node in 0..nodes {
                 cluster.update(node, &mut |state, me| {

@@ -8,7 +8,7 @@ use core::cmp::Ordering;
 use super::{
     SortedMap,
     build::Builder,
-    tree::{EditKind, Mark, Position, Tree, VisitPair},
+    tree::{EditKind, Location, Mark, Tree, VisitPair},
 };
 
 impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
@@ -87,7 +87,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         let mut mine = self.edits.iter();
         let mut theirs = other.edits.iter();
         loop {
-            if mine.skip_shared(Position::END, &mut theirs, Position::END) {
+            if mine.skip_shared(Location::END, &mut theirs, Location::END) {
                 continue;
             }
             let (key, order) = match (mine.first_key(), theirs.first_key()) {

@@ -4,7 +4,7 @@ use core::borrow::Borrow;
 
 use super::{
     SortedMap,
-    tree::{EditKind, Mark, Position},
+    tree::{EditKind, Location, Mark},
 };
 
 /// A read steps over the removals in a draft's overlay one by one, so it may hold only this many.
@@ -21,11 +21,11 @@ pub(crate) struct Entry<'a, K, V> {
 #[derive(Clone, Copy)]
 enum KeyAt {
     /// In a map that is no draft.
-    Base { at: Position },
+    Base { at: Location },
     /// In a draft that has not touched the key.
-    Unedited { at: Position, edit_at: Position },
+    Unedited { at: Location, edit_at: Location },
     /// In a draft whose overlay has the key, perhaps as a removal.
-    Edited { edit_at: Position },
+    Edited { edit_at: Location },
 }
 
 impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
@@ -35,7 +35,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         K: Borrow<Q>,
     {
         let is_drafting = self.draft_or_settle();
-        let mut edit_at = Position::START;
+        let mut edit_at = Location::START;
         if !self.edits.is_empty() {
             let edit;
             (edit_at, edit) = self.edits.search(key);
@@ -216,7 +216,7 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     }
 
     /// Puts the first edit of this key into the overlay, and returns where.
-    fn record(&mut self, entry: (K, V), kind: EditKind) -> Position {
+    fn record(&mut self, entry: (K, V), kind: EditKind) -> Location {
         let KeyAt::Unedited { at, edit_at } = self.key_at else {
             unreachable!("the overlay has this key already")
         };

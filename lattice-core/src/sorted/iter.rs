@@ -2,9 +2,9 @@
 
 use core::iter::FusedIterator;
 
-use super::tree::{Mark, Position, Span};
+use super::tree::{Location, Mark, Span};
 
-/// A base and its edits, merged by position, so that it needs no `Ord`.
+/// A base and its edits, merged by location, so that it needs no `Ord`.
 pub(crate) struct Iter<'a, K, V> {
     base: Span<'a, K, V>,
     edits: Span<'a, K, V>,
@@ -20,10 +20,10 @@ impl<'a, K, V> Iter<'a, K, V> {
     fn next_in_draft(&mut self) -> Option<(&'a K, &'a V)> {
         loop {
             let edit_at = self.edits.first();
-            if edit_at == Position::END {
+            if edit_at == Location::END {
                 break;
             }
-            // An edit at the position of the base's next entry either replaces it or goes before it.
+            // An edit at the location of the base's next entry either replaces it or goes before it.
             let mark = self.edits.mark(edit_at);
             if mark.at > self.base.first() {
                 break;
@@ -41,10 +41,10 @@ impl<'a, K, V> Iter<'a, K, V> {
         self.base.pop_first()
     }
 
-    /// The position in the base of the next edit.
-    fn next_edited(&mut self) -> Position {
+    /// The location in the base of the next edit.
+    fn next_edited(&mut self) -> Location {
         match self.edits.first() {
-            Position::END => Position::END,
+            Location::END => Location::END,
             edit_at => self.edits.mark(edit_at).at,
         }
     }
@@ -85,7 +85,7 @@ impl<'a, K, V> Iterator for Iter<'a, K, V> {
 impl<K, V> DoubleEndedIterator for Iter<'_, K, V> {
     fn next_back(&mut self) -> Option<Self::Item> {
         while let Some(edit_at) = self.edits.last() {
-            // An added key with the position of the base's last entry goes before that entry.
+            // An added key with the location of the base's last entry goes before that entry.
             let mark = self.edits.mark(edit_at);
             if let Some(last) = self.base.last()
                 && (mark.at < last || (mark.at == last && !mark.is_in_base()))

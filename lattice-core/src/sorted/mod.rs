@@ -28,11 +28,11 @@ pub(crate) use build::{Builder, count_ascending, sort_and_combine};
 pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
 pub(crate) use tree::VisitPair;
-use tree::{EditKind, Position, Tree};
+use tree::{EditKind, Location, Tree};
 
 pub(crate) struct SortedMap<K, V> {
     base: Tree<K, V>,
-    /// The overlay. Its marks hold positions in `base`, so `base` changes only while it is empty.
+    /// The overlay. Its marks hold locations in `base`, so `base` changes only while it is empty.
     edits: Tree<K, V>,
     /// The number of entries that a reader sees.
     len: usize,
@@ -121,7 +121,7 @@ impl<K, V> SortedMap<K, V> {
     }
 
     /// What a reader sees of the overlay's entry at `edit_at`.
-    fn edited_entry(&self, edit_at: Position) -> Option<(&K, &V)> {
+    fn edited_entry(&self, edit_at: Location) -> Option<(&K, &V)> {
         let (key, value) = self.edits.at(edit_at);
         let mark = self.edits.mark(edit_at);
         match mark.kind {
@@ -216,7 +216,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         let overlay = mem::replace(&mut self.edits, Tree::EMPTY);
         let mut edits = overlay.iter();
         while let Some((key, value, mark)) = edits.pop_edit() {
-            // The marks' positions are of no use, since each write may shift them.
+            // The marks' locations are of no use, since each write may shift them.
             let (at, found) = self.base.search(key);
             match (found, mark.kind) {
                 (Some(_), EditKind::Removed) => _ = self.base.remove(at),

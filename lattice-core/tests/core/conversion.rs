@@ -14,9 +14,13 @@ fn check<Old: Decompose + Debug, New: Decompose + Debug>(
         let mut random = fastrand::Rng::with_seed(seed);
         let mut replicas = vec![<(Old, New)>::bottom(); 3];
         for _ in 0..40 {
-            let (here, there) = (random.usize(..3), replicas[random.usize(..3)].clone());
-            let (me, state) = (ReplicaId::new(here as u64), &mut replicas[here]);
-            let (adds, key, value) = (random.u8(..3) > 0, random.u8(..4), random.u8(..4));
+            let here = random.usize(..3);
+            let there = replicas[random.usize(..3)].clone();
+            let me = ReplicaId::new(here as u64);
+            let state = &mut replicas[here];
+            let adds = random.u8(..3) > 0;
+            let key = random.u8(..4);
+            let value = random.u8(..4);
             edit_old(&mut state.0, me, adds, key, value);
             edit_new(&mut state.1, me, adds, key, value);
             assert_eq!(convert(&state.0), state.1, "seed {seed}");

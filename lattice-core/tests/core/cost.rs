@@ -34,7 +34,8 @@ const ME: ReplicaId = ReplicaId::new(1);
 /// The work of making a δ and absorbing it, without and with a clone kept before each write.
 fn work<T: Decompose>(mut state: T, size: u32, delta_mutator: impl Fn(&T, u32) -> T) -> [u64; 2] {
     [false, true].map(|keeps_clones| {
-        let (before, mut clones) = (WORK.get(), Vec::new());
+        let before = WORK.get();
+        let mut clones = Vec::new();
         for write in 0..100 {
             clones.extend(keeps_clones.then(|| state.clone()));
             let delta = delta_mutator(&state, size / 200 * (2 * write + u32::from(keeps_clones)));
@@ -108,8 +109,9 @@ fn a_set_does_not_remember_its_history() {
     let size = |set: &ORSet<Key>| serde_json::to_vec(set).unwrap().len();
     let mut fresh = ORSet::new();
     (0..1000).for_each(|element| fresh.insert(ME, Key(element)));
-    let (mut in_order, mut at_random, mut rng) =
-        (fresh.clone(), fresh.clone(), fastrand::Rng::with_seed(1));
+    let mut in_order = fresh.clone();
+    let mut at_random = fresh.clone();
+    let mut rng = fastrand::Rng::with_seed(1);
     for turn in 0..50_000 {
         for (set, element) in [
             (&mut in_order, turn % 1000),
@@ -166,7 +168,8 @@ fn a_map_keeps_its_key_twice_however_many_dots_are_under_it() {
     type Busy = ORMap<Name, nested::Counter>;
 
     let copies = |map: &Busy| map.keys().map(|name| Rc::strong_count(&name.1)).max();
-    let (mut here, mut there) = (Busy::new(), Busy::new());
+    let mut here = Busy::new();
+    let mut there = Busy::new();
     let keys = [0, 1].map(|number| Name(number, Rc::new(())));
     for step in 0..1000 {
         let (delta, ()) = here.update_delta(keys[step % 2].clone(), |hits| hits.inc(ME));

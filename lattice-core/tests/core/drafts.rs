@@ -23,7 +23,9 @@ struct Twins {
 
 impl Twins {
     fn edit(&mut self, me: ReplicaId, rng: &mut fastrand::Rng) {
-        let (kind, key, element) = (rng.u8(..40), rng.u8(..3) * rng.u8(..20), rng.u16(..300));
+        let kind = rng.u8(..40);
+        let key = rng.u8(..3) * rng.u8(..20);
+        let element = rng.u16(..300);
         for state in [&mut self.drafted, &mut self.plain] {
             match kind {
                 0 => state.shrinks.remove(&key),
@@ -56,7 +58,8 @@ impl Twins {
             serde_json::to_string(&self.drafted).unwrap(),
             serde_json::to_string(&self.plain).unwrap()
         );
-        let (key, range) = (rng.u8(..3), rng.u16(..150)..rng.u16(150..300));
+        let key = rng.u8(..3);
+        let range = rng.u16(..150)..rng.u16(150..300);
         assert_eq!(
             (grows.len(), grows.get(&key).map(Set::len)),
             (self.grows.len(), self.grows.get(&key).map(BTreeSet::len))

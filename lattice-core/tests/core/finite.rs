@@ -255,10 +255,8 @@ pub enum Sum<A> {
 
 impl<A: Finite> Finite for Sum<A> {
     fn all() -> Vec<Self> {
-        let (high, top) = (
-            pairs().map(|(value, flag)| Self::High { value, flag }),
-            pairs().map(|(version, flag)| Self::Top(version, flag)),
-        );
+        let high = pairs().map(|(value, flag)| Self::High { value, flag });
+        let top = pairs().map(|(version, flag)| Self::Top(version, flag));
         A::all()
             .into_iter()
             .map(Self::Low)
@@ -296,7 +294,8 @@ impl<A: Finite> Finite for Option<A> {
 /// Three dots, each unseen, live or removed. Two are neighbours, and two hold the same element.
 impl Finite for ORMap<bool, nested::ORSet<bool>> {
     fn all() -> Vec<Self> {
-        let (mut state, mut deltas) = (Self::new(), Vec::new());
+        let mut state = Self::new();
+        let mut deltas = Vec::new();
         for (me, key) in [(1, true), (1, false), (2, true)] {
             let (add, ()) = state.update_delta(key, |set| set.insert(ReplicaId::new(me), true));
             state.join_assign(&add);

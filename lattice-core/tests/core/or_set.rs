@@ -100,7 +100,8 @@ fn a_set_reads_merges_and_encodes_as_a_map_of_dots() {
         let mut plains = [(); 3].map(|()| Plain::default());
         for _ in 0..60 {
             let [at, other] = [(); 2].map(|()| rng.usize(..3));
-            let (set, plain) = (sets[other].clone(), plains[other].clone());
+            let set = sets[other].clone();
+            let plain = plains[other].clone();
             match rng.u8(..8) {
                 0 => {
                     sets[at].join_assign(&set);

@@ -74,7 +74,8 @@ impl<T: Finite> Holder<T> {
 }
 
 fn check<T: Finite>() {
-    let (all, name) = (T::all(), std::any::type_name::<T>());
+    let all = T::all();
+    let name = std::any::type_name::<T>();
     let index = |state: &T| {
         all.iter()
             .position(|known| known == state)
@@ -110,14 +111,16 @@ fn check<T: Finite>() {
         assert_eq!(pieces, x, "{name}: {a:?}");
 
         for (y, b) in all.iter().enumerate() {
-            let (joined, new) = (&all[oracle.join(x, y)], &all[oracle.delta(y, x)]);
+            let joined = &all[oracle.join(x, y)];
+            let new = &all[oracle.delta(y, x)];
             assert_eq!(
                 (a.leq(b), &b.delta(a)),
                 (oracle.leq(x, y), new),
                 "{name}: {a:?} and {b:?}"
             );
-            let (mut assigned, mut absorbed, mut edited) =
-                (a.clone(), a.clone(), Holder(a.clone()));
+            let mut assigned = a.clone();
+            let mut absorbed = a.clone();
+            let mut edited = Holder(a.clone());
             assert_eq!(
                 assigned.join_assign(b),
                 joined != a,

@@ -15,7 +15,8 @@ fn both_ways<I: IntoIterator<IntoIter: DoubleEndedIterator> + Copy>(collection: 
 
 #[test]
 fn iteration_skips_removed_entries() {
-    let (mut two_phase, mut remove_wins) = (TwoPSet::new(), RWSet::new());
+    let mut two_phase = TwoPSet::new();
+    let mut remove_wins = RWSet::new();
     let (mut last_writer, mut epochs) = (LWWMap::new(), EpochMap::<_, Max<u8>>::new());
     for key in 1..=3 {
         two_phase.insert(key);
@@ -32,7 +33,8 @@ fn iteration_skips_removed_entries() {
         [both_ways(&two_phase), both_ways(&remove_wins)],
         [[&1, &3, &3, &1]; 2]
     );
-    let (first, last) = ((&1, &Max(1)), (&3, &Max(3)));
+    let first = (&1, &Max(1));
+    let last = (&3, &Max(3));
     assert_eq!(
         [both_ways(&last_writer), both_ways(&epochs)],
         [[first, last, last, first]; 2]
@@ -130,14 +132,18 @@ fn a_nested_register_picks_the_winner_that_a_plain_one_picks() {
         let mut replicas =
             [(); 3].map(|()| <(LWWRegister<u8>, ORMap<(), nested::LWWRegister<u8>>)>::bottom());
         for value in 0..20 {
-            let (at, other) = (rng.usize(..3), replicas[rng.usize(..3)].clone());
-            let (me, time, replica) = (ReplicaId::new(at as u64), rng.u64(..4), &mut replicas[at]);
+            let at = rng.usize(..3);
+            let other = replicas[rng.usize(..3)].clone();
+            let me = ReplicaId::new(at as u64);
+            let time = rng.u64(..4);
+            let replica = &mut replicas[at];
             replica.0.set_at(me, time, value);
             replica
                 .1
                 .update((), |nested| nested.set_at(me, time, value));
             replica.join_assign(&other);
-            let (plain, nested) = (&replica.0, &replica.1[&()]);
+            let plain = &replica.0;
+            let nested = &replica.1[&()];
             assert_eq!((plain.get(), plain.time()), (nested.get(), nested.time()));
         }
     }

@@ -20,12 +20,14 @@ fn orders_are_those_of_the_lattices() {
 
 #[test]
 fn a_key_at_bottom_is_no_entry() {
-    let (mut ours, with_bottom) = (Map::new(), Map::from([('k', Max(0_u8))]));
+    let mut ours = Map::new();
+    let with_bottom = Map::from([('k', Max(0_u8))]);
     assert!(!ours.join_assign(&with_bottom) && with_bottom.delta(&ours).is_bottom());
     ours.update('k', |_| {});
     assert_eq!(serde_json::to_string(&ours).unwrap(), "[]");
 
-    let (mut standard, with_bottom) = (BTreeMap::new(), BTreeMap::from([('k', Max(0_u8))]));
+    let mut standard = BTreeMap::new();
+    let with_bottom = BTreeMap::from([('k', Max(0_u8))]);
     assert!(!standard.join_assign(&with_bottom) && with_bottom.delta(&standard).is_empty());
     assert!(standard.absorb(with_bottom).is_empty() && standard.is_empty());
 }

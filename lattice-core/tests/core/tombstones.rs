@@ -53,7 +53,8 @@ fn check<T, Plain>(
 fn an_epoch_map_is_a_map_to_versioned_values() {
     check::<EpochMap<u8, Set<u8>>, Map<u8, Lex<Max<u64>, Set<u8>>>>(
         |map, plain, _, rng| {
-            let (key, element) = (rng.u8(..12), rng.u8(..3));
+            let key = rng.u8(..12);
+            let element = rng.u8(..3);
             if rng.bool() {
                 map.update(key, |set| set.insert(element));
                 plain.update(key, |Lex(_, set)| set.insert(element));
@@ -74,7 +75,8 @@ fn an_epoch_map_is_a_map_to_versioned_values() {
 fn a_last_writer_map_is_a_map_to_registers() {
     check::<LWWMap<u8, u8>, Map<u8, LWWRegister<Vec<u8>>>>(
         |map, plain, me, rng| {
-            let (key, time) = (rng.u8(..12), rng.u64(..5));
+            let key = rng.u8(..12);
+            let time = rng.u64(..5);
             let value = rng.bool().then(|| rng.u8(..));
             match value {
                 Some(value) => map.insert_at(me, time, key, value),
@@ -114,7 +116,8 @@ fn a_two_phase_set_is_two_sets() {
 fn a_remove_wins_set_is_a_map_to_concurrent_writes() {
     check::<RWSet<u8>, ORMap<u8, nested::MVRegister<bool>>>(
         |set, plain, me, rng| {
-            let (element, is_insert) = (rng.u8(..6), rng.bool());
+            let element = rng.u8(..6);
+            let is_insert = rng.bool();
             if rng.u8(..30) == 0 {
                 set.clear();
                 return plain.clear();

@@ -179,7 +179,8 @@ fn edits_of_one_nested_item_merge_and_follow_its_move() {
         lines.push(ANN, |line| line.push_str(ANN, "one"));
         lines.push(ANN, |_| {});
     });
-    let (mut here, mut there) = (start.clone(), start);
+    let mut here = start.clone();
+    let mut there = start;
     here.update(0, |lines| {
         lines.update(0, |line| line.push_str(ANN, ">"));
         lines.move_to(ANN, 0, 1);

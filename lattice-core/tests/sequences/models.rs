@@ -42,7 +42,8 @@ fn check_reads(text: &Text, model: &[char], rng: &mut Rng) {
 fn a_text_behaves_as_a_string() {
     for seed in 0..6 {
         let mut rng = Rng::with_seed(seed);
-        let (mut edited, mut joined) = (Text::new(), Text::new());
+        let mut edited = Text::new();
+        let mut joined = Text::new();
         let mut model = Vec::new();
         for step in 0..800 {
             let me = ReplicaId::new(rng.u64(..=seed));

@@ -55,7 +55,8 @@ fn a_diff_has_only_what_changed_and_names_what_was_removed() {
 fn the_diff_of_an_enum_says_whether_the_variant_changed() {
     let mut items = ORSet::new();
     items.insert(ANN, 1);
-    let (empty, open) = (Order::Open(ORSet::new()), Order::Open(items));
+    let empty = Order::Open(ORSet::new());
+    let open = Order::Open(items);
     assert!(
         matches!(View::diff(&empty, &open), OrderDiff::Open(items) if items.added == [1].into())
     );

@@ -142,7 +142,8 @@ fn concurrent_choices_merge_or_the_later_variant_shows() {
 
 #[test]
 fn a_removal_of_the_variant_that_shows_uncovers_the_other() {
-    let (mut here, mut there) = (Blocks::new(), Blocks::new());
+    let mut here = Blocks::new();
+    let mut there = Blocks::new();
     rule(&mut here);
     poll(&mut there, BO);
     here.join_assign(&there);

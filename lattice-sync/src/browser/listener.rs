@@ -4,13 +4,13 @@ use wasm_bindgen::prelude::*;
 use web_sys::{DomException, EventTarget};
 
 /// Calls a closure for each event of one name, until it is dropped.
-pub(super) struct Listener {
+pub(super) struct EventListener {
     target: EventTarget,
     event: &'static str,
     callback: Closure<dyn FnMut(JsValue)>,
 }
 
-impl Listener {
+impl EventListener {
     pub(super) fn new(
         target: &EventTarget,
         event: &'static str,
@@ -27,7 +27,7 @@ impl Listener {
     }
 }
 
-impl Drop for Listener {
+impl Drop for EventListener {
     fn drop(&mut self) {
         let callback = self.callback.as_ref().unchecked_ref();
         let _ = self

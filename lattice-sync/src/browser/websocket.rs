@@ -11,7 +11,7 @@ use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::spawn_local;
 use web_sys::{BinaryType, MessageEvent};
 
-use super::listener::{Listener, describe};
+use super::listener::{EventListener, describe};
 use crate::{
     platform::{self, Instant},
     transport::{
@@ -90,7 +90,7 @@ impl fmt::Debug for WebSocket {
     }
 }
 
-enum Event {
+enum SocketEvent {
     Opened,
     Bytes(Vec<u8>),
     Closed,
@@ -98,8 +98,8 @@ enum Event {
 
 struct Socket {
     socket: Closing,
-    events: mpsc::UnboundedReceiver<Event>,
-    _listeners: [Listener; 3],
+    events: mpsc::UnboundedReceiver<SocketEvent>,
+    _listeners: [EventListener; 3],
 }
 
 struct Closing(web_sys::WebSocket);
@@ -116,21 +116,21 @@ impl Socket {
             web_sys::WebSocket::new(url).map_err(|thrown| io::Error::other(describe(&thrown)))?;
         socket.set_binary_type(BinaryType::Arraybuffer);
         let (sender, events) = mpsc::unbounded_channel();
-        let listen = |name, event: fn(MessageEvent) -> Event| {
+        let listen = |name, event: fn(MessageEvent) -> SocketEvent| {
             let sender = sender.clone();
-            Listener::new(&socket, name, move |raw| {
+            EventListener::new(&socket, name, move |raw| {
                 let _ = sender.send(event(raw.unchecked_into()));
                 platform::wake_sleepers();
             })
         };
         let _listeners = [
-            listen("open", |_| Event::Opened),
+            listen("open", |_| SocketEvent::Opened),
             // Our server sends no text, and another's fails the greeting.
             listen("message", |message| match message.data().as_string() {
-                Some(text) => Event::Bytes(text.into()),
-                None => Event::Bytes(Uint8Array::new(&message.data()).to_vec()),
+                Some(text) => SocketEvent::Bytes(text.into()),
+                None => SocketEvent::Bytes(Uint8Array::new(&message.data()).to_vec()),
             }),
-            listen("close", |_| Event::Closed),
+            listen("close", |_| SocketEvent::Closed),
         ];
         Ok(Self {
             socket: Closing(socket),
@@ -143,7 +143,7 @@ impl Socket {
     async fn carry(mut self, port: &Port, address: &str) -> io::Result<()> {
         let opening = async {
             match self.events.recv().await {
-                Some(Event::Opened) => Ok(()),
+                Some(SocketEvent::Opened) => Ok(()),
                 // So that pages cannot probe the network, browsers keep the reason from them.
                 _ => Err(io::Error::other(
                     "the server cannot be reached, or has refused this page; the browser's console says which",
@@ -169,7 +169,7 @@ impl Socket {
         let (mut reader, mut writer) = tokio::io::split(stream);
         let Closing(socket) = &self.socket;
         let receive = async {
-            while let Some(Event::Bytes(bytes)) = self.events.recv().await {
+            while let Some(SocketEvent::Bytes(bytes)) = self.events.recv().await {
                 writer.write_all(&bytes).await?;
             }
             Err(io::Error::other("the connection has closed"))

@@ -18,11 +18,11 @@ pub(super) struct Entry<'a> {
     pub(super) author: Author,
     /// For a snapshot, the last entry of those that it replaces.
     pub(super) covered: Option<u64>,
-    pub(super) body: Body<'a>,
+    pub(super) body: Content<'a>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Body<'a> {
+pub(super) enum Content<'a> {
     /// Empty in the entry with which a node starts.
     Inline(&'a [u8]),
     /// Its parts are on a subject of their own, so that the record appears in the log all at once.
@@ -39,15 +39,15 @@ fn take<const N: usize>(rest: &mut &[u8]) -> Result<[u8; N], Kind> {
 
 impl<'a> Entry<'a> {
     pub(super) fn to_bytes(&self) -> Vec<u8> {
-        let is_blob = matches!(self.body, Body::Blob { .. });
+        let is_blob = matches!(self.body, Content::Blob { .. });
         let flags = u8::from(is_blob) * IS_BLOB + u8::from(self.covered.is_some()) * IS_SNAPSHOT;
         let mut bytes = vec![FORMAT, flags];
         bytes.extend(self.author.type_version.to_le_bytes());
         bytes.extend(self.author.run.to_le_bytes());
         bytes.extend(self.covered.into_iter().flat_map(u64::to_le_bytes));
         match self.body {
-            Body::Inline(record) => bytes.extend_from_slice(record),
-            Body::Blob { id, len } => {
+            Content::Inline(record) => bytes.extend_from_slice(record),
+            Content::Blob { id, len } => {
                 bytes.extend([id, len].into_iter().flat_map(u64::to_le_bytes))
             }
         }
@@ -66,8 +66,8 @@ impl<'a> Entry<'a> {
         let mut number = || take(&mut rest).map(u64::from_le_bytes);
         let covered = (flags & IS_SNAPSHOT != 0).then(&mut number).transpose()?;
         let body = match flags & IS_BLOB {
-            0 => Body::Inline(rest),
-            _ => Body::Blob {
+            0 => Content::Inline(rest),
+            _ => Content::Blob {
                 id: number()?,
                 len: number()?,
             },
@@ -81,15 +81,15 @@ impl<'a> Entry<'a> {
 
     pub(super) fn blob(&self) -> Option<u64> {
         match self.body {
-            Body::Inline(_) => None,
-            Body::Blob { id, .. } => Some(id),
+            Content::Inline(_) => None,
+            Content::Blob { id, .. } => Some(id),
         }
     }
 
     pub(super) fn record_bytes(&self) -> u64 {
         match self.body {
-            Body::Inline(record) => record.len() as u64,
-            Body::Blob { len, .. } => len,
+            Content::Inline(record) => record.len() as u64,
+            Content::Blob { len, .. } => len,
         }
     }
 }
@@ -108,12 +108,12 @@ mod tests {
         let delta = Entry {
             author,
             covered: None,
-            body: Body::Inline(b"abc"),
+            body: Content::Inline(b"abc"),
         };
         let snapshot = Entry {
             author,
             covered: Some(4),
-            body: Body::Blob { id: 5, len: 6 },
+            body: Content::Blob { id: 5, len: 6 },
         };
         let delta_bytes: &[u8] = b"\x01\0\x07\0\0\0\x09\0\0\0\0\0\0\0abc";
         let snapshot_bytes: &[u8] =

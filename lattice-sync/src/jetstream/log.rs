@@ -8,7 +8,7 @@ use lattice_core::ReplicaId;
 use super::{broker::Broker, progress::Progress, subjects::Subjects};
 use crate::store::StoreErrorKind as Kind;
 
-pub(super) struct Log {
+pub(super) struct DocumentLog {
     pub(super) broker: Arc<Broker>,
     pub(super) subjects: Subjects,
     pub(super) progress: Progress,
@@ -16,7 +16,7 @@ pub(super) struct Log {
     pub(super) run: u64,
 }
 
-impl Log {
+impl DocumentLog {
     pub(super) fn new(broker: Arc<Broker>, document: &str) -> Arc<Self> {
         Arc::new(Self {
             subjects: Subjects::of_document(broker.stream_name(), document),

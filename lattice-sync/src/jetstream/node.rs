@@ -14,10 +14,10 @@ use tokio::time::{Instant, sleep, timeout};
 use super::{
     JetStream,
     broker::{Broker, PATIENCE, failure},
-    log::Log,
-    reader::{Batch, Reader},
+    log::DocumentLog,
+    reader::{Fetched, LogReader},
     runtime::Runtime,
-    writer::Writer,
+    writer::LogWriter,
 };
 use crate::{
     Config,
@@ -30,8 +30,8 @@ use crate::{
 const POLL: Duration = Duration::from_secs(1);
 
 struct StreamStorage {
-    writer: Writer,
-    log: Arc<Log>,
+    writer: LogWriter,
+    log: Arc<DocumentLog>,
     name: PathBuf,
     /// The sequence number of this node's latest snapshot.
     last_snapshot: u64,
@@ -41,17 +41,20 @@ struct StreamStorage {
 }
 
 struct Following {
-    reader: Reader,
+    reader: LogReader,
     news: Subscriber,
     type_version: u32,
     /// What has been read, and not yet confirmed.
-    batch: Option<Batch>,
+    batch: Option<Fetched>,
     has_more: bool,
     runtime: Arc<Runtime>,
 }
 
 /// Appends an empty entry and reads up to it, so that a lagging leader hides nothing from a start.
-async fn read_to_the_present(reader: &mut Reader, writer: &mut Writer) -> Result<Batch, Kind> {
+async fn read_to_the_present(
+    reader: &mut LogReader,
+    writer: &mut LogWriter,
+) -> Result<Fetched, Kind> {
     writer.append(&[]).await?;
     let deadline = Instant::now() + PATIENCE;
     loop {
@@ -75,9 +78,9 @@ impl SharedStore for JetStream {
         let name = self.name(&config.document).into();
         let runtime = Arc::new(Runtime::start().map_err(Kind::Io)?);
         runtime.handle.block_on(async {
-            let log = Log::new(Broker::connect(*self).await?, &config.document);
-            let mut reader = Reader::new(Arc::clone(&log));
-            let mut writer = Writer::new(Arc::clone(&log), config.type_version);
+            let log = DocumentLog::new(Broker::connect(*self).await?, &config.document);
+            let mut reader = LogReader::new(Arc::clone(&log));
+            let mut writer = LogWriter::new(Arc::clone(&log), config.type_version);
             let following = Following {
                 news: log.broker.subscribe(&log.subjects.news()).await?,
                 batch: Some(read_to_the_present(&mut reader, &mut writer).await?),

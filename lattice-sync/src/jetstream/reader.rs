@@ -9,8 +9,8 @@ use std::{
 use async_nats::jetstream::message::StreamMessage;
 
 use super::{
-    entry::{Body, Entry},
-    log::Log,
+    entry::{Content, Entry},
+    log::DocumentLog,
     progress::{Mark, Position},
 };
 use crate::store::StoreErrorKind as Kind;
@@ -21,8 +21,8 @@ const BATCH: usize = 256;
 const BLOB_PATIENCE: Duration = Duration::from_secs(30);
 const BLOB_RETRY: Duration = Duration::from_secs(1);
 
-pub(super) struct Reader {
-    log: Arc<Log>,
+pub(super) struct LogReader {
+    log: Arc<DocumentLog>,
     /// The entries whose blobs could not be read, and since when.
     stuck: BTreeMap<u64, Instant>,
 }
@@ -34,7 +34,7 @@ pub(super) struct VersionedRecord {
 
 /// What others have appended. Nothing that these records build on is missing.
 #[derive(Default)]
-pub(super) struct Batch {
+pub(super) struct Fetched {
     /// By sequence number.
     pub(super) records: BTreeMap<u64, VersionedRecord>,
     pub(super) position: Position,
@@ -47,8 +47,8 @@ pub(super) struct Batch {
     has_lost_entries: bool,
 }
 
-impl Reader {
-    pub(super) fn new(log: Arc<Log>) -> Self {
+impl LogReader {
+    pub(super) fn new(log: Arc<DocumentLog>) -> Self {
         Self {
             log,
             stuck: BTreeMap::new(),
@@ -56,7 +56,7 @@ impl Reader {
     }
 
     /// Reads what follows the last batch that was [confirmed](Self::confirm).
-    pub(super) async fn read(&mut self) -> Result<Batch, Kind> {
+    pub(super) async fn read(&mut self) -> Result<Fetched, Kind> {
         loop {
             let batch = self.try_read().await?;
             if batch.unread.is_none() {
@@ -68,7 +68,7 @@ impl Reader {
     }
 
     /// Says that the state holds the batch, so that its snapshots cover that.
-    pub(super) fn confirm(&self, mut batch: Batch) {
+    pub(super) fn confirm(&self, mut batch: Fetched) {
         let mut known = self.log.progress.lock();
         if batch.has_lost_entries {
             known.has_lost_entries = true;
@@ -79,7 +79,7 @@ impl Reader {
         self.log.progress.advanced.notify_all();
     }
 
-    async fn try_read(&mut self) -> Result<Batch, Kind> {
+    async fn try_read(&mut self) -> Result<Fetched, Kind> {
         let position = self.log.progress.lock().position.clone();
         let Some(mark) = position.read else {
             return self.read_on(position, usize::MAX).await;
@@ -100,10 +100,10 @@ impl Reader {
     }
 
     /// Reads to the end, or until `limit` entries have been read.
-    async fn read_on(&mut self, position: Position, limit: usize) -> Result<Batch, Kind> {
-        let mut batch = Batch {
+    async fn read_on(&mut self, position: Position, limit: usize) -> Result<Fetched, Kind> {
+        let mut batch = Fetched {
             position,
-            ..Batch::default()
+            ..Fetched::default()
         };
         let mut count = 0;
         while let Some(message) = self.log.first_from(batch.position.sequence() + 1).await? {
@@ -118,13 +118,17 @@ impl Reader {
         Ok(batch)
     }
 
-    async fn read_entry(&mut self, message: &StreamMessage, batch: &mut Batch) -> Result<(), Kind> {
+    async fn read_entry(
+        &mut self,
+        message: &StreamMessage,
+        batch: &mut Fetched,
+    ) -> Result<(), Kind> {
         let sequence = message.sequence;
         let entry = Entry::parse(&message.payload)?;
         let bytes = match entry.body {
             _ if entry.author.run == self.log.run => Some(Vec::new()),
-            Body::Inline(record) => Some(record.to_vec()),
-            Body::Blob { id, len } => self.read_blob(id, len).await?,
+            Content::Inline(record) => Some(record.to_vec()),
+            Content::Blob { id, len } => self.read_blob(id, len).await?,
         };
         if let Some(bytes) = bytes {
             if let Some(covered) = entry.covered {

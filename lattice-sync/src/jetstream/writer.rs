@@ -11,8 +11,8 @@ use lattice_core::ReplicaId;
 
 use super::{
     broker::failure,
-    entry::{Author, Body, Entry},
-    log::Log,
+    entry::{Author, Content, Entry},
+    log::DocumentLog,
     progress::Knowledge,
 };
 use crate::store::StoreErrorKind as Kind;
@@ -24,15 +24,15 @@ const LONGEST_WRITE: Duration = Duration::from_secs(10 * 60);
 /// So a blob that is this much older than an entry belongs to no confirmed entry after that one.
 const ORPHAN_AGE: Duration = Duration::from_secs(60 * 60);
 
-pub(super) struct Writer {
-    log: Arc<Log>,
+pub(super) struct LogWriter {
+    log: Arc<DocumentLog>,
     pub(super) type_version: u32,
     /// The sequence number of this writer's latest entry.
     pub(super) last_entry: u64,
 }
 
-impl Writer {
-    pub(super) fn new(log: Arc<Log>, type_version: u32) -> Self {
+impl LogWriter {
+    pub(super) fn new(log: Arc<DocumentLog>, type_version: u32) -> Self {
         Self {
             log,
             type_version,
@@ -68,7 +68,7 @@ impl Writer {
     }
 
     async fn write(&mut self, record: &[u8], covered: Option<u64>) -> Result<(), Kind> {
-        let Log {
+        let DocumentLog {
             broker,
             subjects,
             run,
@@ -77,7 +77,7 @@ impl Writer {
         let started = Instant::now();
         let room = broker.room();
         let body = if record.len() <= room.min(MAX_INLINE_BYTES) {
-            Body::Inline(record)
+            Content::Inline(record)
         } else {
             let id = ReplicaId::random().get();
             for (part, offset) in record.chunks(room).zip((0_u64..).step_by(room)) {
@@ -85,7 +85,7 @@ impl Writer {
                 broker.publish(&subjects.blob(id), None, &message).await?;
             }
             let len = record.len() as u64;
-            Body::Blob { id, len }
+            Content::Blob { id, len }
         };
         let entry = Entry {
             author: Author {
@@ -135,7 +135,7 @@ impl Writer {
             return Ok(());
         };
         // Blobs first: after their entries, nothing would lead to them.
-        let Log {
+        let DocumentLog {
             broker,
             subjects,
             progress,

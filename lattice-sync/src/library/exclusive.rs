@@ -48,9 +48,9 @@ pub(crate) trait Exclusive {
 
 /// The backend of a repo without a store. It is also the plain definition of what one does.
 #[derive(Default)]
-pub(crate) struct InMemory(BTreeMap<Name, Stored>);
+pub(crate) struct MemoryLibrary(BTreeMap<Name, Stored>);
 
-impl InMemory {
+impl MemoryLibrary {
     pub(crate) async fn run(mut self, mut channels: Channels) {
         while let Some(job) = channels.jobs.recv().await {
             self.serve(job, &channels.news);
@@ -58,7 +58,7 @@ impl InMemory {
     }
 }
 
-impl Exclusive for InMemory {
+impl Exclusive for MemoryLibrary {
     fn load(&mut self, name: &str) -> Result<Stored, NodeError> {
         Ok(self.0.get(name).cloned().unwrap_or_default())
     }

@@ -9,5 +9,5 @@ mod exclusive;
 pub(crate) mod file;
 mod messages;
 
-pub(crate) use exclusive::InMemory;
+pub(crate) use exclusive::MemoryLibrary;
 pub(crate) use messages::*;

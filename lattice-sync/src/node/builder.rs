@@ -18,7 +18,7 @@ use super::{
 #[cfg(feature = "jetstream")]
 use crate::store::SharedStore;
 #[cfg(feature = "store")]
-use crate::store::{Identity, Store};
+use crate::store::{IdSource, Store};
 use crate::{Config, PeerId, engine::MAX_DOCUMENT_BYTES};
 
 type Launching<T> = Pin<Box<dyn Future<Output = Result<Node<T>, StartError>> + Send>>;
@@ -203,24 +203,24 @@ impl<T: Replicated> Builder<T> {
 
     #[cfg(feature = "store")]
     async fn load(&mut self, config: &Config) -> Result<Loaded<T>, StartError> {
-        let identity = match (self.fixed_id, self.reuses_id) {
+        let id_source = match (self.fixed_id, self.reuses_id) {
             (Some(_), true) => return refuse("choose one of `fixed_id` and `reuse_id`"),
-            (Some(id), false) => Identity::Fixed(id),
-            (None, true) => Identity::Reused,
-            (None, false) => Identity::Fresh,
+            (Some(id), false) => IdSource::Fixed(id),
+            (None, true) => IdSource::Reused,
+            (None, false) => IdSource::Fresh,
         };
         #[cfg(feature = "jetstream")]
         if let Some(store) = self.shared_store.take() {
-            let (None, Identity::Fresh) = (&self.store, identity) else {
+            let (None, IdSource::Fresh) = (&self.store, id_source) else {
                 return refuse("`jetstream` goes with none of `store`, `fixed_id` and `reuse_id`");
             };
             let (loaded, follower) = super::follower::load(store, config).await?;
             self.transports.push(starter(follower));
             return Ok(loaded);
         }
-        match (self.store.take(), identity) {
-            (Some(store), _) => super::saver::start(store, config, identity).await,
-            (None, Identity::Fresh) => Ok(Loaded::in_memory()),
+        match (self.store.take(), id_source) {
+            (Some(store), _) => super::saver::start(store, config, id_source).await,
+            (None, IdSource::Fresh) => Ok(Loaded::in_memory()),
             (None, _) => refuse(
                 "a fixed or reused id needs a store, or a restart would make its writes again",
             ),

@@ -1,4 +1,9 @@
-use std::{fmt, panic::{RefUnwindSafe, UnwindSafe}, sync::Arc, time::Duration};
+use std::{
+    fmt,
+    panic::{RefUnwindSafe, UnwindSafe},
+    sync::Arc,
+    time::Duration,
+};
 
 use lattice_core::ReplicaId;
 use tokio::sync::oneshot;

@@ -27,7 +27,7 @@ use crate::{
     Config, Dispute,
     codec::{Codec, MessagePack},
     engine::dispute::{self, Judge},
-    store::{Feed, Identity, Opened, SharedStore, StoreError, StoreErrorKind},
+    store::{Feed, IdSource, Opened, SharedStore, StoreError, StoreErrorKind},
 };
 
 /// Under this address a node lists what it cannot read.
@@ -115,7 +115,7 @@ pub(crate) async fn load<T: Replicated>(
             cursors: None,
         })
     };
-    let loaded = saver::start_with(name.clone(), open, Identity::Fresh).await?;
+    let loaded = saver::start_with(name.clone(), open, IdSource::Fresh).await?;
     let (feed, settler) = (handed.try_recv()).expect("they are sent before the store is opened");
     let follower = Follower {
         feed,

@@ -14,13 +14,13 @@ use tokio::sync::oneshot;
 use super::{
     NodeError, Replicated, StartError,
     loaded::Loaded,
-    state_cell::{StateCell, Unsaved},
+    state_cell::{StateCell, saving::Unsaved},
 };
 use crate::{
     Config,
     engine::count_pieces,
     store::{
-        Extent, Identity, Opened, SavedCursors, Storage, Store, StoreError, StoreErrorKind,
+        Extent, IdSource, Opened, SavedCursors, Storage, Store, StoreError, StoreErrorKind,
         record::encode,
     },
 };
@@ -38,7 +38,7 @@ const MIN_LOG_BYTES: u64 = 128 << 10;
 pub(crate) async fn start<T: Replicated>(
     store: Store<T>,
     config: &Config,
-    identity: Identity,
+    id_source: IdSource,
 ) -> Result<Loaded<T>, StartError> {
     if store.has_migration_from(config.type_version) {
         return Err(StartError::Settings {
@@ -47,14 +47,14 @@ pub(crate) async fn start<T: Replicated>(
     }
     let path = store.path().to_owned();
     let config = config.clone();
-    start_with(path, move || store.open(&config, identity), identity).await
+    start_with(path, move || store.open(&config, id_source), id_source).await
 }
 
 /// As [`start`], for any storage. `path` names it in errors.
 pub(crate) async fn start_with<T: Replicated>(
     path: std::path::PathBuf,
     open: impl FnOnce() -> Result<Opened<T>, StoreErrorKind> + Send + 'static,
-    identity: Identity,
+    id_source: IdSource,
 ) -> Result<Loaded<T>, StartError> {
     let (reply, opened) = oneshot::channel();
     let run = move || match open() {
@@ -67,7 +67,7 @@ pub(crate) async fn start_with<T: Replicated>(
                 id: opened.id,
                 cursors: opened.cursors,
             })))));
-            let resting_id = matches!(identity, Identity::Reused).then_some(opened.id);
+            let resting_id = matches!(id_source, IdSource::Reused).then_some(opened.id);
             Saver::new(opened.storage, cell, resting_id).run();
         }
     };
@@ -110,7 +110,7 @@ fn total(extent: Extent) -> u64 {
 ///
 /// After a restart, neighbours get what the cursors' state lacks from the records that follow them.
 /// A snapshot of a later state hides that, and so does a later δ in a record before them.
-struct Ledger {
+struct TrackedStorage {
     storage: Box<dyn Storage>,
     /// The state's growth at the saved cursors, if they are of this run.
     cursors_growth: Option<u64>,
@@ -118,7 +118,7 @@ struct Ledger {
     stored_growth: u64,
 }
 
-impl Ledger {
+impl TrackedStorage {
     /// Notes a snapshot that is about to be stored, and returns whether the cursors may stay.
     fn admit_snapshot(&mut self, growth: u64) -> bool {
         self.stored_growth = self.stored_growth.max(growth);
@@ -127,7 +127,7 @@ impl Ledger {
 }
 
 struct Saver<T> {
-    file: Arc<Mutex<Ledger>>,
+    file: Arc<Mutex<TrackedStorage>>,
     closing: Closing<T>,
     /// Returns the number of pieces in its snapshot, if that was saved.
     compaction: Option<JoinHandle<Option<usize>>>,
@@ -148,7 +148,7 @@ struct Attempt {
 /// Tells those who wait that the file is closed, so it is dropped after the file.
 struct Closing<T>(Arc<StateCell<T>>, std::path::PathBuf);
 
-fn lock(file: &Mutex<Ledger>) -> MutexGuard<'_, Ledger> {
+fn lock(file: &Mutex<TrackedStorage>) -> MutexGuard<'_, TrackedStorage> {
     file.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -161,7 +161,7 @@ impl<T: Replicated> Saver<T> {
         let snapshot_pieces = count_pieces(&cell.snapshot_to_save().0);
         let closing = Closing(cell, storage.path().into());
         Self {
-            file: Arc::new(Mutex::new(Ledger {
+            file: Arc::new(Mutex::new(TrackedStorage {
                 storage,
                 cursors_growth: None,
                 stored_growth: 0,

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     Config, PeerId,
-    library::{Channels, InMemory, Opening},
+    library::{Channels, MemoryLibrary, Opening},
     node::{
         Replicated, StartError,
         port::{Port, Starter, Transport, starter},
@@ -194,7 +194,7 @@ impl RepoBuilder {
         let mut undelivered = Vec::new();
         match self.library {
             Some(open) => undelivered = open(channels).await?,
-            None => spawner.spawn(InMemory::default().run(channels)),
+            None => spawner.spawn(MemoryLibrary::default().run(channels)),
         }
 
         let peer_id = PeerId::new(platform::random());

@@ -100,7 +100,8 @@ impl Chaos {
         sim.set_reliable(rng.u8(..4) == 0);
         let mut backups = Backups(Vec::new());
         for _ in 0..self.steps {
-            let (node, other) = (rng.usize(..nodes), rng.usize(..nodes));
+            let node = rng.usize(..nodes);
+            let other = rng.usize(..nodes);
             let is_running = sim.running().any(|running| running == node);
             match rng.u32(..100) {
                 _ if !is_running => backups.restore(&mut sim, node, &mut rng),

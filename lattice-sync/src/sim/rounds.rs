@@ -211,17 +211,16 @@ impl<T: Decompose, C: Codec<T>> Simulator<T, C> {
     /// As [`settle`](Self::settle), and if the nodes do not go quiet.
     pub fn check_silence(&mut self) -> Result<(), Violation> {
         let rounds_in = |time: Duration| time.as_nanos().div_ceil(ROUND.as_nanos()) as u64;
-        let (retransmit, heartbeat) = (
-            rounds_in(self.config.max_retransmit),
-            rounds_in(self.config.heartbeat),
-        );
+        let retransmit = rounds_in(self.config.max_retransmit);
+        let heartbeat = rounds_in(self.config.heartbeat);
         self.heal();
         self.set_faults(Faults::default());
         self.settle()?;
         // Lost acks are still owed, and a tree may still be forming.
         self.run(4 * retransmit + 10 * heartbeat)?;
         self.settle()?;
-        let (before, beats) = (self.traffic(), 5);
+        let before = self.traffic();
+        let beats = 5;
         self.run(beats * heartbeat)?;
         let after = self.traffic();
         // A heartbeat and its ack, in each direction.

@@ -30,14 +30,14 @@ type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Sen
 
 /// Where a node's id comes from.
 #[derive(Clone, Copy)]
-pub(crate) enum Identity {
+pub(crate) enum IdSource {
     Fresh,
     /// From the last clean stop, if there was one.
     Reused,
     Fixed(ReplicaId),
 }
 
-impl Identity {
+impl IdSource {
     fn choose(self, file: &mut File) -> Result<ReplicaId, StoreErrorKind> {
         let resting = file.take_resting_id()?;
         Ok(match (self, resting) {
@@ -137,20 +137,20 @@ impl<T: Replicated> Store<T> {
     pub(crate) fn open(
         self,
         config: &Config,
-        identity: Identity,
+        id_source: IdSource,
     ) -> Result<Opened<T>, StoreErrorKind> {
         let (mut file, state) = self.load(Label {
             document: config.document.clone(),
             version: config.type_version,
             type_name: std::any::type_name::<T>().into(),
-            fixed_id: match identity {
-                Identity::Fixed(id) => Some(id),
-                Identity::Fresh | Identity::Reused => None,
+            fixed_id: match id_source {
+                IdSource::Fixed(id) => Some(id),
+                IdSource::Fresh | IdSource::Reused => None,
             },
         })?;
         let cursors = file.read_cursors()?;
         Ok(Opened {
-            id: identity.choose(&mut file)?,
+            id: id_source.choose(&mut file)?,
             storage: Box::new(file),
             state,
             cursors,

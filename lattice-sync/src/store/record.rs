@@ -13,7 +13,8 @@ use crate::{
 pub(crate) fn encode<T: Replicated>(state: &T) -> Result<Vec<u8>, Kind> {
     static WARNING: Once = Once::new();
 
-    let (codec, mut bytes) = (MessagePack::new(), Vec::new());
+    let codec = MessagePack::new();
+    let mut bytes = Vec::new();
     codec.encode(state, &mut bytes).map_err(Kind::Encode)?;
     let read = codec.decode(&bytes).map_err(|error| {
         let reason = format!("serde writes it, but cannot read it back: {error}");

@@ -104,10 +104,8 @@ impl Greeting {
         let mut theirs = vec![0; stream.read_u8().await?.into()];
         stream.read_exact(&mut theirs).await?;
         if theirs != port.document().as_bytes() {
-            let (expected, found) = (
-                port.document().into(),
-                String::from_utf8_lossy(&theirs).escape_debug().to_string(),
-            );
+            let expected = port.document().into();
+            let found = String::from_utf8_lossy(&theirs).escape_debug().to_string();
             return Err(io::Error::other(crate::FrameError::Document {
                 found,
                 expected,
@@ -165,7 +163,8 @@ impl Connection {
         patience: Duration,
     ) -> io::Result<()> {
         let (reader, writer) = tokio::io::split(self.stream);
-        let (mut reader, mut writer) = (BufReader::new(reader), BufWriter::new(writer));
+        let mut reader = BufReader::new(reader);
+        let mut writer = BufWriter::new(writer);
         let mut outbox = port.connect_as(self.peer, address, u32::MAX as usize, self.credentials);
         let receive = async {
             loop {
@@ -206,7 +205,8 @@ async fn read_frame(
             limit,
         }));
     }
-    let (mut frame, mut filled) = (vec![0; size as usize], 0);
+    let mut frame = vec![0; size as usize];
+    let mut filled = 0;
     while filled < frame.len() {
         match within(patience, SILENT, reader.read(&mut frame[filled..])).await? {
             0 => return Err(io::ErrorKind::UnexpectedEof.into()),
@@ -243,7 +243,8 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_frame_may_take_longer_than_the_patience_while_it_moves() {
-        let (patience, frame) = (Duration::from_secs(1), [7; 400]);
+        let patience = Duration::from_secs(1);
+        let frame = [7; 400];
         let ((mut near, mut from), (mut to, mut far)) =
             (tokio::io::duplex(8), tokio::io::duplex(8));
         let trickle = async {
@@ -253,10 +254,8 @@ mod tests {
             }
             Ok(())
         };
-        let (sent, received) = (
-            write_frame(&mut near, &frame, true, patience),
-            read_frame(&mut far, 400, patience),
-        );
+        let sent = write_frame(&mut near, &frame, true, patience);
+        let received = read_frame(&mut far, 400, patience);
         assert_eq!(tokio::try_join!(sent, trickle, received).unwrap().2, frame);
 
         let silence = read_frame(&mut far, 400, patience).await;

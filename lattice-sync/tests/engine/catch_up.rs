@@ -8,7 +8,8 @@ use lattice_sync::Config;
 use crate::pair::{PEER, Pair, encoded, frames};
 
 fn random_set(seed: u64, len: usize) -> ORSet<u64> {
-    let (mut rng, mut set) = (fastrand::Rng::with_seed(seed), ORSet::new());
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let mut set = ORSet::new();
     let me = ReplicaId::new(rng.u64(..));
     (0..len).for_each(|_| set.insert(me, rng.u64(..)));
     set
@@ -40,11 +41,9 @@ fn cost(a: &ORSet<u64>, b: &ORSet<u64>, seed: u64) -> usize {
 }
 
 fn cost_of_100_operations(shared: &ORSet<u64>, on_a: usize, seed: u64) -> usize {
-    let (mut a, mut b, mut rng) = (
-        shared.clone(),
-        shared.clone(),
-        fastrand::Rng::with_seed(seed),
-    );
+    let mut a = shared.clone();
+    let mut b = shared.clone();
+    let mut rng = fastrand::Rng::with_seed(seed);
     let ids = [rng.u64(..), rng.u64(..)].map(ReplicaId::new);
     (0..on_a).for_each(|number| operate(&mut a, ids[0], &mut rng, number));
     (on_a..100).for_each(|number| operate(&mut b, ids[1], &mut rng, number));
@@ -85,7 +84,8 @@ fn a_hundred_operations_with_no_memory() {
 
 #[test]
 fn a_hundred_operations_after_many_removals() {
-    let (mut worn, mut rng) = (random_set(1, 110_000), fastrand::Rng::with_seed(4));
+    let mut worn = random_set(1, 110_000);
+    let mut rng = fastrand::Rng::with_seed(4);
     (0..10_000).for_each(|_| remove_any(&mut worn, &mut rng));
     assert!(cost_of_100_operations(&worn, 50, 5) <= 3500);
     assert!(cost_of_100_operations(&worn, 100, 6) <= 3500);
@@ -103,10 +103,8 @@ fn everything_differs_or_one_is_empty() {
 fn no_size_of_difference_costs_much_more_than_the_states() {
     let shared = random_set(1, 3000);
     for (seed, apart) in (10..).zip([1, 10, 100, 300, 600, 1000, 3000]) {
-        let (a, b) = (
-            shared.join(&random_set(seed, apart)),
-            shared.join(&random_set(seed + 100, apart)),
-        );
+        let a = shared.join(&random_set(seed, apart));
+        let b = shared.join(&random_set(seed + 100, apart));
         assert!(cost(&a, &b, seed) * 10 <= (encoded(&a).len() + encoded(&b).len()) * 12);
     }
 }
@@ -124,7 +122,8 @@ fn every_size_of_difference_around_the_short_codes_limit_sends_little_else() {
 
 #[test]
 fn the_order_of_insertion_costs_nothing() {
-    let (mut up, mut down) = (GSet::new(), GSet::new());
+    let mut up = GSet::new();
+    let mut down = GSet::new();
     (0..500_u32).for_each(|element| up.insert(element));
     (0..500_u32).rev().for_each(|element| down.insert(element));
     assert_eq!(encoded(&up), encoded(&down));
@@ -148,7 +147,8 @@ fn payloads_that_encode_differently_still_converge() {
         });
         map
     };
-    let (a, mut b) = (build(), build());
+    let a = build();
+    let mut b = build();
     assert_ne!(encoded(&a), encoded(&b));
     b.remove(ReplicaId::new(2), &7);
     let mut pair = Pair::new(a, b.clone(), &Config::default(), 0);

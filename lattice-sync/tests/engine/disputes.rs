@@ -32,7 +32,8 @@ fn disputed_fields<T: State>(replica: &mut Replica<T>) -> Vec<Option<String>> {
 
 /// Two states that one id wrote apart, after they have met in a catch-up.
 fn met<T: State + Debug>(write_a: impl Fn(&mut T), write_b: impl Fn(&mut T)) -> Pair<T> {
-    let (mut a, mut b) = (T::bottom(), T::bottom());
+    let mut a = T::bottom();
+    let mut b = T::bottom();
     write_a(&mut a);
     write_b(&mut b);
     let mut pair = Pair::new(a, b, &Config::default(), 0);

@@ -24,7 +24,8 @@ struct Newer {
 
 fn start(name: &str) -> (Everything, Everything, Config) {
     let config = Config::default().document("format-1").max_frame_bytes(1024);
-    let (full, other) = (Everything::sample(1, 400), Everything::sample(2, 1));
+    let full = Everything::sample(1, 400);
+    let other = Everything::sample(2, 1);
     match name {
         "empty" => (full, Everything::bottom(), config),
         "parts" => (

@@ -74,10 +74,8 @@ pub struct Pair<A, B = A> {
 
 impl<A: State, B: State> Pair<A, B> {
     pub fn new(a: A, b: B, config: &Config, seed: u64) -> Self {
-        let (a, b) = (
-            replica(2 * seed, a, config.clone()),
-            replica(2 * seed + 1, b, config.clone()),
-        );
+        let a = replica(2 * seed, a, config.clone());
+        let b = replica(2 * seed + 1, b, config.clone());
         Self {
             a,
             b,
@@ -96,7 +94,8 @@ impl<A: State, B: State> Pair<A, B> {
     pub fn transcript(&mut self) -> Vec<(bool, Vec<u8>)> {
         let mut all = Vec::new();
         loop {
-            let (to_b, to_a) = (frames(&mut self.a, self.now), frames(&mut self.b, self.now));
+            let to_b = frames(&mut self.a, self.now);
+            let to_a = frames(&mut self.b, self.now);
             if to_b.is_empty() && to_a.is_empty() {
                 return all;
             }

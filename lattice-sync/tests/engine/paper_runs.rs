@@ -43,7 +43,8 @@ impl Run {
 
     /// Returns how many elements arrived.
     fn deliver(&mut self, (from, frames): (usize, Vec<lattice_sync::Frame>), to: &[usize]) -> u64 {
-        let (from, mut arrived) = (PeerId::new(from as u64), 0);
+        let from = PeerId::new(from as u64);
+        let mut arrived = 0;
         for frame in frames
             .iter()
             .filter(|frame| to.contains(&(frame.to.get() as usize)))

@@ -25,11 +25,9 @@ fn parent(sim: &Simulator<GSet<usize>>, node: usize) -> Option<usize> {
 fn assert_costs_a_tree(sim: &mut Simulator<GSet<usize>>) {
     sim.run(1000).unwrap();
     sim.settle().unwrap();
-    let (before, nodes, first) = (
-        sim.traffic().entries_received,
-        sim.running().collect::<Vec<_>>(),
-        sim.rounds() as usize * 100,
-    );
+    let before = sim.traffic().entries_received;
+    let nodes = sim.running().collect::<Vec<_>>();
+    let first = sim.rounds() as usize * 100;
     assert_eq!(
         nodes
             .iter()

@@ -59,7 +59,8 @@ struct World {
 
 impl Goods {
     fn write(&mut self, me: ReplicaId, rng: &mut Rng) {
-        let (key, value) = (rng.u8(..2), rng.u8(..));
+        let key = rng.u8(..2);
+        let value = rng.u8(..);
         match rng.u8(..20) {
             0 | 1 => self.set.insert(me, value),
             2 => self.set.clear(),
@@ -135,7 +136,8 @@ impl World {
     fn run_wild(&mut self, me: ReplicaId, seed: u64) {
         let rng = &mut Rng::with_seed(seed);
         for _ in 0..rng.u8(1..3) {
-            let (place, other) = (rng.u8(..7), rng.u8(..7));
+            let place = rng.u8(..7);
+            let other = rng.u8(..7);
             let copy = self.at(other, |goods| goods.clone());
             match rng.u8(..20) {
                 0 => self.at(place, |goods| goods.assign(copy, rng)),
@@ -196,7 +198,8 @@ fn converges<C: lattice_sync::codec::Codec<World> + Clone>(
     seeds: std::ops::Range<u64>,
     codec: impl Fn() -> C,
 ) {
-    let (mut refusals, mut disputes) = (0, 0);
+    let mut refusals = 0;
+    let mut disputes = 0;
     for seed in seeds.clone() {
         let mut rng = Rng::with_seed(seed);
         let topology = [Topology::ring(4), Topology::tree(4), Topology::full(3)];

@@ -22,10 +22,8 @@ impl Authority {
 
     /// The PEM of a certificate and of its key.
     pub fn issue(&self, host: &str, until_year: i32) -> [String; 2] {
-        let (key, mut params) = (
-            KeyPair::generate().unwrap(),
-            CertificateParams::new([host.into()]).unwrap(),
-        );
+        let key = KeyPair::generate().unwrap();
+        let mut params = CertificateParams::new([host.into()]).unwrap();
         params.not_after = rcgen::date_time_ymd(until_year, 1, 1);
         [
             params.signed_by(&key, &self.0).unwrap().pem(),

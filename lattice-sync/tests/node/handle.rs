@@ -10,7 +10,7 @@ use std::{
 use lattice_core::prelude::*;
 use lattice_sync::{
     Config, Node, Origin, PeerId, Repo,
-    node::{Changes, EngineHandle, NodeError, PeerEvents, Watch, Problem},
+    node::{Changes, EngineHandle, NodeError, PeerEvents, Problem, Watch},
     transport::{Port, Tcp, Transport},
 };
 use serde::{Deserialize, Serialize};
@@ -23,8 +23,19 @@ const _: fn() = || {
     fn is_shared<H: Send + Sync + Unpin>() {}
     fn survives_a_panic<H: UnwindSafe + RefUnwindSafe>() {}
 
-    is_shared::<(Node<GCounter>, Changes<GCounter>, Watch<GCounter>, PeerEvents, Repo)>();
-    survives_a_panic::<(Node<GCounter>, Changes<GCounter>, EngineHandle<GCounter>, Port)>();
+    is_shared::<(
+        Node<GCounter>,
+        Changes<GCounter>,
+        Watch<GCounter>,
+        PeerEvents,
+        Repo,
+    )>();
+    survives_a_panic::<(
+        Node<GCounter>,
+        Changes<GCounter>,
+        EngineHandle<GCounter>,
+        Port,
+    )>();
 };
 
 #[tokio::test]
@@ -223,7 +234,8 @@ async fn users_can_bring_their_own_transport() {
             .await
             .unwrap()
     };
-    let (a, b) = (start(to_b, at_a).await, start(to_a, at_b).await);
+    let a = start(to_b, at_a).await;
+    let b = start(to_a, at_b).await;
     (0..2000).for_each(|element| a.insert(element));
     until(async || b.state().len() == 2000).await;
 }

@@ -45,7 +45,8 @@ async fn the_access_hook_sees_a_clients_certificate() {
     let tcp = authority.member().listen("127.0.0.1:0").unwrap();
     let dial =
         |tcp_of_client: Tcp| builder().transport(tcp_of_client.dial(tcp.local_addrs()[0]).unwrap());
-    let (ada, other) = (dial(authority.trusting(adas)), dial(authority.member()));
+    let ada = dial(authority.trusting(adas));
+    let other = dial(authority.member());
     let server = builder()
         .serve_only()
         .access(hook)
@@ -134,7 +135,9 @@ async fn on_nats_repos_without_a_server_are_peers() {
             .await
             .unwrap()
     };
-    let (a, b) = (start().await, start().await);
-    let (here, there) = (write(&a, "shared").await, write(&b, "shared").await);
+    let a = start().await;
+    let b = start().await;
+    let here = write(&a, "shared").await;
+    let there = write(&b, "shared").await;
     until(async || here.state().value() == 2 && there.state().value() == 2).await;
 }

@@ -288,7 +288,8 @@ async fn a_damaged_file_never_opens_with_less() {
     }
     let crashed = fs::read(&path).unwrap();
     node.engine().shutdown().await.unwrap();
-    let (damaged, mut refused) = (folder.path().join("damaged.redb"), 0);
+    let damaged = folder.path().join("damaged.redb");
+    let mut refused = 0;
     for whole in [crashed, fs::read(&path).unwrap()] {
         let flip = |at: usize| [&whole[..at], &[!whole[at]], &whole[at + 1..]].concat();
         let flips = (0..320)

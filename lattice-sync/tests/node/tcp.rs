@@ -116,7 +116,8 @@ async fn a_dialler_comes_back_to_a_restarted_listener() {
 
 /// Returns what the node sent before it hung up.
 async fn send_raw(address: SocketAddr, bytes: &[u8]) -> Vec<u8> {
-    let (mut socket, mut answer) = (TcpStream::connect(address).await.unwrap(), Vec::new());
+    let mut socket = TcpStream::connect(address).await.unwrap();
+    let mut answer = Vec::new();
     let _ = socket.write_all(bytes).await;
     let _ = soon(socket.read_to_end(&mut answer)).await;
     answer
@@ -191,16 +192,12 @@ async fn a_peer_that_stops_reading_holds_up_nobody_and_later_catches_up() {
     let relay = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let stuck =
         dialling::<GSet<String>>(builder(), Tcp::loopback(), relay.local_addr().unwrap()).await;
-    let (mut near, mut far) = (
-        relay.accept().await.unwrap().0,
-        TcpStream::connect(address).await.unwrap(),
-    );
+    let mut near = relay.accept().await.unwrap().0;
+    let mut far = TcpStream::connect(address).await.unwrap();
     let healthy = dialling::<GSet<String>>(builder(), Tcp::loopback(), address).await;
     let ((mut from_stuck, mut to_stuck), (mut from_a, mut to_a)) = (near.split(), far.split());
-    let (upwards, downwards) = (
-        copy(&mut from_stuck, &mut to_a),
-        copy(&mut from_a, &mut to_stuck),
-    );
+    let upwards = copy(&mut from_stuck, &mut to_a);
+    let downwards = copy(&mut from_a, &mut to_stuck);
     tokio::pin!(upwards, downwards);
     macro_rules! relaying {
         ($($direction:ident),+; $task:expr) => {

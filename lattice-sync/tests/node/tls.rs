@@ -21,7 +21,8 @@ async fn members_of_one_authority_sync() {
 
 #[tokio::test]
 async fn a_peer_without_a_trusted_certificate_reads_and_writes_nothing() {
-    let (ours, theirs) = (Authority::new(), Authority::new());
+    let ours = Authority::new();
+    let theirs = Authority::new();
     let foreign = || ours.trusting(theirs.issue("127.0.0.1", 4000));
     for (listener, dialler, listener_says, dialler_says) in [
         (
@@ -81,7 +82,8 @@ async fn a_peer_without_a_trusted_certificate_reads_and_writes_nothing() {
 
 #[test]
 fn files_are_read_as_editors_save_them_and_wrong_ones_are_named() {
-    let (authority, folder) = (Authority::new(), tempfile::tempdir().unwrap());
+    let authority = Authority::new();
+    let folder = tempfile::tempdir().unwrap();
     let ([certificate, key], [_, other_key]) =
         (authority.issue("a", 4000), authority.issue("b", 4000));
     for (name, pem) in [

@@ -84,7 +84,8 @@ async fn an_open_document_is_not_even_named_to_a_peer_without_access() {
         _ => Access::None,
     });
     let owner = owner.transport(tcp).start().await.unwrap();
-    let (secret, public) = (notes(&owner, "secret").await, notes(&owner, "public").await);
+    let secret = notes(&owner, "secret").await;
+    let public = notes(&owner, "public").await;
     secret.insert("tea".into());
     public.insert("tea".into());
 

@@ -26,7 +26,8 @@ async fn assert_serves(repo: &Repo, name: &str) {
 #[tokio::test]
 async fn too_many_documents() {
     let (_server, greedy, address) = limited(Limits::default().documents(2)).await;
-    let (first, _second) = (synced(&greedy, "1").await, synced(&greedy, "2").await);
+    let first = synced(&greedy, "1").await;
+    let _second = synced(&greedy, "2").await;
     until_problem(&notes(&greedy, "3").await, "more documents").await;
     assert_serves(&client(builder(), address).await, "3").await;
     drop(first);
@@ -49,7 +50,8 @@ async fn too_large_a_value() {
 #[tokio::test]
 async fn too_large_a_document() {
     let (server, greedy, address) = limited(Limits::default().document_bytes(25_000)).await;
-    let (node, held) = (synced(&greedy, "1").await, notes(&server, "1").await);
+    let node = synced(&greedy, "1").await;
+    let held = notes(&server, "1").await;
     for seed in 0..2 {
         node.insert(noise(seed, 10_000));
         soon(node.engine().replicated()).await.unwrap();
@@ -106,7 +108,8 @@ async fn an_open_document_takes_the_place_of_one_that_closes() {
 #[tokio::test]
 async fn trimming_a_full_document_lets_the_refused_write_in() {
     let (server, greedy, _) = limited(Limits::default().document_bytes(25_000)).await;
-    let (node, held) = (synced(&greedy, "1").await, notes(&server, "1").await);
+    let node = synced(&greedy, "1").await;
+    let held = notes(&server, "1").await;
     held.mutate(|notes, me| (0..2).for_each(|seed| notes.insert(me, noise(seed, 10_000))))
         .unwrap();
     held.engine().compact().await.unwrap();

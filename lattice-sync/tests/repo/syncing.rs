@@ -12,11 +12,10 @@ use crate::support::{
 #[tokio::test]
 async fn clients_share_the_documents_that_they_open_and_no_others() {
     let (server, address) = server(builder().idle_bytes(0)).await;
-    let (ada, bob) = (
-        client(builder(), address).await,
-        client(builder(), address).await,
-    );
-    let (hers, his) = (synced(&ada, "shared").await, synced(&bob, "shared").await);
+    let ada = client(builder(), address).await;
+    let bob = client(builder(), address).await;
+    let hers = synced(&ada, "shared").await;
+    let his = synced(&bob, "shared").await;
     let private = notes(&ada, "private").await;
     private.insert("diary".into());
     soon(private.engine().replicated()).await.unwrap();

@@ -63,11 +63,9 @@ fn export(console: &mut Console) -> Vec<Value> {
 }
 
 fn survive(kills: usize) {
-    let (folder, mut rng, is_over) = (
-        tempfile::tempdir().unwrap(),
-        fastrand::Rng::with_seed(kills as u64),
-        Arc::new(AtomicBool::new(false)),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let mut rng = fastrand::Rng::with_seed(kills as u64);
+    let is_over = Arc::new(AtomicBool::new(false));
     let store = |node: usize| folder.path().join(format!("{node}.redb"));
     // Every store starts as a copy of one, with the card that all vote on.
     let (first, mut console) = Process::start(&store(0), &[]);
@@ -81,7 +79,8 @@ fn survive(kills: usize) {
             store,
             &[1, 2].map(|step| relays[(node + step) % NODES].address),
         );
-        let (address, is_over) = (process.address(), Arc::clone(&is_over));
+        let address = process.address();
+        let is_over = Arc::clone(&is_over);
         relays[node].point_at(Some(address));
         let writer = thread::spawn(move || {
             let mut ledger = Ledger::default();
@@ -99,7 +98,8 @@ fn survive(kills: usize) {
         .collect();
     let mut ledgers = Vec::new();
     for kill in 0..kills {
-        let (cut, victim) = (rng.usize(..NODES), rng.usize(..NODES));
+        let cut = rng.usize(..NODES);
+        let victim = rng.usize(..NODES);
         relays[cut].point_at(None);
         thread::sleep(Duration::from_millis(rng.u64(..500)));
         relays[cut].point_at(nodes[cut].as_ref().map(|running| running.address));
@@ -125,10 +125,8 @@ fn survive(kills: usize) {
         ledgers.push(ledger);
         (process, console)
     };
-    let (mut survivors, deadline) = (
-        nodes.into_iter().flatten().map(finish).collect::<Vec<_>>(),
-        Instant::now() + Duration::from_secs(120),
-    );
+    let mut survivors = nodes.into_iter().flatten().map(finish).collect::<Vec<_>>();
+    let deadline = Instant::now() + Duration::from_secs(120);
     let cards = loop {
         let mut boards: Vec<_> = survivors
             .iter_mut()

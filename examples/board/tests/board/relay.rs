@@ -20,8 +20,10 @@ pub struct Relay {
 
 impl Relay {
     pub fn new() -> Self {
-        let (listener, shared) = (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::default());
-        let (address, weak) = (listener.local_addr().unwrap(), Arc::downgrade(&shared));
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let shared = Arc::default();
+        let address = listener.local_addr().unwrap();
+        let weak = Arc::downgrade(&shared);
         thread::spawn(move || {
             listener
                 .incoming()
@@ -51,7 +53,8 @@ fn forward(near: TcpStream, shared: &Weak<Mutex<Shared>>) -> Option<()> {
     let mut shared = shared.lock().unwrap();
     if let Some(Ok(far)) = shared.target.map(TcpStream::connect) {
         for (from, to) in [(&near, &far), (&far, &near)] {
-            let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+            let mut from = from.try_clone().unwrap();
+            let mut to = to.try_clone().unwrap();
             thread::spawn(move || {
                 let _ = io::copy(&mut from, &mut to);
                 to.shutdown(Shutdown::Both)

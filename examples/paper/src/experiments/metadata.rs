@@ -36,10 +36,8 @@ pub fn run(seed: u64) -> Result<Table> {
             .sent;
         let percent =
             |part: u64, rest: u64| format!("{:.1}", 100.0 * part as f64 / (part + rest) as f64);
-        let (of_entries, of_bytes) = (
-            percent(sent.metadata_entries, sent.entries),
-            percent(sent.metadata_bytes, sent.payload_bytes),
-        );
+        let of_entries = percent(sent.metadata_entries, sent.entries);
+        let of_bytes = percent(sent.metadata_bytes, sent.payload_bytes);
         Ok(row![
             nodes,
             protocol,

@@ -65,9 +65,11 @@ pub fn run(seed: u64) -> Result<Table> {
         .flat_map(|nodes| strategies.map(|strategy| (nodes, strategy)))
         .collect();
     let rows = run_all("spanning", &jobs, |&(nodes, strategy)| {
-        let (topology, mut rng) = (Topology::mesh(nodes), fastrand::Rng::with_seed(seed));
+        let topology = Topology::mesh(nodes);
+        let mut rng = fastrand::Rng::with_seed(seed);
         let mut mesh = formed(&topology, strategy, seed)?;
-        let (start_up, before) = (mesh.sim.traffic().bytes_sent / nodes as u64, mesh.sent());
+        let start_up = mesh.sim.traffic().bytes_sent / nodes as u64;
+        let before = mesh.sent();
         for element in 0..UPDATES {
             mesh.sim.at(rng.usize(..nodes)).insert(element);
             mesh.round()?;
@@ -78,14 +80,10 @@ pub fn run(seed: u64) -> Result<Table> {
         let delays = (0..15)
             .map(|turn| spread(&mut mesh, &[turn * nodes / 15]))
             .collect::<Result<Vec<_>>>()?;
-        let (mean, worst) = (
-            format!("{:.1}", delays.iter().sum::<u64>() as f64 / 15.0),
-            delays.iter().max().unwrap_or(&0),
-        );
-        let (noticed, silent) = (
-            recovery(&topology, strategy, seed, true)?,
-            recovery(&topology, strategy, seed, false)?,
-        );
+        let mean = format!("{:.1}", delays.iter().sum::<u64>() as f64 / 15.0);
+        let worst = delays.iter().max().unwrap_or(&0);
+        let noticed = recovery(&topology, strategy, seed, true)?;
+        let silent = recovery(&topology, strategy, seed, false)?;
         Ok(row![
             nodes,
             strategy,

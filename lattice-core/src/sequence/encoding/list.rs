@@ -99,12 +99,12 @@ impl Serialize for Packed<'_> {
 }
 
 /// A list without its values and fields.
-struct Outline {
+struct ListHeader {
     records: Vec<(Name, Dot, Record<()>)>,
     with_fields: Vec<Name>,
 }
 
-fn unpack_outline(unpacker: &mut Unpacker<'_>) -> Result<Outline, Fault> {
+fn unpack_outline(unpacker: &mut Unpacker<'_>) -> Result<ListHeader, Fault> {
     let mut records = Vec::new();
     let mut previous = None;
     for _ in 0..unpacker.number()? {
@@ -129,19 +129,19 @@ fn unpack_outline(unpacker: &mut Unpacker<'_>) -> Result<Outline, Fault> {
     if !with_fields.is_sorted_by(|a, b| a < b) {
         return Err("the items of a list that have fields are out of order");
     }
-    Ok(Outline {
+    Ok(ListHeader {
         records,
         with_fields,
     })
 }
 
-impl<'de> Deserialize<'de> for Outline {
+impl<'de> Deserialize<'de> for ListHeader {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         bytes::deserialize(deserializer, unpack_outline)
     }
 }
 
-impl Outline {
+impl ListHeader {
     fn fill<V: Value, S: DotStore>(
         self,
         values: Vec<V>,
@@ -186,7 +186,7 @@ where
 {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (outline, Sequence(values), Sequence(fields)) =
-            <(Outline, _, _)>::deserialize(deserializer)?;
+            <(ListHeader, _, _)>::deserialize(deserializer)?;
         outline.fill(values, fields).map_err(D::Error::custom)
     }
 }

@@ -6,9 +6,9 @@ use core::mem;
 use triomphe::Arc;
 
 use super::{
+    location::Location,
     node::{Branch, Leaf, MAX_CHILDREN, Node, lost},
     outline::Outline,
-    position::Position,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -36,7 +36,7 @@ impl Fill {
 /// worth. If nothing was removed, `at` follows its entry.
 #[cold]
 #[inline(never)]
-pub(super) fn rebalance<K: Clone, V: Clone>(root: &mut Arc<Node<K, V>>, at: &mut Position) {
+pub(super) fn rebalance<K: Clone, V: Clone>(root: &mut Arc<Node<K, V>>, at: &mut Location) {
     let node = Node::unshare(root);
     if let Node::Branch(branch) = node {
         branch.rebalance(at);
@@ -63,7 +63,7 @@ pub(super) fn rebalance<K: Clone, V: Clone>(root: &mut Arc<Node<K, V>>, at: &mut
 
 impl<K: Clone, V: Clone> Branch<K, V> {
     /// Balances the nodes below this one, from the leaf upwards.
-    fn rebalance(&mut self, at: &mut Position) {
+    fn rebalance(&mut self, at: &mut Location) {
         let slot = at.slot(self.height);
         let child = self.child_mut(slot);
         if let Node::Branch(branch) = child {
@@ -84,7 +84,7 @@ impl<K: Clone, V: Clone> Branch<K, V> {
 
     /// Halves a child. If `at` leads through it, `at` follows its entry.
     #[inline(never)]
-    fn split(&mut self, slot: usize, at: &mut Position) {
+    fn split(&mut self, slot: usize, at: &mut Location) {
         let lower = self.child_mut(slot);
         let kept = lower.width() / 2;
         let (fence, upper) = match lower {
@@ -117,7 +117,7 @@ impl<K: Clone, V: Clone> Branch<K, V> {
 
     /// Makes one child of `slot` and the next, or two even ones if that is too large.
     #[inline(never)]
-    fn fuse(&mut self, slot: usize, at: &mut Position) {
+    fn fuse(&mut self, slot: usize, at: &mut Location) {
         let mut upper = self.children.remove(slot + 1);
         let fence = self.fences.remove(slot);
         let fused = self.child_mut(slot);

@@ -7,8 +7,8 @@ use triomphe::Arc;
 
 use super::{
     LeafAt, Tree, VisitPair,
+    location::Location,
     node::Node,
-    position::Position,
     search::{child_for, find_out_of_line, seek},
 };
 
@@ -18,7 +18,7 @@ impl<K: Ord, V> Tree<K, V> {
     pub(crate) fn visit_unshared(&self, other: &Self, visit: VisitPair<'_, K, V>) -> bool {
         match self.root() {
             None => true,
-            Some(root) => root.unshared_leaves(Position::START, other, &mut |start| {
+            Some(root) => root.unshared_leaves(Location::START, other, &mut |start| {
                 other.look_up_each(self.leaf(start), visit)
             }),
         }
@@ -69,9 +69,9 @@ impl<K: Ord, V> Tree<K, V> {
     }
 
     /// As [`search`](Self::search), with a look at `guess` first.
-    fn search_near(&self, guess: Position, key: &K) -> (Position, bool) {
+    fn search_near(&self, guess: Location, key: &K) -> (Location, bool) {
         // `START` is what a δ has if it came over the network, and is not worth a look.
-        if guess != Position::START {
+        if guess != Location::START {
             let entries = self.leaf(guess);
             let slot = guess.slot(0);
             if slot < entries.len() {
@@ -106,9 +106,9 @@ impl<K: Ord, V> Node<K, V> {
     /// returns `false`. This node starts at `start`.
     fn unshared_leaves(
         &self,
-        start: Position,
+        start: Location,
         other: &Tree<K, V>,
-        visit: &mut dyn FnMut(Position) -> bool,
+        visit: &mut dyn FnMut(Location) -> bool,
     ) -> bool {
         let Self::Branch(branch) = self else {
             return visit(start);
@@ -184,9 +184,9 @@ impl<K: Ord + Clone, V: Clone> Tree<K, V> {
 
     /// Listed before a merge starts, since the merge replaces the nodes that tell what is shared.
     #[inline(never)]
-    fn unshared_leaves_of(&self, root: &Node<K, V>) -> Vec<Position> {
+    fn unshared_leaves_of(&self, root: &Node<K, V>) -> Vec<Location> {
         let mut starts = Vec::new();
-        root.unshared_leaves(Position::START, self, &mut |start| {
+        root.unshared_leaves(Location::START, self, &mut |start| {
             starts.push(start);
             true
         });

@@ -5,7 +5,7 @@
 
 use alloc::vec::Vec;
 
-use super::position::Position;
+use super::location::Location;
 
 /// How an entry of an overlay relates to the base.
 ///
@@ -14,7 +14,7 @@ use super::position::Position;
 #[derive(Clone, Copy)]
 pub(crate) struct Mark {
     /// Where the key is in the base, or would be.
-    pub(crate) at: Position,
+    pub(crate) at: Location,
     pub(crate) kind: EditKind,
 }
 
@@ -34,7 +34,7 @@ pub(crate) enum EditKind {
 impl Mark {
     /// For a single entry that comes from no draft. A hint of `START` is never tried.
     pub(super) const UNKNOWN: Self = Self {
-        at: Position::START,
+        at: Location::START,
         kind: EditKind::Added,
     };
 

@@ -1,6 +1,6 @@
 //! A persistent B+tree: a clone shares every node, and a write copies the shared nodes on its path.
 //!
-//! Finding a key and changing the tree are separate steps, joined by a [`Position`]. So an edit
+//! Finding a key and changing the tree are separate steps, joined by a [`Location`]. So an edit
 //! can look before it copies anything. A merge does not: it copies each shared leaf that it meets.
 //!
 //! The `Arc` has no weak count, so that a write finds a node unshared with a load, where the standard
@@ -14,10 +14,10 @@
 mod balance;
 mod build;
 mod diff;
+mod location;
 mod mark;
 mod node;
 mod outline;
-mod position;
 mod search;
 mod span;
 
@@ -27,9 +27,9 @@ use core::{borrow::Borrow, ops::Bound, ptr};
 use triomphe::Arc;
 
 use balance::rebalance;
+pub(crate) use location::Location;
 pub(crate) use mark::{EditKind, Mark};
 use node::{Node, lost};
-pub(crate) use position::Position;
 use search::{child_for, find};
 pub(crate) use span::Span;
 
@@ -43,7 +43,7 @@ pub(crate) struct Tree<K, V> {
 
 /// The leaf where a key belongs.
 struct LeafAt<'a, K, V> {
-    start: Position,
+    start: Location,
     entries: &'a [(K, V)],
     /// Keys from this one on belong to later leaves.
     fence: Option<&'a K>,
@@ -138,7 +138,7 @@ impl<K, V> Tree<K, V> {
         K: Borrow<Q>,
     {
         let mut leaf = LeafAt {
-            start: Position::START,
+            start: Location::START,
             entries: &[],
             fence: None,
         };
@@ -160,7 +160,7 @@ impl<K, V> Tree<K, V> {
     }
 
     /// Where `key` is, with its entry, or else where it would go.
-    pub(crate) fn search<Q: Ord + ?Sized>(&self, key: &Q) -> (Position, Option<&(K, V)>)
+    pub(crate) fn search<Q: Ord + ?Sized>(&self, key: &Q) -> (Location, Option<&(K, V)>)
     where
         K: Borrow<Q>,
     {
@@ -172,7 +172,7 @@ impl<K, V> Tree<K, V> {
     }
 
     /// The last entry whose key is not above `key`.
-    pub(crate) fn floor(&self, key: &K) -> Option<(Position, &(K, V))>
+    pub(crate) fn floor(&self, key: &K) -> Option<(Location, &(K, V))>
     where
         K: Ord,
     {
@@ -191,7 +191,7 @@ impl<K, V> Tree<K, V> {
 
     /// The entries of the leaf on the way to `at`; none if there is no such leaf.
     #[inline]
-    fn leaf(&self, at: Position) -> &[(K, V)] {
+    fn leaf(&self, at: Location) -> &[(K, V)] {
         match self.root() {
             Some(root) => root.leaf(at).entries(),
             None => &[],
@@ -199,19 +199,19 @@ impl<K, V> Tree<K, V> {
     }
 
     #[inline]
-    pub(crate) fn at(&self, at: Position) -> &(K, V) {
+    pub(crate) fn at(&self, at: Location) -> &(K, V) {
         &self.leaf(at)[at.slot(0)]
     }
 
     #[inline]
-    pub(crate) fn value(&self, at: Position) -> &V {
+    pub(crate) fn value(&self, at: Location) -> &V {
         let (_, value) = self.at(at);
         value
     }
 
     /// Only for an overlay.
     #[inline]
-    pub(crate) fn mark(&self, at: Position) -> Mark {
+    pub(crate) fn mark(&self, at: Location) -> Mark {
         let Some(root) = self.root() else { lost() };
         root.mark(at)
     }
@@ -219,7 +219,7 @@ impl<K, V> Tree<K, V> {
     #[inline]
     pub(crate) fn iter(&self) -> Span<'_, K, V> {
         match self.root() {
-            Some(root) => Span::new(root, Position::START, Position::END),
+            Some(root) => Span::new(root, Location::START, Location::END),
             None => Span::EMPTY,
         }
     }
@@ -236,12 +236,12 @@ impl<K, V> Tree<K, V> {
             (at, _) => at,
         };
         let from = match start {
-            Bound::Unbounded => Position::START,
+            Bound::Unbounded => Location::START,
             Bound::Included(key) => edge(key, false),
             Bound::Excluded(key) => edge(key, true),
         };
         let to = match end {
-            Bound::Unbounded => Position::END,
+            Bound::Unbounded => Location::END,
             Bound::Included(key) => edge(key, true),
             Bound::Excluded(key) => edge(key, false),
         };
@@ -252,7 +252,7 @@ impl<K, V> Tree<K, V> {
 impl<K: Clone, V: Clone> Tree<K, V> {
     /// The leaf on the way to `at`, after copying each shared node on that way.
     #[inline]
-    fn leaf_mut(&mut self, at: Position) -> &mut Node<K, V> {
+    fn leaf_mut(&mut self, at: Location) -> &mut Node<K, V> {
         let Some(root) = &mut self.root else { lost() };
         let mut node = Node::unshare(root);
         while let Node::Branch(branch) = node {
@@ -263,18 +263,18 @@ impl<K: Clone, V: Clone> Tree<K, V> {
 
     /// A new key must equal the old one.
     #[inline]
-    pub(crate) fn at_mut(&mut self, at: Position) -> &mut (K, V) {
+    pub(crate) fn at_mut(&mut self, at: Location) -> &mut (K, V) {
         &mut self.leaf_mut(at).entries_mut()[at.slot(0)]
     }
 
     #[inline]
-    pub(crate) fn value_mut(&mut self, at: Position) -> &mut V {
+    pub(crate) fn value_mut(&mut self, at: Location) -> &mut V {
         let (_, value) = self.at_mut(at);
         value
     }
 
     /// Only for an overlay.
-    pub(crate) fn set_kind(&mut self, at: Position, kind: EditKind) {
+    pub(crate) fn set_kind(&mut self, at: Location, kind: EditKind) {
         let changed = Mark {
             kind,
             ..self.mark(at)
@@ -290,10 +290,10 @@ impl<K: Clone, V: Clone> Tree<K, V> {
     /// Give a mark if, and only if, the tree is an overlay.
     pub(crate) fn insert(
         &mut self,
-        mut at: Position,
+        mut at: Location,
         entry: (K, V),
         mark: Option<Mark>,
-    ) -> Position {
+    ) -> Location {
         if self.is_empty() {
             *self = Self::one_marked(entry, mark.unwrap_or(Mark::UNKNOWN));
             return at;
@@ -306,7 +306,7 @@ impl<K: Clone, V: Clone> Tree<K, V> {
         at
     }
 
-    pub(crate) fn remove(&mut self, mut at: Position) -> (K, V) {
+    pub(crate) fn remove(&mut self, mut at: Location) -> (K, V) {
         let is_lone_leaf = !matches!(self.root(), Some(Node::Branch(_)));
         let leaf = self.leaf_mut(at);
         let removed = leaf.remove(at.slot(0));
@@ -322,7 +322,7 @@ impl<K: Clone, V: Clone> Tree<K, V> {
         removed
     }
 
-    fn rebalance(&mut self, at: &mut Position) {
+    fn rebalance(&mut self, at: &mut Location) {
         if let Some(root) = &mut self.root {
             rebalance(root, at);
         }

@@ -6,9 +6,9 @@ use core::{mem, slice};
 use triomphe::Arc;
 
 use super::{
+    location::Location,
     mark::{Mark, Marks},
     outline::Outline,
-    position::Position,
     search::is_cheap,
 };
 
@@ -44,7 +44,7 @@ impl<K, V> Node<K, V> {
         match bytes / (size_of::<(K, V)>() + 1) {
             _ if cfg!(test) => 4,
             ..8 => 8,
-            // A merge may double a leaf, and a position has a byte for the slot.
+            // A merge may double a leaf, and a location has a byte for the slot.
             120.. => 120,
             fitting => fitting,
         }
@@ -69,10 +69,10 @@ impl<K, V> Node<K, V> {
         }
     }
 
-    /// The leaf on the way to `at`. A position from another tree may lead nowhere: then this stops
+    /// The leaf on the way to `at`. A location from another tree may lead nowhere: then this stops
     /// at a branch, which has no entries.
     #[inline]
-    pub(super) fn leaf(&self, at: Position) -> &Self {
+    pub(super) fn leaf(&self, at: Location) -> &Self {
         let mut node = self;
         while let Self::Branch(branch) = node {
             let children = branch.children.as_slice();
@@ -86,7 +86,7 @@ impl<K, V> Node<K, V> {
     }
 
     /// Only for an overlay.
-    pub(super) fn mark(&self, at: Position) -> Mark {
+    pub(super) fn mark(&self, at: Location) -> Mark {
         match self.leaf(at) {
             Self::One(_, mark) => *mark,
             Self::Leaf(leaf) => leaf.marks.get(at.slot(0)),
@@ -95,7 +95,7 @@ impl<K, V> Node<K, V> {
     }
 
     pub(super) fn first_key(&self) -> &K {
-        let (key, _) = &self.leaf(Position::START).entries()[0];
+        let (key, _) = &self.leaf(Location::START).entries()[0];
         key
     }
 
@@ -233,5 +233,5 @@ fn is_wasteful(len: usize, capacity: usize) -> bool {
 /// For what only a fault in this module can cause. One function spares each type its own message.
 #[cold]
 pub(super) fn lost() -> ! {
-    unreachable!("a position does not fit its tree")
+    unreachable!("a location does not fit its tree")
 }

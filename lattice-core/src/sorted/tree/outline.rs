@@ -2,7 +2,7 @@
 
 use core::ptr;
 
-use super::position::Position;
+use super::location::Location;
 
 /// A node, without its keys and values. No node is empty.
 pub(super) trait Outline {
@@ -17,7 +17,7 @@ pub(super) trait Outline {
 }
 
 /// Where the first entry at or after `from` is.
-pub(super) fn first_from(node: &dyn Outline, from: Position) -> Option<Position> {
+pub(super) fn first_from(node: &dyn Outline, from: Location) -> Option<Location> {
     let height = node.height();
     let slot = from.slot(height);
     if height == 0 {
@@ -27,9 +27,9 @@ pub(super) fn first_from(node: &dyn Outline, from: Position) -> Option<Position>
         .or_else(|| (slot + 1 < node.width()).then(|| from.start_of(height, slot + 1)))
 }
 
-/// The position just past the last entry before `to`, in that entry's leaf.
-pub(super) fn end_before(root: &dyn Outline, to: Position) -> Option<Position> {
-    fn within(node: &dyn Outline, to: Position) -> Option<Position> {
+/// The location just past the last entry before `to`, in that entry's leaf.
+pub(super) fn end_before(root: &dyn Outline, to: Location) -> Option<Location> {
+    fn within(node: &dyn Outline, to: Location) -> Option<Location> {
         let height = node.height();
         let width = node.width();
         let slot = to.slot(height).min(width);
@@ -45,8 +45,8 @@ pub(super) fn end_before(root: &dyn Outline, to: Position) -> Option<Position> {
         within(node.child(earlier), to.end_of(height, earlier))
     }
 
-    // `Position::END` has slots for levels that this tree lacks.
-    within(root, to.min(Position::last(root.height())))
+    // `Location::END` has slots for levels that this tree lacks.
+    within(root, to.min(Location::last(root.height())))
 }
 
 /// The number of entries, if every node were as wide as the first of its height.
@@ -61,14 +61,14 @@ pub(super) fn rough_len(node: &dyn Outline) -> usize {
 pub(super) struct Walk<'a> {
     pub(super) root: &'a dyn Outline,
     /// The next entry.
-    pub(super) at: Position,
-    /// The walk may not skip this position.
-    pub(super) limit: Position,
+    pub(super) at: Location,
+    /// The walk may not skip this location.
+    pub(super) limit: Location,
 }
 
 /// Given that both walks stand at one entry in memory, finds the largest node around it that both
 /// trees share and that both may skip. Returns where that node ends in each.
-pub(super) fn shared_ends(mine: &Walk<'_>, theirs: &Walk<'_>) -> Option<[Position; 2]> {
+pub(super) fn shared_ends(mine: &Walk<'_>, theirs: &Walk<'_>) -> Option<[Location; 2]> {
     let top = mine.root.height().min(theirs.root.height());
     (0..=top).rev().find_map(|height| {
         let node = descend(mine.root, mine.at, height);
@@ -82,15 +82,15 @@ pub(super) fn shared_ends(mine: &Walk<'_>, theirs: &Walk<'_>) -> Option<[Positio
 }
 
 /// The node of that height on the way to `at`.
-fn descend(mut node: &dyn Outline, at: Position, height: u8) -> &dyn Outline {
+fn descend(mut node: &dyn Outline, at: Location, height: u8) -> &dyn Outline {
     while node.height() > height {
         node = node.child(at.slot(node.height()));
     }
     node
 }
 
-/// The position just past the last entry of `node`, given one within it.
-fn end(node: &dyn Outline, within: Position) -> Position {
+/// The location just past the last entry of `node`, given one within it.
+fn end(node: &dyn Outline, within: Location) -> Location {
     match node.height() {
         0 => within.with_slot(0, node.width()),
         height => {

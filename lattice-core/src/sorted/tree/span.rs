@@ -1,20 +1,20 @@
-//! Iteration between two positions.
+//! Iteration between two locations.
 
 use core::ptr;
 
 use super::{
+    location::Location,
     mark::Mark,
     node::{Node, lost},
     outline::{self, Walk},
-    position::Position,
 };
 
-/// The entries of a tree between two positions, from either end.
+/// The entries of a tree between two locations, from either end.
 pub(crate) struct Span<'a, K, V> {
     root: Option<&'a Node<K, V>>,
     /// What is left is `from..to`. Either may lie between two leaves, until its leaf is looked up.
-    from: Position,
-    to: Position,
+    from: Location,
+    to: Location,
     /// The rest of the leaf at `from`, once it has been looked up. It may reach beyond `to`.
     head: &'a [(K, V)],
     /// The part of a leaf that ends at `to`, likewise.
@@ -30,14 +30,14 @@ impl<K, V> Clone for Span<'_, K, V> {
 impl<'a, K, V> Span<'a, K, V> {
     pub(crate) const EMPTY: Self = Self {
         root: None,
-        from: Position::START,
-        to: Position::START,
+        from: Location::START,
+        to: Location::START,
         head: &[],
         tail: &[],
     };
 
     #[inline]
-    pub(super) fn new(root: &'a Node<K, V>, from: Position, to: Position) -> Self {
+    pub(super) fn new(root: &'a Node<K, V>, from: Location, to: Location) -> Self {
         Self {
             root: Some(root),
             from,
@@ -52,21 +52,21 @@ impl<'a, K, V> Span<'a, K, V> {
         self.from >= self.to
     }
 
-    /// Where the first entry is, or `Position::END` if none is left.
+    /// Where the first entry is, or `Location::END` if none is left.
     #[inline]
-    pub(crate) fn first(&mut self) -> Position {
+    pub(crate) fn first(&mut self) -> Location {
         if self.head.is_empty() && !self.is_spent() {
             self.look_up_head();
         }
         if self.is_spent() {
-            Position::END
+            Location::END
         } else {
             self.from
         }
     }
 
     /// Where the last entry is.
-    pub(crate) fn last(&mut self) -> Option<Position> {
+    pub(crate) fn last(&mut self) -> Option<Location> {
         if self.tail.is_empty() && !self.is_spent() {
             self.look_up_tail();
         }
@@ -79,7 +79,7 @@ impl<'a, K, V> Span<'a, K, V> {
 
     #[inline]
     pub(crate) fn pop_first(&mut self) -> Option<(&'a K, &'a V)> {
-        if self.first() == Position::END {
+        if self.first() == Location::END {
             return None;
         }
         let [(key, value), rest @ ..] = self.head else {
@@ -92,7 +92,7 @@ impl<'a, K, V> Span<'a, K, V> {
 
     pub(crate) fn first_key(&mut self) -> Option<&'a K> {
         match (self.first(), self.head) {
-            (Position::END, _) | (_, []) => None,
+            (Location::END, _) | (_, []) => None,
             (_, [(key, _), ..]) => Some(key),
         }
     }
@@ -115,7 +115,7 @@ impl<'a, K, V> Span<'a, K, V> {
     }
 
     /// Only for an entry of an overlay.
-    pub(crate) fn mark(&self, at: Position) -> Mark {
+    pub(crate) fn mark(&self, at: Location) -> Mark {
         self.root().mark(at)
     }
 
@@ -131,7 +131,7 @@ impl<'a, K, V> Span<'a, K, V> {
         let root = self.root();
         if let Node::Branch(_) = root {
             let Some(first) = outline::first_from(root, self.from) else {
-                self.to = Position::START;
+                self.to = Location::START;
                 return;
             };
             self.from = first;
@@ -139,7 +139,7 @@ impl<'a, K, V> Span<'a, K, V> {
             // One leaf needs no walk, now or at its end.
             self.to = self
                 .to
-                .min(Position::START.with_slot(0, root.entries().len()));
+                .min(Location::START.with_slot(0, root.entries().len()));
         }
         (_, self.head) = root.leaf(self.from).entries().split_at(self.from.slot(0));
     }
@@ -153,7 +153,7 @@ impl<'a, K, V> Span<'a, K, V> {
                 self.to = end;
                 (self.tail, _) = root.leaf(end).entries().split_at(end.slot(0));
             }
-            None => self.to = Position::START,
+            None => self.to = Location::START,
         }
     }
 
@@ -161,13 +161,13 @@ impl<'a, K, V> Span<'a, K, V> {
     /// ends before their limits, and returns `true`. Both must reach the ends of their trees.
     pub(crate) fn skip_shared(
         &mut self,
-        limit: Position,
+        limit: Location,
         other: &mut Self,
-        other_limit: Position,
+        other_limit: Location,
     ) -> bool {
         let mine = self.first();
         let theirs = other.first();
-        if mine == Position::END || theirs == Position::END || !ptr::eq(self.head, other.head) {
+        if mine == Location::END || theirs == Location::END || !ptr::eq(self.head, other.head) {
             return false;
         }
         let mine = Walk {

@@ -8,7 +8,7 @@ use wasm_bindgen::prelude::*;
 use web_sys::{EventTarget, IdbDatabase, IdbFactory, IdbObjectStore, IdbRequest, IdbTransaction};
 
 use super::error::{IndexedDbErrorKind as Kind, kind_of};
-use crate::{browser::listener::Listener, platform};
+use crate::{browser::listener::EventListener, platform};
 
 const FORMAT: u32 = 1;
 /// An open that waits behind another page's blocked one is told nothing, so only time shows it.
@@ -47,7 +47,7 @@ fn first_of(
     let (sender, mut outcome) = mpsc::unbounded_channel();
     let listeners = [(good, true), (bad, false)].map(|(event, is_good)| {
         let sender = sender.clone();
-        Listener::new(target, event, move |_| _ = sender.send(is_good))
+        EventListener::new(target, event, move |_| _ = sender.send(is_good))
     });
     async move {
         let _listeners = listeners;
@@ -71,7 +71,7 @@ pub(super) async fn result_of(request: Result<IdbRequest, JsValue>) -> Result<Js
 
 pub(super) struct Database {
     connection: IdbDatabase,
-    _on_version_change: Listener,
+    _on_version_change: EventListener,
 }
 
 impl Database {
@@ -90,7 +90,7 @@ impl Database {
 
     async fn finish_opening(request: IdbRequest) -> Result<Self, Kind> {
         let upgrading = request.clone();
-        let _on_upgrade = Listener::new(&request, "upgradeneeded", move |_| {
+        let _on_upgrade = EventListener::new(&request, "upgradeneeded", move |_| {
             // A store that is missing after this is reported below.
             if let Ok(new) = upgrading.result().map(IdbDatabase::unchecked_from_js) {
                 STORES
@@ -102,7 +102,7 @@ impl Database {
         // Holding on would block the page that deletes or upgrades the database.
         let closing = connection.clone();
         let database = Self {
-            _on_version_change: Listener::new(&connection, "versionchange", move |_| {
+            _on_version_change: EventListener::new(&connection, "versionchange", move |_| {
                 closing.close()
             }),
             connection,

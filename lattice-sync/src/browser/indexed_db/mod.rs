@@ -2,16 +2,16 @@
 
 mod database;
 mod error;
-mod shelf;
+mod tab_store;
 
 pub use error::{IndexedDbError, IndexedDbErrorKind};
-use shelf::{Shelf, Unread};
+use tab_store::{TabStore, UnreadRecords};
 use tokio::sync::{mpsc, oneshot};
 use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::spawn_local;
 use web_sys::{BroadcastChannel, MessageEvent};
 
-use super::listener::Listener;
+use super::listener::EventListener;
 use crate::{
     library::{Channels, Job, Name, News, Opening, RecordChange},
     node::{NodeError, StartError},
@@ -59,15 +59,15 @@ impl IndexedDb {
         opened: oneshot::Sender<Result<Vec<Name>, IndexedDbError>>,
     ) {
         let Channels { mut jobs, news } = channels;
-        let started = async { Ok((Tabs::join(&self.name)?, Shelf::open(&self.name).await?)) };
-        let (tabs, shelf) = match started.await {
+        let started = async { Ok((Tabs::join(&self.name)?, TabStore::open(&self.name).await?)) };
+        let (tabs, tab_store) = match started.await {
             Ok(started) => started,
             Err(kind) => return drop(opened.send(Err(self.error(kind)))),
         };
-        drop(opened.send(Ok(shelf.undelivered())));
+        drop(opened.send(Ok(tab_store.undelivered())));
         let mut backend = Backend {
             database: self,
-            shelf,
+            tab_store,
             tabs,
             news,
         };
@@ -95,7 +95,7 @@ impl RepoBuilder {
 struct Tabs {
     channel: BroadcastChannel,
     written: mpsc::UnboundedReceiver<String>,
-    _listener: Listener,
+    _listener: EventListener,
 }
 
 impl Tabs {
@@ -103,7 +103,7 @@ impl Tabs {
         let channel =
             BroadcastChannel::new(&format!("lattice/{database}")).map_err(error::kind_of)?;
         let (sender, written) = mpsc::unbounded_channel();
-        let _listener = Listener::new(&channel, "message", move |message| {
+        let _listener = EventListener::new(&channel, "message", move |message| {
             if let Some(name) = message.unchecked_into::<MessageEvent>().data().as_string() {
                 let _ = sender.send(name);
             }
@@ -131,7 +131,7 @@ impl Drop for Tabs {
 
 struct Backend {
     database: IndexedDb,
-    shelf: Shelf,
+    tab_store: TabStore,
     tabs: Tabs,
     news: mpsc::UnboundedSender<News>,
 }
@@ -142,12 +142,12 @@ impl Backend {
         let failed = |kind| NodeError::IndexedDb(self.database.error(kind));
         let answer = match job {
             Job::Load(name) => News::Loaded {
-                stored: self.shelf.load(&name).await.map_err(failed),
+                stored: self.tab_store.load(&name).await.map_err(failed),
                 name,
             },
-            Job::Release(name) => return self.shelf.release(&name),
+            Job::Release(name) => return self.tab_store.release(&name),
             Job::Commit(changes) => {
-                let outcome = self.shelf.commit(&changes).await;
+                let outcome = self.tab_store.commit(&changes).await;
                 News::Committed(
                     outcome
                         .map(|()| self.tabs.announce(&changes))
@@ -160,18 +160,18 @@ impl Backend {
                 found: vec![None; names.len()],
             },
             Job::List { prefix, reply } => {
-                return drop(reply.send(self.shelf.list(&prefix).await.map_err(failed)));
+                return drop(reply.send(self.tab_store.list(&prefix).await.map_err(failed)));
             }
             Job::Delete { name, reply } => {
-                return drop(reply.send(self.shelf.delete(&name).await.map_err(failed)));
+                return drop(reply.send(self.tab_store.delete(&name).await.map_err(failed)));
             }
         };
         drop(self.news.send(answer));
     }
 
     async fn follow(&mut self, name: String) {
-        match self.shelf.follow(&name).await {
-            Ok(Some(Unread { records, mark })) if !records.is_empty() => {
+        match self.tab_store.follow(&name).await {
+            Ok(Some(UnreadRecords { records, mark })) if !records.is_empty() => {
                 let name = name.into();
                 drop(self.news.send(News::Appended {
                     name,

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex};
 
 use super::{
     CatchUp,
-    plan::{Batch, Code, Request, Terms},
+    plan::{Batch, Code, FollowUp, Terms},
     step::{Answer, Received, Step},
 };
 use crate::{
@@ -23,13 +23,13 @@ use crate::{
 const WORTH_KEEPING_BACK: usize = 8 << 10;
 
 /// What the follower learns from the symbols so far.
-enum Decoded {
+enum Progress {
     Difference {
         only_mine: Selection,
         /// The hashes that only the leader has. In the short code, their lower bits are zero.
         only_theirs: Vec<u64>,
     },
-    Undecided(Request),
+    Undecided(FollowUp),
 }
 
 impl CatchUp {
@@ -95,22 +95,22 @@ impl CatchUp {
         };
         let decoded = self.compare(&mut received, &mut lock(&digest));
         let (step, message) = match decoded {
-            Decoded::Difference {
+            Progress::Difference {
                 only_mine,
                 only_theirs,
             } => return self.report_difference(&only_mine, &only_theirs, context),
-            Decoded::Undecided(Request::More(due)) => {
+            Progress::Undecided(FollowUp::More(due)) => {
                 (Step::Follow { received, due }, Message::More(due))
             }
-            Decoded::Undecided(Request::Widen) => {
+            Progress::Undecided(FollowUp::Widen) => {
                 (Step::follow(Batch::FIRST_WIDE, self.plan()), Message::Widen)
             }
-            Decoded::Undecided(Request::State) => (Step::AwaitState, Message::WantState),
+            Progress::Undecided(FollowUp::State) => (Step::AwaitState, Message::WantState),
         };
         Ok((step, Some(message.into())))
     }
 
-    fn compare(&self, received: &mut Received, digest: &mut Digest) -> Decoded {
+    fn compare(&self, received: &mut Received, digest: &mut Digest) -> Progress {
         let (decoder, latest) = match received {
             Received::Short(symbols) => return self.compare_short(symbols, digest),
             Received::Wide { decoder, latest } => (decoder, std::mem::take(latest)),
@@ -119,20 +119,20 @@ impl CatchUp {
         decoder.receive(&latest, digest.wide_symbols(start..start + latest.len()));
         let Some((only_theirs, mut only_mine)) = decoder.difference() else {
             let received = decoder.received() as u64;
-            return Decoded::Undecided(self.plan().request(
+            return Progress::Undecided(self.plan().follow_up(
                 Code::Wide,
                 received,
                 decoder.estimate(),
             ));
         };
         only_mine.sort_unstable();
-        Decoded::Difference {
+        Progress::Difference {
             only_mine: digest.find(&only_mine, u64::BITS),
             only_theirs,
         }
     }
 
-    fn compare_short(&self, theirs: &[u64], digest: &mut Digest) -> Decoded {
+    fn compare_short(&self, theirs: &[u64], digest: &mut Digest) -> Progress {
         let mine = digest.short_symbols().to_vec();
         let comparison = short::Comparison {
             theirs,
@@ -145,7 +145,7 @@ impl CatchUp {
         };
         let Some(mut difference) = comparison.difference() else {
             let received = theirs.len() as u64;
-            return Decoded::Undecided(self.plan().request(
+            return Progress::Undecided(self.plan().follow_up(
                 Code::Short,
                 received,
                 comparison.estimate(),
@@ -158,10 +158,10 @@ impl CatchUp {
         }
         let only_theirs = Vec::from_iter(difference);
         if !comparison.confirms(&only_theirs, &only_mine.prefixes) {
-            return Decoded::Undecided(Request::Widen);
+            return Progress::Undecided(FollowUp::Widen);
         }
         let pad = |prefix| prefix << (u64::BITS - short::HASH_BITS);
-        Decoded::Difference {
+        Progress::Difference {
             only_mine,
             only_theirs: only_theirs.into_iter().map(pad).collect(),
         }

@@ -51,7 +51,7 @@ impl Batch {
 }
 
 /// What the follower asks for, when the symbols so far do not give up the difference.
-pub(super) enum Request {
+pub(super) enum FollowUp {
     More(u64),
     Widen,
     State,
@@ -125,7 +125,7 @@ impl Plan {
     }
 
     /// `received` symbols of `code` have not been enough for a difference of about `estimate` pieces.
-    pub(super) fn request(self, code: Code, received: u64, estimate: u64) -> Request {
+    pub(super) fn follow_up(self, code: Code, received: u64, estimate: u64) -> FollowUp {
         // The estimate is rough, so the second batch stops short of what it calls for. Later ones creep up.
         let more = match code {
             Code::Short if received == 1 => Batch::FIRST_SHORT.count - 1,
@@ -147,10 +147,10 @@ impl Plan {
         };
         let has_run_out = received.saturating_add(more) > self.max_symbols(code);
         match code {
-            _ if !self.is_digest_cheaper(estimate) => Request::State,
-            Code::Short if has_run_out || estimate > short::MAX_DIFFERENCE => Request::Widen,
-            Code::Wide if has_run_out => Request::State,
-            _ => Request::More(more),
+            _ if !self.is_digest_cheaper(estimate) => FollowUp::State,
+            Code::Short if has_run_out || estimate > short::MAX_DIFFERENCE => FollowUp::Widen,
+            Code::Wide if has_run_out => FollowUp::State,
+            _ => FollowUp::More(more),
         }
     }
 }

@@ -248,7 +248,8 @@ mod tests {
     #[test]
     fn finds_the_exact_difference_in_few_symbols() {
         let mut rng = fastrand::Rng::with_seed(2);
-        let (mut symbols, mut differences) = (0, 0);
+        let mut symbols = 0;
+        let mut differences = 0;
         for _ in 0..50 {
             let [shared, only_theirs, only_mine] =
                 [500, rng.usize(0..200), rng.usize(0..200)].map(|count| hashes(&mut rng, count));

@@ -7,9 +7,9 @@ use tokio::sync::{Notify, mpsc, oneshot};
 
 use super::{
     super::{
-        log::Log,
-        reader::{Batch, Reader},
-        writer::Writer,
+        log::DocumentLog,
+        reader::{Fetched, LogReader},
+        writer::LogWriter,
     },
     shared::TaskContext,
 };
@@ -35,9 +35,9 @@ pub(super) struct Handle {
 pub(super) struct DocumentTask {
     shared: Arc<TaskContext>,
     name: Name,
-    log: Arc<Log>,
-    reader: Reader,
-    writer: Writer,
+    log: Arc<DocumentLog>,
+    reader: LogReader,
+    writer: LogWriter,
     writes: mpsc::UnboundedReceiver<Box<WriteRequest>>,
     nudges: Arc<Notify>,
     /// The mark that went with the last records given to the repo. Later entries are its own.
@@ -67,7 +67,7 @@ impl Handle {
 }
 
 /// The batch's records, by the version of their type.
-fn by_version(batch: &mut Batch) -> BTreeMap<u32, Vec<Vec<u8>>> {
+fn by_version(batch: &mut Fetched) -> BTreeMap<u32, Vec<Vec<u8>>> {
     let mut groups = BTreeMap::<_, Vec<_>>::new();
     for record in mem::take(&mut batch.records).into_values() {
         groups
@@ -80,7 +80,7 @@ fn by_version(batch: &mut Batch) -> BTreeMap<u32, Vec<Vec<u8>>> {
 
 impl DocumentTask {
     pub(super) fn new(shared: Arc<TaskContext>, name: Name) -> (Self, Handle) {
-        let log = Log::new(Arc::clone(&shared.broker), &name);
+        let log = DocumentLog::new(Arc::clone(&shared.broker), &name);
         let (sender, writes) = mpsc::unbounded_channel();
         let handle = Handle {
             writes: sender,
@@ -89,8 +89,8 @@ impl DocumentTask {
         let document = Self {
             shared,
             name,
-            reader: Reader::new(Arc::clone(&log)),
-            writer: Writer::new(Arc::clone(&log), 0),
+            reader: LogReader::new(Arc::clone(&log)),
+            writer: LogWriter::new(Arc::clone(&log), 0),
             log,
             writes,
             nudges: Arc::clone(&handle.nudges),
@@ -119,7 +119,7 @@ impl DocumentTask {
         }
     }
 
-    async fn read(&mut self) -> Result<Batch, Kind> {
+    async fn read(&mut self) -> Result<Fetched, Kind> {
         let _turn = self.shared.turns.acquire().await;
         self.reader.read().await
     }
@@ -154,7 +154,7 @@ impl DocumentTask {
         true
     }
 
-    fn give(&mut self, mut groups: BTreeMap<u32, Vec<Vec<u8>>>, batch: Batch) {
+    fn give(&mut self, mut groups: BTreeMap<u32, Vec<Vec<u8>>>, batch: Fetched) {
         while let Some((type_version, records)) = groups.pop_first() {
             self.given = batch.position.sequence();
             self.shared.tell(News::Found(Found {

@@ -86,7 +86,8 @@ impl Scout {
 
     async fn look(&mut self) -> Result<Vec<Sighting>, Kind> {
         let now = self.broker.ensure_stream().await?;
-        let (before, state) = (&self.last_look.state, &now.state);
+        let before = &self.last_look.state;
+        let state = &now.state;
         let is_emptied = state.first_sequence > before.last_sequence && before.messages > 0;
         let has_gone_back =
             state.last_sequence < before.last_sequence || now.created != self.last_look.created;

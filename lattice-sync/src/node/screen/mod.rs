@@ -46,7 +46,8 @@ pub(crate) enum BadValue {
 fn round_trip<T: Lattice + Serialize + DeserializeOwned>(delta: &T) -> Result<(), BadValue> {
     static WARNING: Once = Once::new();
 
-    let (codec, mut bytes) = (MessagePack::new(), Vec::new());
+    let codec = MessagePack::new();
+    let mut bytes = Vec::new();
     codec
         .encode(delta, &mut bytes)
         .map_err(BadValue::Unwritable)?;

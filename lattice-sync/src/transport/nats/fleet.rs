@@ -35,13 +35,13 @@ const SERVER_WAIT: Duration = Duration::from_millis(1500);
 const SETTLING: Duration = Duration::from_millis(50);
 
 #[derive(Clone)]
-struct Broker {
+struct Publisher {
     client: Client,
     prefix: String,
     port: Port,
 }
 
-impl Broker {
+impl Publisher {
     fn subject(&self, to: Option<PeerId>) -> String {
         to.map_or_else(
             || format!("{}.all", self.prefix),
@@ -75,7 +75,7 @@ impl Broker {
 }
 
 pub(super) struct Fleet {
-    broker: Broker,
+    broker: Publisher,
     messages: Select<Subscriber, Subscriber>,
     members: Members,
     hearing: Hearing,
@@ -91,7 +91,7 @@ impl Fleet {
         port: Port,
         role: Role,
     ) -> Result<Self, SubscribeError> {
-        let broker = Broker {
+        let broker = Publisher {
             client,
             prefix: format!("lattice.1.{}", subject_token(port.document())),
             port,
@@ -152,7 +152,7 @@ impl Fleet {
     }
 
     async fn probe(&mut self) {
-        let Broker { client, port, .. } = &self.broker;
+        let Publisher { client, port, .. } = &self.broker;
         if client.connection_state() != State::Connected {
             self.hearing = Hearing::new();
             return;
@@ -234,8 +234,9 @@ impl Fleet {
     }
 }
 
-fn link(broker: Broker, peer: PeerId) -> DropGuard {
-    let (port, ended) = (broker.port.clone(), CancellationToken::new());
+fn link(broker: Publisher, peer: PeerId) -> DropGuard {
+    let port = broker.port.clone();
+    let ended = CancellationToken::new();
     let mut outbox = port.connect(
         peer,
         format_args!("NATS {:x}", peer.get()),

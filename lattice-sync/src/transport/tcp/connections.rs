@@ -219,7 +219,9 @@ impl Connections {
 
     /// Returns when the connection ends, or one of a higher rank takes its place.
     pub(super) async fn serve(&self, connection: Connection, address: &str) -> io::Result<()> {
-        let (peer, rank, ended) = (connection.peer, connection.rank, CancellationToken::new());
+        let peer = connection.peer;
+        let rank = connection.rank;
+        let ended = CancellationToken::new();
         {
             let mut kept = self.kept();
             if peer == self.port.peer_id() || kept.get(&peer).is_some_and(|(kept, _)| *kept >= rank)

@@ -265,7 +265,8 @@ impl WebSocketEndpoint {
         };
         let running = Arc::clone(running);
         let label = client.map_or("WebSocket".into(), |client| client.to_string());
-        let (port, failed_host) = (running.port.clone(), host.clone());
+        let port = running.port.clone();
+        let failed_host = host.clone();
         upgrade
             .read_buffer_size(BUFFER_BYTES)
             .write_buffer_size(BUFFER_BYTES)

@@ -56,7 +56,8 @@ fn text(seed: u64, len: usize) -> String {
 #[ignore = "needs nats-server"]
 async fn nodes_follow_each_other_and_a_newcomer_starts_with_everything() {
     let broker = Broker::start(SETTINGS).await;
-    let (a, b) = (start::<Notes>(&broker).await, start::<Notes>(&broker).await);
+    let a = start::<Notes>(&broker).await;
+    let b = start::<Notes>(&broker).await;
     let other = on(Node::<Notes>::builder("test.> *"), &broker.url());
     let other = other.start().await.unwrap();
     let mut changes = b.engine().changes();
@@ -185,7 +186,8 @@ async fn an_old_node_reports_a_new_field_and_never_purges_it() {
     }
 
     let broker = Broker::start(SETTINGS).await;
-    let (old, new) = (start::<Old>(&broker).await, start::<New>(&broker).await);
+    let old = start::<Old>(&broker).await;
+    let new = start::<New>(&broker).await;
     new.mutate(|post, _| post.tags.insert(1)).unwrap();
     new.engine().shutdown().await.unwrap();
     until_problem(&old, "unknown field `tags`").await;

@@ -31,10 +31,8 @@ async fn notes(repo: &Repo, name: &str) -> Node<Notes> {
 #[ignore = "needs nats-server"]
 async fn documents_are_followed_listed_and_deleted_across_servers() {
     let broker = Broker::start(SETTINGS).await;
-    let (a, b) = (
-        start(builder(), &broker.url()).await,
-        start(builder(), &broker.url()).await,
-    );
+    let a = start(builder(), &broker.url()).await;
+    let b = start(builder(), &broker.url()).await;
     let odd = format!("*.> \r\n{}", "é".repeat(58));
     let followed = notes(&b, &odd).await;
     assert_eq!(stored(&broker).await.0, 0);

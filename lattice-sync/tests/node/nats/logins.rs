@@ -109,11 +109,9 @@ fn jwt(issuer: &KeyPair, subject: &KeyPair, kind: &str) -> String {
 
 /// The settings of a broker with one new account, and a `.creds` file for a user of it.
 fn account() -> (String, String) {
-    let (operator, account, user) = (
-        KeyPair::new_operator(),
-        KeyPair::new_account(),
-        KeyPair::new_user(),
-    );
+    let operator = KeyPair::new_operator();
+    let account = KeyPair::new_account();
+    let user = KeyPair::new_user();
     let settings = format!(
         "operator: {:?}\nresolver: MEMORY\nresolver_preload: {{ {}: {:?} }}",
         jwt(&operator, &operator, "operator"),
@@ -138,7 +136,8 @@ async fn renewed_credentials_are_used_by_the_next_connection() {
     fs::write(&path, credentials).unwrap();
     let mut broker = Broker::start(&settings).await;
     let login = || Nats::new(broker.url()).credentials_file(&path);
-    let (a, b) = (start(login()).await, start(login()).await);
+    let a = start(login()).await;
+    let b = start(login()).await;
     meet(&a, &b).await;
 
     fs::write(&path, "half written").unwrap();
@@ -164,7 +163,8 @@ async fn tls_works_beside_ring_follows_renewals_and_says_what_is_wrong() {
     let url = broker.url();
     let trusting = || Nats::new(&url).authority(&ca);
     let member = || trusting().client_certificate(&certificate, &key);
-    let (a, b) = (start(member()).await, start(member()).await);
+    let a = start(member()).await;
+    let b = start(member()).await;
     meet(&a, &b).await;
 
     Authority::new().write_member(folder.path());

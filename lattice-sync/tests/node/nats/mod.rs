@@ -38,11 +38,13 @@ async fn member<T: Replicated>(url: &str, strategy: Strategy) -> Node<T> {
 
 async fn fleet_outlives_its_broker(strategy: Strategy) {
     let mut broker = Broker::start(SETTINGS).await;
-    let (url, mut nodes) = (broker.url(), Vec::<Node<GSet<u64>>>::new());
+    let url = broker.url();
+    let mut nodes = Vec::<Node<GSet<u64>>>::new();
     for _ in 0..20 {
         nodes.push(member(&url, strategy).await);
     }
-    let (mut rng, mut written) = (fastrand::Rng::with_seed(1), 0);
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut written = 0;
     let mut write = |nodes: &[Node<GSet<u64>>]| {
         nodes
             .iter()
@@ -95,10 +97,8 @@ async fn only_members_of_the_document_meet() {
         .start()
         .await
         .unwrap();
-    let (a, b) = (
-        member::<GCounter>(&broker.url(), Strategy::default()).await,
-        member::<GCounter>(&broker.url(), Strategy::default()).await,
-    );
+    let a = member::<GCounter>(&broker.url(), Strategy::default()).await;
+    let b = member::<GCounter>(&broker.url(), Strategy::default()).await;
     [&stranger, &other, &a, &b]
         .iter()
         .for_each(|node| node.inc());

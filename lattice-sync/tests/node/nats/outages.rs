@@ -23,7 +23,8 @@ async fn a_subscription_that_is_allowed_later_recovers() {
     let open = settings(r#"subscribe: ">""#);
     let broker = Broker::start(&settings(r#"subscribe: { deny: "lattice.>" }"#)).await;
     let login = || Nats::new(broker.url()).user_and_password("u", "p");
-    let (a, b) = (start(login()).await, start(login()).await);
+    let a = start(login()).await;
+    let b = start(login()).await;
     until_problem(&a, "Permissions Violation for Subscription").await;
     broker.reload(&open);
     meet(&a, &b).await;

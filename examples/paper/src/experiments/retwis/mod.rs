@@ -134,8 +134,9 @@ impl Totals {
             .iter_mut()
             .zip([first..end / 2, first.max(end / 2)..end])
         {
-            let (before, started, mut measuring) =
-                (engine.sent(), ThreadTime::now(), Duration::ZERO);
+            let before = engine.sent();
+            let started = ThreadTime::now();
+            let mut measuring = Duration::ZERO;
             let groups_before = engine.sim.traffic().groups_sent;
             for round in rounds {
                 while let Some(operation) =

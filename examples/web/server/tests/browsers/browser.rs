@@ -98,7 +98,8 @@ impl Browser {
         };
         let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port))?;
         stream.set_read_timeout(Some(PATIENCE))?;
-        let (session, length) = (&self.session, body.len());
+        let session = &self.session;
+        let length = body.len();
         let head = format!(
             "{method} {session}{path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}"
         );

@@ -1,19 +1,19 @@
 /// The way to one slot of a tree: a byte for each level, the leaf's byte lowest.
 ///
-/// Positions order as the keys do. So whatever follows a search needs no key comparison, and
-/// iteration needs neither `Ord` nor a stack. A position holds until its tree changes shape.
+/// Locations order as the keys do. So whatever follows a search needs no key comparison, and
+/// iteration needs neither `Ord` nor a stack. A location holds until its tree changes shape.
 ///
-/// A missing key has the position of the entry after it, or the slot just past the end of its leaf.
-/// So several keys that a draft adds can share one position in the base.
+/// A missing key has the location of the entry after it, or the slot just past the end of its leaf.
+/// So several keys that a draft adds can share one location in the base.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Position(u64);
+pub(crate) struct Location(u64);
 
-impl Position {
+impl Location {
     pub(crate) const START: Self = Self(0);
     /// Past every slot of any tree.
     pub(crate) const END: Self = Self(u64::MAX);
 
-    /// The greatest position in a tree of this height, which is past every slot.
+    /// The greatest location in a tree of this height, which is past every slot.
     #[inline]
     pub(super) fn last(height: u8) -> Self {
         Self(bytes_up_to(height))
@@ -31,19 +31,19 @@ impl Position {
         Self(self.0 & !(0xff << shift) | (slot as u64) << shift)
     }
 
-    /// The first position under the child `slot` of the branch at `height`.
+    /// The first location under the child `slot` of the branch at `height`.
     #[inline]
     pub(super) fn start_of(self, height: u8, slot: usize) -> Self {
         Self(self.with_slot(height, slot).0 & !bytes_up_to(height - 1))
     }
 
-    /// The last position under the child `slot` of the branch at `height`.
+    /// The last location under the child `slot` of the branch at `height`.
     #[inline]
     pub(super) fn end_of(self, height: u8, slot: usize) -> Self {
         Self(self.with_slot(height, slot).0 | bytes_up_to(height - 1))
     }
 
-    /// Where this position's entry is once the child `slot` of the branch at `height` has been split,
+    /// Where this location's entry is once the child `slot` of the branch at `height` has been split,
     /// and has kept its first `kept` slots.
     pub(super) fn after_split(self, height: u8, slot: usize, kept: usize) -> Self {
         match self.slot(height - 1).checked_sub(kept) {

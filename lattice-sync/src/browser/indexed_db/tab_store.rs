@@ -20,13 +20,13 @@ use crate::{
     platform,
 };
 
-pub(super) struct Shelf {
+pub(super) struct TabStore {
     database: Database,
     /// Tells this start's notes of undelivered writes from those of other tabs.
     tab: u64,
     loaded: BTreeMap<Name, Followed>,
     /// The notes that were there at the start, whose writes this tab delivers too.
-    inherited: BTreeMap<Name, Vec<Note>>,
+    inherited: BTreeMap<Name, Vec<UndeliveredNote>>,
 }
 
 /// What this tab holds of a document that it has loaded.
@@ -40,13 +40,13 @@ struct Followed {
 }
 
 /// Says that no peer is known to have the writes of `tab`, up to the record `number`.
-struct Note {
+struct UndeliveredNote {
     tab: u64,
     number: u64,
 }
 
 /// The records that a tab had not read.
-pub(super) struct Unread {
+pub(super) struct UnreadRecords {
     pub(super) records: Vec<Vec<u8>>,
     pub(super) mark: u64,
 }
@@ -75,8 +75,8 @@ async fn type_version(transaction: &Transaction, name: &str) -> Result<Option<u3
 }
 
 impl Followed {
-    async fn unread(&self, transaction: &Transaction, name: &str) -> Result<Unread, Kind> {
-        let mut unread = Unread {
+    async fn unread(&self, transaction: &Transaction, name: &str) -> Result<UnreadRecords, Kind> {
+        let mut unread = UnreadRecords {
             records: Vec::new(),
             mark: self.mark,
         };
@@ -94,7 +94,7 @@ impl Followed {
     }
 }
 
-impl Shelf {
+impl TabStore {
     pub(super) async fn open(name: &str) -> Result<Self, Kind> {
         let database = Database::open(name).await?;
         let all = async |transaction: &Transaction| {
@@ -107,7 +107,7 @@ impl Shelf {
             inherited
                 .entry(name.into())
                 .or_default()
-                .push(Note { tab, number });
+                .push(UndeliveredNote { tab, number });
         }
         Ok(Self {
             database,
@@ -130,7 +130,7 @@ impl Shelf {
                 followed.unread(transaction, name).await?,
             ))
         };
-        let (type_version, Unread { records, mark }) = self.database.read(read).await?;
+        let (type_version, UnreadRecords { records, mark }) = self.database.read(read).await?;
         followed.mark = mark;
         followed.type_version = type_version;
         self.loaded.insert(name.clone(), followed);
@@ -147,7 +147,7 @@ impl Shelf {
     }
 
     /// What other tabs have added to `name`, if it is loaded here with the same version of its type.
-    pub(super) async fn follow(&mut self, name: &str) -> Result<Option<Unread>, Kind> {
+    pub(super) async fn follow(&mut self, name: &str) -> Result<Option<UnreadRecords>, Kind> {
         let Some(followed) = self.loaded.get_mut(name) else {
             return Ok(None);
         };

@@ -120,7 +120,7 @@ async fn run(seed: u64) {
 
 #[tokio::test]
 async fn every_write_reaches_every_open_copy() {
-    let seeds = std::env::var("SEEDS").map_or(8, |seeds| seeds.parse().unwrap());
+    let seeds = std::env::var("SEEDS").map_or(16, |seeds| seeds.parse().unwrap());
     let mut runs = tokio::task::JoinSet::new();
     let all = async {
         for seed in 0..seeds {

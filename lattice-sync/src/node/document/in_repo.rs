@@ -62,6 +62,14 @@ impl OpenDocument {
         self.peers.connected().filter(is_caught_up).collect()
     }
 
+    /// Whether the link to `peer` has nothing to send, and waits for nothing.
+    pub(crate) fn is_at_rest_with(&self, peer: PeerId) -> bool {
+        matches!(
+            self.replicator.progress(peer),
+            Some((LinkState::CaughtUp, _))
+        ) && self.replicator.has_past_of(peer)
+    }
+
     /// Has each link ask where its peer's log ends, as it does after a lost connection.
     pub(crate) fn meet_again(&mut self) {
         for peer in self.peers.connected() {

@@ -147,12 +147,22 @@ impl RepoDriver {
         let mut wanted = Vec::new();
         let mut documents = Vec::new();
         for name in names {
-            let is_asking = self
-                .relation(&name, peer)
-                .is_some_and(|it| it.is_asking && it.access.is_some());
-            let entry = self.documents.get_mut(&name).filter(|_| is_asking);
-            if let Some(running) = entry.and_then(DocumentEntry::running) {
-                let (growth, fingerprint) = running.fingerprint();
+            let relation = self.relation(&name, peer);
+            let Some(relation) = relation.filter(|it| it.is_asking && it.access.is_some()) else {
+                continue;
+            };
+            let is_linked = relation.standing == Standing::Linked;
+            if let Some(running) = self
+                .documents
+                .get_mut(&name)
+                .and_then(DocumentEntry::running)
+            {
+                let (growth, mut fingerprint) = running.fingerprint();
+                // A link that waits for the peer would wait for good if the peer had dropped its end, and
+                // now saw no need for one. Without a fingerprint it makes one.
+                if is_linked && !running.document.is_at_rest_with(peer) {
+                    fingerprint = None;
+                }
                 documents.push((name.clone(), growth));
                 wanted.push(Listed { name, fingerprint });
             }

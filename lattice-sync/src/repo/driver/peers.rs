@@ -10,7 +10,7 @@ use crate::{
     repo::{
         Visitor,
         access::Details,
-        control::{Control, Listed, Verdict, fitting},
+        control::{Control, Greeting, Listed, Verdict, fitting},
     },
 };
 
@@ -43,23 +43,34 @@ impl RepoDriver {
         self.want_all(peer);
     }
 
-    fn greet(&mut self, peer: PeerId) -> Option<()> {
-        let remote = self.remotes.get_mut(&peer)?;
-        remote.is_greeted = false;
-        let greeting = Control::Greet {
-            epoch: remote.epoch,
+    fn greeting_for(&self, peer: PeerId) -> Option<Greeting<'_>> {
+        Some(Greeting {
+            epoch: self.remotes.get(&peer)?.epoch,
             token: self.settings.token.as_deref(),
-        };
-        self.send(peer, greeting.encode());
+        })
+    }
+
+    fn greet(&mut self, peer: PeerId) -> Option<()> {
+        let frame = Control::Greet(self.greeting_for(peer)?).encode();
+        self.send(peer, frame);
         self.expect_answers(peer, false)
     }
 
-    fn handle_greeting(&mut self, peer: PeerId, epoch: u64, token: Option<&str>) -> Option<()> {
+    fn answer_greeting(&mut self, peer: PeerId, theirs: Greeting<'_>) -> Option<()> {
+        self.take_greeting(peer, theirs)?;
+        let greeting = self.greeting_for(peer)?;
+        let epoch = theirs.epoch;
+        let frame = Control::Greeted { epoch, greeting }.encode();
+        self.send(peer, frame);
+        Some(())
+    }
+
+    fn take_greeting(&mut self, peer: PeerId, greeting: Greeting<'_>) -> Option<()> {
+        let Greeting { epoch, token } = greeting;
         let known = self.remotes.get(&peer)?.visitor.as_ref();
         if known.is_some_and(|known| known.token() != token) {
             self.start_afresh(peer);
         }
-        self.send(peer, Control::Greeted { epoch }.encode());
         let details = Details {
             peer_id: peer,
             address: self.routes.get(peer)?.address.clone(),
@@ -70,7 +81,7 @@ impl RepoDriver {
         remote.visitor = Some(Visitor(Arc::new(details)));
         let earlier = remote.their_epoch.replace(epoch);
         if earlier.is_some_and(|earlier| earlier != epoch) {
-            // It has forgotten this repo's token and asks.
+            // It has forgotten this repo's asks.
             remote.asked.clear();
             remote.to_confirm.clear();
             for name in remote.names.clone() {
@@ -78,11 +89,7 @@ impl RepoDriver {
                     relation.confirming = None;
                 }
             }
-            self.greet(peer);
             self.want_all(peer);
-        } else if earlier.is_none() && remote.is_greeted {
-            // The end that got this repo's greeting may have been an earlier one.
-            self.greet(peer);
         }
         if earlier != Some(epoch) && !self.settings.serves_only {
             self.to_deliver = self.undelivered.iter().cloned().collect();
@@ -112,9 +119,12 @@ impl RepoDriver {
         }
         match Control::decode(frame) {
             Ok(Control::Document { name, frame }) => self.handle_document_frame(from, name, frame),
-            Ok(Control::Greet { epoch, token }) => self.handle_greeting(from, epoch, token),
-            Ok(Control::Greeted { epoch }) => {
-                remote.is_greeted |= epoch == remote.epoch;
+            Ok(Control::Greet(greeting)) => self.answer_greeting(from, greeting),
+            // It answers a greeting from before this end started afresh.
+            Ok(Control::Greeted { epoch, .. }) if epoch != remote.epoch => None,
+            Ok(Control::Greeted { greeting, .. }) => {
+                remote.is_greeted = true;
+                self.take_greeting(from, greeting)?;
                 self.expect_answers(from, true)
             }
             Ok(Control::Ask { number, wanted }) => self.handle_ask(from, number, wanted),

@@ -24,6 +24,7 @@ pub(super) struct Remote {
     /// New whenever this end forgets what was agreed.
     pub(super) epoch: u64,
     pub(super) their_epoch: Option<u64>,
+    /// Whether it has answered the greeting of this epoch.
     pub(super) is_greeted: bool,
     /// Who it is, once it has greeted.
     pub(super) visitor: Option<Visitor>,

@@ -33,39 +33,29 @@ const FLAG_BITS: u32 = 2;
 #[derive(Debug, PartialEq)]
 pub(super) enum Control<'a> {
     /// A frame of the link for one document.
-    Document {
-        name: &'a str,
-        frame: &'a [u8],
-    },
+    Document { name: &'a str, frame: &'a [u8] },
     /// The sender has forgotten what was agreed under any other epoch.
-    Greet {
-        epoch: u64,
-        token: Option<&'a str>,
-    },
-    Greeted {
-        epoch: u64,
-    },
+    Greet(Greeting<'a>),
+    /// Answers the `Greet` of `epoch`. It greets in return, since that end may have forgotten the sender.
+    Greeted { epoch: u64, greeting: Greeting<'a> },
     /// The sender wants to sync these documents.
-    Ask {
-        number: u64,
-        wanted: Vec<Listed>,
-    },
+    Ask { number: u64, wanted: Vec<Listed> },
     /// The sender wants to hear when the receiver's store has what it has sent of these documents.
-    Confirm {
-        number: u64,
-        names: Vec<Listed>,
-    },
+    Confirm { number: u64, names: Vec<Listed> },
     /// One verdict for each document of the `Ask` or `Confirm` with this number.
-    Answer {
-        number: u64,
-        verdicts: Vec<Verdict>,
-    },
+    Answer { number: u64, verdicts: Vec<Verdict> },
     /// `number` orders it among the sender's asks.
     Notice {
         number: u64,
         verdict: Verdict,
         names: Vec<Listed>,
     },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Greeting<'a> {
+    pub(super) epoch: u64,
+    pub(super) token: Option<&'a str>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -156,11 +146,15 @@ impl<'a> Control<'a> {
                 let header = [Format::Two as u8, DOCUMENT, name.len() as u8];
                 return [&header, name.as_bytes(), frame].concat();
             }
-            Self::Greet { epoch, token } => {
+            Self::Greet(Greeting { epoch, token }) => {
                 start(GREET, *epoch);
                 out.extend(token.unwrap_or_default().as_bytes());
             }
-            Self::Greeted { epoch } => start(GREETED, *epoch),
+            Self::Greeted { epoch, greeting } => {
+                start(GREETED, *epoch);
+                put_number(&mut out, greeting.epoch);
+                out.extend(greeting.token.unwrap_or_default().as_bytes());
+            }
             Self::Ask { number, wanted } => {
                 start(ASK, *number);
                 encode_list(&mut out, wanted);
@@ -204,11 +198,11 @@ impl<'a> Control<'a> {
         let mut input = checked(frame)?;
         let number = input.number()?;
         Ok(match kind {
-            GREET => Self::Greet {
+            GREET => Self::Greet(greeting_of(number, input.rest())?),
+            GREETED => Self::Greeted {
                 epoch: number,
-                token: Some(text(input.rest())?).filter(|token| !token.is_empty()),
+                greeting: greeting_of(input.number()?, input.rest())?,
             },
-            GREETED => Self::Greeted { epoch: number },
             ASK => Self::Ask {
                 number,
                 wanted: decode_list(input)?,
@@ -253,6 +247,11 @@ fn checked(frame: &[u8]) -> Result<Input<'_>, FrameError> {
 
 fn text(bytes: &[u8]) -> Result<&str, FrameError> {
     str::from_utf8(bytes).map_err(|_| FrameError::Malformed("its text is not UTF-8"))
+}
+
+fn greeting_of(epoch: u64, token: &[u8]) -> Result<Greeting<'_>, FrameError> {
+    let token = Some(text(token)?).filter(|token| !token.is_empty());
+    Ok(Greeting { epoch, token })
 }
 
 fn name_of(bytes: &[u8]) -> Result<&str, FrameError> {
@@ -304,97 +303,4 @@ fn decode_list(mut input: Input<'_>) -> Result<Vec<Listed>, FrameError> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn samples() -> Vec<Control<'static>> {
-        let listed = |name: &str, fingerprint| Listed {
-            name: name.into(),
-            fingerprint,
-        };
-        let list = vec![
-            listed("a/é", Some([7; 10])),
-            listed("a/è", None),
-            listed("a/0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0", None),
-            listed("", None),
-        ];
-        vec![
-            Control::Document {
-                name: "a",
-                frame: &[1, 2],
-            },
-            Control::Greet {
-                epoch: 300,
-                token: Some("t"),
-            },
-            Control::Greeted { epoch: 300 },
-            Control::Ask {
-                number: 1,
-                wanted: list.clone(),
-            },
-            Control::Answer {
-                number: 1,
-                verdicts: Verdict::ALL.into(),
-            },
-            Control::Notice {
-                number: 2,
-                verdict: Verdict::Closed,
-                names: list.clone(),
-            },
-            Control::Confirm {
-                number: 3,
-                names: list,
-            },
-        ]
-    }
-
-    /// Repos of later releases must understand these bytes, so never make them again.
-    #[test]
-    fn the_committed_frames_are_written_and_read() {
-        let committed = include_str!("../../tests/fixtures/repo-frames-2.txt").lines();
-        assert_eq!(committed.clone().count(), samples().len());
-        for (sample, hex) in samples().into_iter().zip(committed) {
-            let bytes = sample.encode();
-            assert_eq!(
-                String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}"))),
-                hex
-            );
-            assert_eq!(Control::decode(&bytes), Ok(sample));
-        }
-    }
-
-    #[test]
-    fn damage_behind_the_checksum_never_panics() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let mut refused = 0;
-        for sample in (0..2000).flat_map(|_| samples()) {
-            let mut frame = sample.encode();
-            frame.truncate(frame.len() - 4);
-            let at = rng.usize(..frame.len());
-            frame.splice(at..=at, vec![rng.u8(..); rng.usize(..12)]);
-            frame.extend(crc32fast::hash(&frame).to_le_bytes());
-            refused += usize::from(Control::decode(&frame).is_err());
-        }
-        assert!(refused > 1000);
-    }
-
-    #[test]
-    fn a_full_list_of_the_longest_names_fits_a_frame() {
-        let names =
-            Vec::from_iter(('!'..='~').map(|letter| Name::from(letter.to_string().repeat(128))));
-        let listed = |name: &Name| Listed {
-            name: name.clone(),
-            fingerprint: Some([0; 10]),
-        };
-        let wanted = names[..fitting(names.iter())].iter().map(listed).collect();
-        assert!(
-            Control::Ask {
-                number: u64::MAX,
-                wanted
-            }
-            .encode()
-            .len()
-                <= MAX_CONTROL_BYTES
-        );
-    }
-}
+mod tests;

@@ -14,7 +14,7 @@ const MAX_NEIGHBOURS: usize = 1024;
 const FORMAT: u64 = 1;
 
 /// What is known of one incarnation of a neighbour. Both facts stay true for good.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Positions {
     /// This replica holds all that the neighbour had at this position of the neighbour's log.
     pub(super) held: Option<u64>,
@@ -67,7 +67,7 @@ impl Neighbours {
 /// Save them together with the state of that same moment. A replica that starts from both gets from
 /// its neighbours only what it has missed, with no comparison of states. See
 /// [`Engine::cursors`](crate::Engine::cursors).
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cursors {
     pub(super) incarnation: u64,
     /// The end of the log.

@@ -2,11 +2,14 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use lattice_core::prelude::*;
-use lattice_sync::{Config, Cursors, Strategy};
+use lattice_core::{Root, prelude::*, replicated};
+use lattice_sync::{
+    Config, Cursors, Strategy,
+    codec::{Codec, MessagePack},
+};
 use serde::{Deserialize, Serialize};
 
-use crate::pair::{PEER, Pair, frames, replica, restarted};
+use crate::pair::{PEER, Pair, encoded, frames, replica, restarted};
 
 #[path = "../fixtures/everything.rs"]
 mod everything;
@@ -14,6 +17,7 @@ use everything::Everything;
 
 const FORMAT_1: &str = include_str!("../fixtures/frames-1.txt");
 const FORMAT_2: &str = include_str!("../fixtures/frames-2.txt");
+const DOT_STORES: &str = include_str!("../fixtures/dot-stores-1.txt");
 /// As a store holds them.
 const CURSORS: &str = include_str!("../fixtures/cursors-1.txt");
 
@@ -159,4 +163,48 @@ fn the_committed_cursors_are_written_and_read() {
     for len in 0..committed.len() {
         assert_eq!(Cursors::from_bytes(&committed[..len]), None);
     }
+}
+
+#[replicated(dot_store)]
+enum Block {
+    Rule,
+    Poll { votes: nested::Counter },
+}
+
+/// The dot stores that `Everything` lacks.
+#[replicated(dot_store)]
+struct Page {
+    highest: nested::Max<u8>,
+    lowest: nested::Min<u8>,
+    flag: nested::Optional<nested::EWFlag>,
+    block: nested::OneOf<Block>,
+}
+
+#[test]
+fn the_committed_dot_stores_are_written_and_read() {
+    let write = |me: u8| {
+        let id = ReplicaId::new(me.into());
+        let mut root = Root::<Page>::new();
+        root.edit(|page| {
+            page.highest.raise(id, 0);
+            page.highest.raise(id, me);
+            page.lowest.lower(id, me);
+            page.flag.update(id, |flag| flag.enable(id));
+            match me {
+                1 => page.block.set_rule(id),
+                _ => page.block.set_poll(id, |votes| votes.inc(id)),
+            }
+        });
+        root
+    };
+    let root = write(1).join(&write(2));
+    let committed = from_hex(DOT_STORES.trim());
+    assert_eq!(encoded(&root), committed);
+    let read: Root<Page> = MessagePack::new().decode(&committed).unwrap();
+    assert_eq!(read, root);
+    assert_eq!(
+        [read.highest.get(), read.lowest.get()],
+        [Some(&2), Some(&1)]
+    );
+    assert!(matches!(read.block.get(), Some(Block::Poll { votes }) if votes.value() == 1));
 }

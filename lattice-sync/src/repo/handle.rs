@@ -39,7 +39,7 @@ const FAREWELL_STEP: Duration = Duration::from_millis(10);
 ///
 /// # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
 /// let repo = Repo::builder().kind::<GCounter>("visits/").start().await?;
-/// let owner: Node<GCounter> = repo.open("visits/home").await?;
+/// let home: Node<GCounter> = repo.open("visits/home").await?;
 /// home.inc();
 /// assert_eq!(repo.list("visits/").await?, ["visits/home"]);
 /// repo.shutdown().await?;

@@ -31,7 +31,7 @@ pub mod __private_0_2_0;
 pub mod __private {
     pub use crate::{
         laws::equality::reads_alike,
-        traits::{Defaults, Question, Ruling, disputed_field},
+        traits::{Defaults, Question, Ruling, count_pieces, disputed_field, lend_pieces},
     };
 }
 

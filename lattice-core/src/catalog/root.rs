@@ -34,11 +34,15 @@ use crate::{Decompose, DotStore, Lattice, causal::Causal, mutators};
     derive(serde::Serialize, serde::Deserialize),
     serde(
         transparent,
-        bound(deserialize = "S: crate::encoding::AnyDotStore + serde::Deserialize<'de>")
+        bound(
+            serialize = "S: serde::Serialize",
+            deserialize = "S: crate::encoding::AnyDotStore + serde::Deserialize<'de>"
+        )
     )
 )]
 #[lattice(bound = "S: DotStore")]
 pub struct Root<S> {
+    #[cfg_attr(feature = "serde", serde(with = "crate::causal::brief"))]
     pub(crate) causal: Causal<S>,
 }
 

@@ -1,7 +1,10 @@
 use core::{fmt, num::NonZeroU64};
 
 use super::dot::{Dot, Run};
-use crate::{ReplicaId, traits::Defaults};
+use crate::{
+    ReplicaId,
+    traits::{Defaults, Overwrite, Skip},
+};
 
 /// A value that can be removed from an `ORMap`: one of the types in `nested`, or a struct of them
 /// with `#[derive(DotStore)]`.
@@ -45,6 +48,19 @@ pub trait DotStore: Clone + PartialEq {
     /// Visits every live dot, in runs that are the store's pieces. Equal stores give equal runs.
     #[doc(hidden)]
     fn __for_each_run(&self, visit: &mut dyn FnMut(Run));
+
+    /// Visits those of the same runs that `skip` does not pass, each with the store of its writes alone.
+    #[doc(hidden)]
+    fn __lend_runs(&self, skip: &Skip, visit: &mut dyn FnMut(Run, Overwrite<'_, Self>)) {
+        self.__for_each_run(&mut |run| {
+            if !skip.passes(1) {
+                visit(run, &|piece| {
+                    *piece = Self::blank();
+                    piece.__copy_run(self, run);
+                });
+            }
+        });
+    }
 
     /// One live dot, in O(log n).
     #[doc(hidden)]

@@ -26,5 +26,5 @@ pub(crate) use dot_set::{DotSet, RunBuilder};
 pub use dot_store::{DotStore, Ledger, ReadStep, WriteStep, is_whole};
 pub(crate) use element_index::ElementIndex;
 #[cfg(feature = "serde")]
-pub(crate) use encoding::{decode_writes, encode_writes};
+pub(crate) use encoding::{brief, decode_writes, encode_write, encode_writes};
 pub(crate) use state::{Causal, misconverted};

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::{
     Decompose, Lattice, Piece, ReplicaId,
-    traits::{Defaults, Growth, Question},
+    traits::{Defaults, Growth, Question, Visit},
 };
 
 /// The store holds exactly the dots that are seen and not removed.
@@ -212,6 +212,24 @@ impl<S: DotStore> Decompose for Causal<S> {
             .__for_each_run(&mut |run| visit(&|| self.live_run(run)));
         for run in self.context.removed.to_vec() {
             visit(&|| Self::removed_run(run));
+        }
+    }
+
+    fn __parts(&self, visit: Visit<'_, Self>) {
+        let mut lender = match visit {
+            Visit::Irreducibles(visit) => return self.for_each_irreducible(visit),
+            Visit::Pieces(visit) => return self.for_each_piece(visit),
+            Visit::Lent(lender) => lender,
+        };
+        self.store.__lend_runs(lender.skip, &mut |run, overwrite| {
+            (lender.visit)(&|piece| {
+                // The pieces with removed dots come later, so the rest of the context is empty.
+                piece.context.seen = DotSet::one(run);
+                overwrite(&mut piece.store);
+            });
+        });
+        for run in self.context.removed.to_vec() {
+            lender.offer(&|| Self::removed_run(run));
         }
     }
 }

@@ -1,14 +1,17 @@
 //! The laws of `Decompose`.
 
 use alloc::vec::Vec;
-use core::fmt::Debug;
+use core::{fmt::Debug, iter};
 
 use super::{
     Law, Violation,
     equality::same,
     search::{Samples, join_all},
 };
-use crate::Decompose;
+use crate::{
+    Decompose,
+    traits::{count_pieces, lend_pieces},
+};
 
 pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Violation> {
     let parts: Vec<_> = samples.states().map(T::decompose).collect();
@@ -20,9 +23,10 @@ pub(super) fn check<T: Decompose + Debug>(samples: &Samples<T>) -> Result<(), Vi
         let mut pieces = Vec::new();
         a.for_each_irreducible(&mut |part| parts.push(part));
         a.for_each_piece(&mut |piece| pieces.push(piece()));
-        [parts, pieces, a.decompose()]
-            .iter()
-            .all(|states| same(&join_all(states), a))
+        lends(a, &pieces)
+            && [parts, pieces, a.decompose()]
+                .iter()
+                .all(|states| same(&join_all(states), a))
     })?;
     samples.all_indexed(Law::Distributive, |[_, b, c], [at_a, at_b, at_c]| {
         let joined = &joins[at_b][at_c];
@@ -83,4 +87,14 @@ fn is_reducible<T: Decompose + Debug>(part: &T, known: &Samples<T>) -> bool {
             .states()
             .filter(|state| state.leq(part) && !part.leq(state)),
     ))
+}
+
+/// Whether the engine, which takes a quicker way, finds the same `pieces` in `whole`.
+fn lends<T: Decompose>(whole: &T, pieces: &[T]) -> bool {
+    let mut lent = Vec::new();
+    let mut all = iter::once(0..usize::MAX);
+    lend_pieces(whole, &mut all, |_, piece| lent.push(piece.clone()));
+    count_pieces(whole) == pieces.len()
+        && lent.len() == pieces.len()
+        && iter::zip(&lent, pieces).all(|(lent, piece)| same(lent, piece))
 }

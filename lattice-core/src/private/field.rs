@@ -4,16 +4,19 @@
 //! they reach those through `Field`, whose own methods exist only where the weaker trait is there.
 //! Otherwise the call goes to `Fallback` without an error, in a program that has one already.
 
-use core::{marker::PhantomData, mem};
+use core::{cell::Cell, marker::PhantomData, mem};
 
 use super::checks::{ChainField, LeadingField, MapField, SetField, SkippedField};
 use crate::{
     Decompose, DotEnum, DotStore, Lattice, Piece,
-    traits::{Question, Visit},
+    traits::{Lender, Overwrite, Question, Visit},
 };
 
 #[derive(Debug)]
 pub struct Field<T>(PhantomData<T>);
+
+/// Finds a field in a whole value. `None` is for another variant of an enum.
+type Place<W, T> = fn(&mut W) -> Option<&mut T>;
 
 // Not from a macro, because an error quotes the line with the bound.
 impl<T: Lattice> Field<T> {
@@ -86,11 +89,13 @@ impl<T: Lattice> Field<T> {
 }
 
 impl<T: Decompose> Field<T> {
-    /// Visits each part of `field`, as the whole value that `put` makes of it and `blank`.
-    pub fn parts<W>(field: &T, visit: &mut Visit<'_, W>, blank: Piece<'_, W>, put: fn(&mut W, T)) {
+    /// Visits each part of `field`, as the whole value that is `blank` but for the part in its `place`.
+    pub fn parts<W>(field: &T, visit: &mut Visit<'_, W>, blank: Piece<'_, W>, place: Place<W, T>) {
         let embed = |part| {
             let mut whole = blank();
-            put(&mut whole, part);
+            if let Some(place) = place(&mut whole) {
+                *place = part;
+            }
             whole
         };
         match visit {
@@ -98,6 +103,21 @@ impl<T: Decompose> Field<T> {
                 field.for_each_irreducible(&mut |part| visit(embed(part)))
             }
             Visit::Pieces(visit) => field.for_each_piece(&mut |piece| visit(&|| embed(piece()))),
+            Visit::Lent(Lender { skip, visit }) => {
+                // After the first piece of this field, the rest of the whole is blank already.
+                let is_first = Cell::new(true);
+                let visit = &mut |overwrite: Overwrite<'_, T>| {
+                    visit(&|whole| {
+                        if is_first.replace(false) {
+                            *whole = blank();
+                        }
+                        if let Some(place) = place(whole) {
+                            overwrite(place);
+                        }
+                    });
+                };
+                field.__parts(Visit::Lent(Lender { skip, visit }));
+            }
         }
     }
 
@@ -142,7 +162,7 @@ macro_rules! forward {
             fn is_set() {}
             fn may_be_skipped() {}
             fn may_lead() {}
-            fn parts<W>(_: &T, _: &mut Visit<'_, W>, _: Piece<'_, W>, _: fn(&mut W, T)) {}
+            fn parts<W>(_: &T, _: &mut Visit<'_, W>, _: Piece<'_, W>, _: Place<W, T>) {}
 
             fn absorb(_: &mut T, _: &mut T) -> T {
                 unreachable!("a derive reports this field")

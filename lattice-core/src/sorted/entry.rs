@@ -76,7 +76,7 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
 
     /// Returns `true` if a write goes to the overlay. Otherwise it settles the overlay, if there is one.
     #[inline]
-    fn draft_or_settle(&mut self) -> bool {
+    pub(super) fn draft_or_settle(&mut self) -> bool {
         // A draft that has outlived its origin has no one to be compared with.
         let is_drafting = self.draft_value.is_some() && self.base.is_shared();
         if !is_drafting {
@@ -197,8 +197,9 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
         let removed = match self.key_at {
             KeyAt::Base { at } => self.map.base.remove(at).1,
             KeyAt::Unedited { at, .. } => {
-                self.record(self.map.base.at(at).clone(), EditKind::Removed);
-                self.map.base.value(at).clone()
+                let (key, value) = self.map.base.at(at).clone();
+                self.record((key, value.clone()), EditKind::Removed);
+                value
             }
             KeyAt::Edited { edit_at } if self.map.edits.mark(edit_at).is_in_base() => {
                 self.map.edits.set_kind(edit_at, EditKind::Removed);

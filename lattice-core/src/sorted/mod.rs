@@ -17,6 +17,7 @@ mod build;
 mod diff;
 mod entry;
 mod iter;
+mod newcomer;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -49,6 +50,15 @@ impl<K, V> SortedMap<K, V> {
     #[inline]
     pub(crate) fn one(key: K, value: V) -> Self {
         Self::plain(Tree::one((key, value)), 1)
+    }
+
+    /// Becomes the map of one entry. If it was such a map, it need not allocate.
+    #[inline]
+    pub(crate) fn reset_to(&mut self, entry: (K, V)) {
+        match self.base.only_mut() {
+            Some(only) if self.edits.is_empty() => *only = entry,
+            _ => *self = Self::plain(Tree::one(entry), 1),
+        }
     }
 
     #[inline]

@@ -223,6 +223,45 @@ fn the_delta_of_one_edit_joins_into_any_map() {
 }
 
 #[test]
+fn adopting_a_newcomer_is_inserting_it() {
+    let mut rng = Rng::with_seed(3);
+    let random_map = |rng: &mut Rng| {
+        let len = [0, 1, 150][rng.usize(..3)];
+        let model: Model = (0..len).map(|_| (rng.u16(..200), 5)).collect();
+        let map = SortedMap::from_sorted(model.clone().into_iter().collect());
+        (map, model)
+    };
+    let mut adoptions = 0;
+    for _ in 0..3000 {
+        let (origin, origin_model) = random_map(&mut rng);
+        let mut draft = origin.draft(u32::clone);
+        let mut draft_model = origin_model.clone();
+        let key = rng.u16(..200);
+        for _ in 0..rng.u8(..3) {
+            edit(&mut draft, &mut draft_model, key, rng.bool(), &mut rng);
+        }
+        let Some((&key, &value)) = draft.newcomer() else {
+            continue;
+        };
+        assert_eq!(draft_model.get(&key), Some(&value));
+
+        let mut delta = SortedMap::new();
+        assert!(delta.try_adopt(&draft));
+        // The δ shares its node with the draft, and its guess fits only the origin.
+        draft.insert(key, 999);
+        let sibling = (origin.draft(u32::clone), origin_model.clone());
+        for (mut map, mut model) in [sibling, (origin, origin_model), random_map(&mut rng)] {
+            if map.try_adopt(&delta) {
+                assert_eq!(model.insert(key, value), None);
+                adoptions += 1;
+            }
+            assert_reads_alike(&map, &model, 200, &mut rng);
+        }
+    }
+    assert!(adoptions > 2000, "{adoptions}");
+}
+
+#[test]
 fn a_map_of_any_size_is_built_balanced() {
     for len in 0..900 {
         let sorted: Vec<_> = (0..len).map(|key| (key, 0)).collect();

@@ -1,6 +1,6 @@
 use alloc::vec::Vec;
 
-use super::Lattice;
+use super::{Lattice, lending::Lender};
 
 /// Builds one piece of a state when called. See [`Decompose::for_each_piece`].
 pub type Piece<'a, T> = &'a dyn Fn() -> T;
@@ -76,22 +76,25 @@ pub trait Decompose: Lattice {
         self.for_each_irreducible(&mut |irreducible| visit(&|| irreducible.clone()));
     }
 
-    /// Both visits in one method, which halves what a derive has to generate and rustc to check.
+    /// Every kind of visit in one method, which spares a derive much to generate, and rustc to check.
     #[doc(hidden)]
     fn __parts(&self, visit: Visit<'_, Self>) {
         match visit {
             Visit::Irreducibles(visit) => self.for_each_irreducible(visit),
             Visit::Pieces(visit) => self.for_each_piece(visit),
+            Visit::Lent(mut lender) => self.for_each_piece(&mut |piece| lender.offer(piece)),
         }
     }
 }
 
-/// The visitor of either kind of part.
+/// The visitor of some kind of part.
 pub enum Visit<'a, T> {
     /// For `for_each_irreducible`.
     Irreducibles(&'a mut dyn FnMut(T)),
     /// For `for_each_piece`.
     Pieces(&'a mut dyn FnMut(Piece<'_, T>)),
+    /// For `lend_pieces`.
+    Lent(Lender<'a, T>),
 }
 
 impl<T> Visit<'_, T> {
@@ -108,6 +111,7 @@ impl<T> Visit<'_, T> {
         match self {
             Self::Irreducibles(visit) => visit(part()),
             Self::Pieces(visit) => visit(part),
+            Self::Lent(lender) => lender.offer(part),
         }
     }
 }

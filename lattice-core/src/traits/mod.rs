@@ -6,6 +6,7 @@ mod diagnosis;
 mod dispute;
 pub mod growth;
 mod lattice;
+mod lending;
 mod rewrite;
 mod shape;
 
@@ -15,5 +16,6 @@ pub use diagnosis::disputed_field;
 pub use dispute::{Question, Ruling};
 pub use growth::{Growth, NotInflation};
 pub use lattice::{Chain, Lattice};
+pub use lending::{Lender, Overwrite, Skip, count_pieces, lend_pieces};
 pub use rewrite::Rewrite;
 pub use shape::{MapLattice, SetLattice};

@@ -8,6 +8,7 @@ mod drafts;
 mod failures;
 mod finite;
 mod law_kit;
+mod lending;
 mod names;
 mod or_set;
 mod oracle;

@@ -54,6 +54,18 @@ fn each_fault_of_a_text_is_named() {
 }
 
 #[test]
+fn a_list_names_what_it_has_seen_only_once_it_has_removed_some() {
+    let mut list = list_of([1_u8, 2]);
+    let no_dots = to_value(List::<u8>::new()).unwrap()[1].clone();
+    for has_removed in [false, true] {
+        let encoded = to_value(&list).unwrap();
+        assert_eq!(encoded[1] != no_dots, has_removed);
+        assert_eq!(from_value::<List<u8>>(encoded).unwrap(), list);
+        list.remove(0);
+    }
+}
+
+#[test]
 fn the_two_kinds_of_list_refuse_each_other() {
     let plain = to_value(list_of([1])).unwrap();
     assert!(

@@ -93,7 +93,7 @@ impl Default for MessagePack {
 impl<T: Serialize + DeserializeOwned> Codec<T> for MessagePack {
     #[inline]
     fn encode(&self, value: &T, out: &mut Vec<u8>) -> Result<(), CodecError> {
-        value.serialize(&mut ser::Writer {
+        value.serialize(ser::Writer {
             out,
             depth: Depth::new(self.max_depth),
         })
@@ -127,34 +127,36 @@ mod extension {
     pub const I128: i8 = 2;
 }
 
-struct Depth {
-    left: usize,
-    max: usize,
-}
+/// The limit in the upper half, and the levels that are left in the lower. One word, so that a writer
+/// is passed in two registers.
+#[derive(Clone, Copy)]
+struct Depth(u64);
 
 impl Depth {
     #[inline]
     fn new(max: usize) -> Self {
-        Self { left: max, max }
+        let max = u64::from(u32::try_from(max).unwrap_or(u32::MAX));
+        Self(max << 32 | max)
     }
 
     #[inline]
     fn enter(&mut self) -> Result<(), CodecError> {
-        if self.left == 0 {
+        if self.0 as u32 == 0 {
             return Err(self.exceeded());
         }
-        self.left -= 1;
+        self.0 -= 1;
         Ok(())
     }
 
     #[cold]
-    fn exceeded(&self) -> CodecError {
-        CodecError::new(format_args!("nested more than {} levels deep", self.max))
+    fn exceeded(self) -> CodecError {
+        let max = self.0 >> 32;
+        CodecError::new(format_args!("nested more than {max} levels deep"))
     }
 
     #[inline]
     fn leave(&mut self) {
-        self.left += 1;
+        self.0 += 1;
     }
 }
 

@@ -1,5 +1,7 @@
 //! serde's data model in MessagePack. `rmp-serde` would write `Some(None)` as `None`.
 
+use std::ops::Range;
+
 use rmp::{Marker, encode};
 use serde::{Serialize, Serializer, ser};
 
@@ -7,6 +9,7 @@ use super::{CodecError, Depth, extension};
 
 type Outcome = Result<(), CodecError>;
 
+/// Passed by value, so that the depth stays in a register and no level needs to be left.
 pub(super) struct Writer<'a> {
     pub(super) out: &'a mut Vec<u8>,
     pub(super) depth: Depth,
@@ -42,9 +45,31 @@ fn header(out: &mut Vec<u8>, is_map: bool, len: usize) -> Outcome {
     Ok(())
 }
 
+/// As `rmp`'s `write_uint`, with one check of the vector's room.
+#[inline]
+fn write_uint(out: &mut Vec<u8>, value: u64) {
+    let [a, b, c, d, e, f, g, h] = value.to_be_bytes();
+    match value {
+        // Such a number is its own marker.
+        ..0x80 => out.push(h),
+        0x1_0000_0000.. => out.extend_from_slice(&[Marker::U64.to_u8(), a, b, c, d, e, f, g, h]),
+        0x1_0000.. => out.extend_from_slice(&[Marker::U32.to_u8(), e, f, g, h]),
+        0x100.. => out.extend_from_slice(&[Marker::U16.to_u8(), g, h]),
+        0x80.. => out.extend_from_slice(&[Marker::U8.to_u8(), h]),
+    }
+}
+
 impl<'a> Writer<'a> {
     #[inline]
-    fn open(&mut self, is_map: bool, declared: usize) -> Result<Compound<'_, 'a>, CodecError> {
+    fn reborrow(&mut self) -> Writer<'_> {
+        Writer {
+            out: self.out,
+            depth: self.depth,
+        }
+    }
+
+    #[inline]
+    fn open(mut self, is_map: bool, declared: usize) -> Result<Compound<'a>, CodecError> {
         let start = self.out.len();
         self.enter(is_map, declared)?;
         Ok(Compound {
@@ -54,41 +79,34 @@ impl<'a> Writer<'a> {
             is_map,
             declared,
             count: 0,
-            in_variant: false,
         })
     }
 
-    /// Not inlined, since every sequence, tuple and struct of every type would have a copy.
-    #[inline(never)]
+    #[inline]
     fn enter(&mut self, is_map: bool, len: usize) -> Outcome {
         self.depth.enter()?;
         header(self.out, is_map, len)
     }
 
     fn open_variant(
-        &mut self,
+        mut self,
         name: &str,
         is_map: bool,
         len: usize,
-    ) -> Result<Compound<'_, 'a>, CodecError> {
+    ) -> Result<Compound<'a>, CodecError> {
         self.enter(true, 1)?;
-        self.serialize_str(name)?;
-        Ok(Compound {
-            in_variant: true,
-            ..self.open(is_map, len)?
-        })
+        self.reborrow().serialize_str(name)?;
+        self.open(is_map, len)
     }
 
     #[inline]
-    fn nested(&mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
+    fn nested(mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
         self.depth.enter()?;
-        value.serialize(&mut *self)?;
-        self.depth.leave();
-        Ok(())
+        value.serialize(self)
     }
 
     /// A `Some` takes no bytes, unless what it holds, written from `start` on, would read as `None`.
-    fn wrap_if_nil(&mut self, start: usize) -> Outcome {
+    fn wrap_if_nil(self, start: usize) -> Outcome {
         let somes = match self.out[start..] {
             [only] if only == Marker::Null.to_u8() => 0,
             [marker, kind, somes]
@@ -106,7 +124,7 @@ impl<'a> Writer<'a> {
         self.extension(extension::SOME_NIL, &[somes])
     }
 
-    fn extension(&mut self, kind: i8, bytes: &[u8]) -> Outcome {
+    fn extension(self, kind: i8, bytes: &[u8]) -> Outcome {
         written(encode::write_ext_meta(self.out, length(bytes.len())?, kind))?;
         self.out.extend_from_slice(bytes);
         Ok(())
@@ -122,28 +140,25 @@ macro_rules! widen {
     };
 }
 
-impl<'w, 'a> Serializer for &'w mut Writer<'a> {
+impl<'a> Serializer for Writer<'a> {
     type Ok = ();
     type Error = CodecError;
-    type SerializeSeq = Compound<'w, 'a>;
-    type SerializeTuple = Compound<'w, 'a>;
-    type SerializeTupleStruct = Compound<'w, 'a>;
-    type SerializeTupleVariant = Compound<'w, 'a>;
-    type SerializeMap = Compound<'w, 'a>;
-    type SerializeStruct = Compound<'w, 'a>;
-    type SerializeStructVariant = Compound<'w, 'a>;
+    type SerializeSeq = Compound<'a>;
+    type SerializeTuple = Compound<'a>;
+    type SerializeTupleStruct = Compound<'a>;
+    type SerializeTupleVariant = Compound<'a>;
+    type SerializeMap = Compound<'a>;
+    type SerializeStruct = Compound<'a>;
+    type SerializeStructVariant = Compound<'a>;
 
     // `is_human_readable` stays true, because serde reads `flatten` and `untagged` as if it were.
 
     widen!(serialize_u64: serialize_u8(u8), serialize_u16(u16), serialize_u32(u32));
     widen!(serialize_i64: serialize_i8(i8), serialize_i16(i16), serialize_i32(i32));
 
+    #[inline]
     fn serialize_u64(self, value: u64) -> Outcome {
-        match u8::try_from(value) {
-            // Such a number is its own marker.
-            Ok(small @ ..0x80) => self.out.push(small),
-            _ => written(encode::write_uint(self.out, value))?,
-        }
+        write_uint(self.out, value);
         Ok(())
     }
 
@@ -206,9 +221,9 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     }
 
     #[inline]
-    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Outcome {
+    fn serialize_some<T: Serialize + ?Sized>(mut self, value: &T) -> Outcome {
         let start = self.out.len();
-        self.nested(value)?;
+        self.reborrow().nested(value)?;
         self.wrap_if_nil(start)
     }
 
@@ -226,19 +241,19 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
-        self,
+        mut self,
         _: &'static str,
         _: u32,
         variant: &'static str,
         value: &T,
     ) -> Outcome {
         header(self.out, true, 1)?;
-        self.serialize_str(variant)?;
+        self.reborrow().serialize_str(variant)?;
         self.nested(value)
     }
 
     #[inline]
-    fn serialize_seq(self, len: Option<usize>) -> Result<Compound<'w, 'a>, CodecError> {
+    fn serialize_seq(self, len: Option<usize>) -> Result<Compound<'a>, CodecError> {
         self.open(false, len.unwrap_or(0))
     }
 
@@ -255,7 +270,7 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
     }
 
     #[inline]
-    fn serialize_tuple(self, len: usize) -> Result<Compound<'w, 'a>, CodecError> {
+    fn serialize_tuple(self, len: usize) -> Result<Compound<'a>, CodecError> {
         self.open(false, len)
     }
 
@@ -264,7 +279,7 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
         self,
         _: &'static str,
         len: usize,
-    ) -> Result<Compound<'w, 'a>, CodecError> {
+    ) -> Result<Compound<'a>, CodecError> {
         self.open(false, len)
     }
 
@@ -274,16 +289,16 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
         _: u32,
         variant: &'static str,
         len: usize,
-    ) -> Result<Compound<'w, 'a>, CodecError> {
+    ) -> Result<Compound<'a>, CodecError> {
         self.open_variant(variant, false, len)
     }
 
-    fn serialize_map(self, len: Option<usize>) -> Result<Compound<'w, 'a>, CodecError> {
+    fn serialize_map(self, len: Option<usize>) -> Result<Compound<'a>, CodecError> {
         self.open(true, len.unwrap_or(0))
     }
 
     #[inline]
-    fn serialize_struct(self, _: &'static str, len: usize) -> Result<Compound<'w, 'a>, CodecError> {
+    fn serialize_struct(self, _: &'static str, len: usize) -> Result<Compound<'a>, CodecError> {
         self.open(true, len)
     }
 
@@ -293,60 +308,61 @@ impl<'w, 'a> Serializer for &'w mut Writer<'a> {
         _: u32,
         variant: &'static str,
         len: usize,
-    ) -> Result<Compound<'w, 'a>, CodecError> {
+    ) -> Result<Compound<'a>, CodecError> {
         self.open_variant(variant, true, len)
     }
 }
 
 /// A sequence or a map, whose header is written again if its length was not known at first.
-pub(super) struct Compound<'w, 'a> {
-    writer: &'w mut Writer<'a>,
+pub(super) struct Compound<'a> {
+    writer: Writer<'a>,
     start: usize,
     body: usize,
     is_map: bool,
     declared: usize,
     count: usize,
-    in_variant: bool,
 }
 
-impl Compound<'_, '_> {
+impl Compound<'_> {
     #[inline]
     fn element(&mut self, value: &(impl Serialize + ?Sized)) -> Outcome {
         self.count += 1;
-        value.serialize(&mut *self.writer)
+        value.serialize(self.writer.reborrow())
     }
 
     #[inline]
     fn close(self) -> Outcome {
-        self.writer.depth.leave();
-        if self.in_variant {
-            self.writer.depth.leave();
-        }
         if self.count == self.declared {
             Ok(())
         } else {
-            self.correct_header()
+            correct_header(
+                self.writer.out,
+                self.start..self.body,
+                self.is_map,
+                self.count,
+            )
         }
     }
+}
 
-    #[cold]
-    fn correct_header(self) -> Outcome {
-        let mut correct = Vec::new();
-        header(&mut correct, self.is_map, self.count)?;
-        self.writer.out.splice(self.start..self.body, correct);
-        Ok(())
-    }
+// Not a method, which would keep every `Compound` in memory.
+#[cold]
+fn correct_header(out: &mut Vec<u8>, wrong: Range<usize>, is_map: bool, len: usize) -> Outcome {
+    let mut correct = Vec::new();
+    header(&mut correct, is_map, len)?;
+    out.splice(wrong, correct);
+    Ok(())
 }
 
 macro_rules! compound {
     ($name:ident, $method:ident $(, $key:ident)?) => {
-        impl ser::$name for Compound<'_, '_> {
+        impl ser::$name for Compound<'_> {
             type Ok = ();
             type Error = CodecError;
 
             #[inline]
             fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Outcome {
-                $(self.writer.serialize_str($key)?;)?
+                $(self.writer.reborrow().serialize_str($key)?;)?
                 self.element(value)
             }
 
@@ -365,12 +381,12 @@ compound!(SerializeTupleVariant, serialize_field);
 compound!(SerializeStruct, serialize_field, key);
 compound!(SerializeStructVariant, serialize_field, key);
 
-impl ser::SerializeMap for Compound<'_, '_> {
+impl ser::SerializeMap for Compound<'_> {
     type Ok = ();
     type Error = CodecError;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Outcome {
-        key.serialize(&mut *self.writer)
+        key.serialize(self.writer.reborrow())
     }
 
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Outcome {
@@ -379,5 +395,21 @@ impl ser::SerializeMap for Compound<'_, '_> {
 
     fn end(self) -> Outcome {
         self.close()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_written_as_rmp_writes_it() {
+        let powers = (0..64).map(|exponent| 1_u64 << exponent);
+        for number in powers.flat_map(|power| [power - 1, power, power + 1, !power]) {
+            let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+            write_uint(&mut ours, number);
+            encode::write_uint(&mut theirs, number).unwrap();
+            assert_eq!(ours, theirs);
+        }
     }
 }

@@ -46,13 +46,11 @@ pub(crate) trait Document {
     /// of characters or of removed dots is one piece however long it is.
     fn pieces(&self, value: &Value) -> usize;
 
-    /// Sorts the pieces, by their index, into `count` groups or none, and joins each group.
-    fn split(
-        &mut self,
-        value: &Value,
-        count: usize,
-        group_of: &mut dyn FnMut(usize) -> Option<usize>,
-    ) -> Vec<Value>;
+    /// The join of the pieces in each of the `ranges` of indexes, which ascend.
+    fn split(&mut self, value: &Value, ranges: &[Range<usize>]) -> Vec<Value>;
+
+    /// The join of the pieces at these ascending `indexes`.
+    fn select(&mut self, value: &Value, indexes: &[usize]) -> Value;
 
     /// Visits the encoding of each piece in `indexes`, or `None` for one that has none.
     fn encode_pieces(

@@ -36,8 +36,6 @@ pub use replica::Replica;
 pub use replicator::Frame;
 pub use status::{LinkState, LinkStatus, Traffic};
 #[cfg(feature = "node")]
-pub(crate) use typed::count_pieces;
-#[cfg(feature = "node")]
 pub(crate) use {
     config::MAX_DOCUMENT_BYTES,
     context::Gate,

@@ -53,8 +53,8 @@ pub(super) fn join_all<'a>(
     Ok(joined)
 }
 
-/// How many of a value's `pieces` to work on before other links get a turn. Each step walks past
-/// all the pieces, so the number of steps is bounded too.
+/// How many of a value's `pieces` to work on before other links get a turn. A step may have to
+/// walk past all the pieces, so the number of steps is bounded too.
 pub(super) fn step_of(pieces: usize) -> usize {
     (pieces / 16).max(1 << 17)
 }
@@ -120,9 +120,9 @@ fn estimate(
         return Ok(0);
     }
     let stride = pieces / SAMPLE_RUNS;
-    let mut run_of = |index: usize| (index % stride < SAMPLE_RUN).then_some(index / stride);
+    let runs = Vec::from_iter((0..SAMPLE_RUNS).map(|run| run * stride..run * stride + SAMPLE_RUN));
     let mut sampled = 0;
-    for run in document.split(value, SAMPLE_RUNS, &mut run_of) {
+    for run in document.split(value, &runs) {
         sampled += document.encode(&run)?.len();
     }
     Ok(sampled.saturating_mul(pieces / SAMPLE_RUN) / SAMPLE_RUNS)
@@ -146,13 +146,14 @@ impl Cut {
         let first = self.next_piece;
         let left = (source.pieces - first).div_ceil(per_part);
         let count = (per_step / per_part).min(left).max(1);
-        let mut part_of = |index: usize| Some(index.checked_sub(first)? / per_part);
+        let start_of = |part| first + part * per_part;
+        let ranges = Vec::from_iter((0..count).map(|part| start_of(part)..start_of(part + 1)));
         let mut parts = Vec::new();
-        for value in document.split(&source.value, count, &mut part_of) {
+        for value in document.split(&source.value, &ranges) {
             encode_within(&value, self.limit, &mut parts, document)?;
         }
         self.parts.append(&mut parts);
-        self.next_piece = source.pieces.min(first + count * per_part);
+        self.next_piece = source.pieces.min(start_of(count));
         Ok(())
     }
 }
@@ -173,7 +174,7 @@ fn encode_within(
         parts.push(part);
         return Ok(());
     }
-    for half in document.split(value, 2, &mut |index| Some(usize::from(index >= half))) {
+    for half in document.split(value, &[0..half, half..usize::MAX]) {
         encode_within(&half, limit, parts, document)?;
     }
     Ok(())

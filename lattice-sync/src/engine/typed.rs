@@ -1,8 +1,11 @@
 //! The only part of the engine that is compiled for each state type.
 
-use std::{collections::VecDeque, ops::Range};
+use std::{collections::VecDeque, iter, ops::Range};
 
-use lattice_core::{Decompose, ReplicaId};
+use lattice_core::{
+    __private::{count_pieces, lend_pieces},
+    Decompose, ReplicaId,
+};
 
 use super::{
     Dispute, Origin, PeerId,
@@ -25,13 +28,6 @@ pub(crate) struct Typed<T, C, H> {
     pub(crate) disputes: VecDeque<Dispute>,
     /// The number of writes so far that settled disputes.
     pub(super) settlements: u64,
-}
-
-/// About how many things `state` stores.
-pub(crate) fn count_pieces<T: Decompose>(state: &T) -> usize {
-    let mut pieces = 0;
-    state.for_each_piece(&mut |_| pieces += 1);
-    pieces
 }
 
 impl<T: Decompose, C, H> Typed<T, C, H> {
@@ -162,22 +158,27 @@ impl<T: Decompose, C: Codec<T>, H: StateOwner<T>> Document for Typed<T, C, H> {
         count_pieces(self.shelf.get(value))
     }
 
-    fn split(
-        &mut self,
-        value: &Value,
-        count: usize,
-        group_of: &mut dyn FnMut(usize) -> Option<usize>,
-    ) -> Vec<Value> {
-        let mut groups = vec![T::bottom(); count];
-        let mut index = 0;
-        self.shelf.get(value).for_each_piece(&mut |piece| {
-            if let Some(group) = group_of(index).and_then(|group| groups.get_mut(group)) {
-                group.join_assign(&piece());
+    fn split(&mut self, value: &Value, ranges: &[Range<usize>]) -> Vec<Value> {
+        let mut parts = vec![T::bottom(); ranges.len()];
+        let mut part = 0;
+        let whole = self.shelf.get(value);
+        lend_pieces(whole, &mut ranges.iter().cloned(), |index, piece| {
+            while ranges[part].end <= index {
+                part += 1;
             }
-            index += 1;
+            parts[part].join_assign(piece);
         });
-        let handles = groups.into_iter().map(|group| self.shelf.put(group));
+        let handles = parts.into_iter().map(|part| self.shelf.put(part));
         handles.collect()
+    }
+
+    fn select(&mut self, value: &Value, indexes: &[usize]) -> Value {
+        let mut joined = T::bottom();
+        let mut ranges = indexes.iter().map(|index| *index..index + 1);
+        lend_pieces(self.shelf.get(value), &mut ranges, |_, piece| {
+            joined.join_assign(piece);
+        });
+        self.shelf.put(joined)
     }
 
     fn encode_pieces(
@@ -187,15 +188,15 @@ impl<T: Decompose, C: Codec<T>, H: StateOwner<T>> Document for Typed<T, C, H> {
         visit: &mut dyn FnMut(Option<&[u8]>),
     ) {
         let mut bytes = Vec::new();
-        let mut index = 0;
-        self.shelf.get(value).for_each_piece(&mut |piece| {
-            if indexes.contains(&index) {
+        lend_pieces(
+            self.shelf.get(value),
+            &mut iter::once(indexes),
+            |_, piece| {
                 bytes.clear();
-                let encoded = self.codec.encode(&piece(), &mut bytes);
+                let encoded = self.codec.encode(piece, &mut bytes);
                 visit(encoded.ok().map(|()| &bytes[..]));
-            }
-            index += 1;
-        });
+            },
+        );
     }
 
     fn sweep(&mut self) {

@@ -189,6 +189,14 @@ impl Digits {
         self.dot(self.held.trailing_zeros())
     }
 
+    /// As [`first_dot`](Self::first_dot), which it then releases.
+    #[inline]
+    pub(super) fn pop_first_dot(&mut self) -> Dot {
+        let first = self.first_dot();
+        self.held &= self.held - 1;
+        first
+    }
+
     /// In a lowest node, the dot of the item before `spot`, which must have one.
     #[inline]
     pub(super) fn dot_before(&self, spot: Spot) -> Dot {

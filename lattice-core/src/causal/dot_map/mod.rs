@@ -14,6 +14,7 @@ use alloc::vec::Vec;
 use triomphe::Arc;
 
 use super::dot::Dot;
+use crate::traits::Skip;
 use digits::Digits;
 
 /// A clone shares every node, and a write copies the shared nodes on its path.
@@ -111,6 +112,38 @@ impl<V> DotMap<V> {
                 _ => {}
             }
             map = fallback.take()?;
+        }
+    }
+
+    /// Visits every entry, in order.
+    #[inline]
+    pub(crate) fn for_each<'a>(&'a self, visit: &mut dyn FnMut(Dot, &'a V)) {
+        self.for_each_past(&Skip::default(), visit);
+    }
+
+    /// Visits, in order, the entries that `skip` does not pass.
+    pub(crate) fn for_each_past<'a>(&'a self, skip: &Skip, visit: &mut dyn FnMut(Dot, &'a V)) {
+        let node = match self {
+            Self::One(dot, value) if !skip.passes(1) => return visit(*dot, value),
+            Self::Many(Some(node)) => node,
+            _ => return,
+        };
+        match &node.items {
+            Items::Values(values) if skip.passes(values.len()) => {}
+            Items::Values(values) => {
+                let mut digits = node.digits;
+                for value in values {
+                    let dot = digits.pop_first_dot();
+                    if !skip.passes(1) {
+                        visit(dot, value);
+                    }
+                }
+            }
+            Items::Children(children) => {
+                for child in children {
+                    child.for_each_past(skip, visit);
+                }
+            }
         }
     }
 

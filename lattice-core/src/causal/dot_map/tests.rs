@@ -34,6 +34,13 @@ fn assert_holds(map: &DotMap<u32>, plain: &Plain) {
             .into_iter()
             .eq(plain.clone())
     );
+    for passed in [0, 1, plain.len() / 3, plain.len() + 1] {
+        let mut rest = Vec::new();
+        map.for_each_past(&Skip::new(passed), &mut |dot, value| {
+            rest.push((dot, *value))
+        });
+        assert!(rest.into_iter().eq(plain.clone().into_iter().skip(passed)));
+    }
     assert_eq!(map.is_empty(), plain.is_empty());
     assert_compact(map);
 }

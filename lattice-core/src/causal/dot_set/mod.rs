@@ -328,6 +328,7 @@ impl RunBuilder {
         }
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, run: Run) {
         match &mut self.last {
             Some(last) if last.reaches(run) => _ = last.extend(run),

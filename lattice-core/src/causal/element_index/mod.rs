@@ -12,6 +12,7 @@ use super::{
     dot_map::{DotMap, unshare},
     dot_set::Runs,
 };
+use crate::traits::Skip;
 
 /// A draft that writes more than this copies paths instead, which bounds what a read steps over.
 const MAX_OVERLAID_WRITES: u8 = if cfg!(test) { 4 } else { 64 };
@@ -104,6 +105,18 @@ impl<T> ElementIndex<T> {
         }
     }
 
+    /// Visits, in order, the entries that `skip` does not pass.
+    pub(crate) fn for_each_past<'a>(&'a self, skip: &Skip, visit: &mut dyn FnMut(Dot, &'a T)) {
+        match &self.stored {
+            Some(stored) if !self.has_overlay() => stored.for_each_past(skip, visit),
+            _ => self.for_each_between(Dot::MIN, Dot::MAX, &mut |dot, element| {
+                if !skip.passes(1) {
+                    visit(dot, element);
+                }
+            }),
+        }
+    }
+
     /// Visits, in order, the entries from `first` to `last`.
     pub(crate) fn for_each_between<'a>(
         &'a self,
@@ -162,10 +175,7 @@ impl<T> ElementIndex<T> {
     fn add_overlaid_dots(&self, dots: &mut Runs) {
         (self.hidden).for_each_dot(&mut |dot| dots.insert(dot.into(), &mut |_| {}));
         if let Some(added) = &self.added {
-            added.all(&mut |dot, _| {
-                dots.insert(dot.into(), &mut |_| {});
-                true
-            });
+            added.for_each(&mut |dot, _| dots.insert(dot.into(), &mut |_| {}));
         }
     }
 }
@@ -244,10 +254,7 @@ impl<T: Clone> ElementIndex<T> {
         (self.hidden).for_each_dot(&mut |dot| drop(stored.remove(dot)));
         self.hidden = Runs::EMPTY;
         if let Some(added) = self.added.take() {
-            added.all(&mut |dot, element| {
-                stored.insert(dot, element.clone());
-                true
-            });
+            added.for_each(&mut |dot, element| stored.insert(dot, element.clone()));
         }
     }
 }

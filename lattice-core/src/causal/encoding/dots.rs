@@ -40,6 +40,7 @@ fn is_one_replica(a: &Run, b: &Run) -> bool {
 struct Lengths<'a>(&'a [Run]);
 
 impl Serialize for Lengths<'_> {
+    #[inline]
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut lengths = serializer.serialize_seq(Some(2 * self.0.len()))?;
         let mut passed = 0;
@@ -52,10 +53,32 @@ impl Serialize for Lengths<'_> {
     }
 }
 
+/// As a [`RunList`] of one run, without its loops.
+pub(super) struct OneRun(pub(super) Run);
+
+impl Serialize for OneRun {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        One(&(self.0.first.replica, Lengths(slice::from_ref(&self.0)))).serialize(serializer)
+    }
+}
+
+/// Encodes a sequence of one item. An array would be a tuple, which some formats write otherwise.
+pub(super) struct One<'a, T>(pub(super) &'a T);
+
+impl<T: Serialize> Serialize for One<'_, T> {
+    #[inline]
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut sequence = serializer.serialize_seq(Some(1))?;
+        sequence.serialize_element(self.0)?;
+        sequence.end()
+    }
+}
+
 impl Serialize for DotSet {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.only() {
-            Some(only) => RunList(slice::from_ref(&only)).serialize(serializer),
+            Some(only) => OneRun(only).serialize(serializer),
             None => RunList(&self.to_vec()).serialize(serializer),
         }
     }

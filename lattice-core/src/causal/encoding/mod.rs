@@ -3,6 +3,7 @@
 //! The writes of a register, a counter or a set are their dots and then their values. A state is its
 //! store and then the dots that it has seen; those that the store lacks are the removed ones.
 
+pub(crate) mod brief;
 mod dots;
 
 use alloc::vec::Vec;
@@ -17,7 +18,7 @@ use super::{
     state::Causal,
 };
 use crate::{encoding::Sequence, sorted::SortedMap};
-use dots::RunList;
+use dots::{One, OneRun, RunList};
 
 /// Visits some writes in the order of their dots.
 type ForEachWrite<'a, V> = &'a dyn Fn(&mut dyn FnMut(Dot, &V));
@@ -37,6 +38,16 @@ pub(crate) fn encode_writes<V: Serialize, S: Serializer>(
         len,
     };
     (RunList(runs.as_slice()), values).serialize(serializer)
+}
+
+/// As [`encode_writes`], for a single write, as in most δs and pieces.
+#[inline]
+pub(crate) fn encode_write<V: Serialize, S: Serializer>(
+    dot: Dot,
+    value: &V,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    (OneRun(dot.into()), One(value)).serialize(serializer)
 }
 
 struct Values<'a, V> {
@@ -81,7 +92,10 @@ pub(crate) fn decode_writes<'de, V: Deserialize<'de>, D: Deserializer<'de>>(
 
 impl<V: Serialize> Serialize for DotFun<V> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        encode_writes(&|visit| self.for_each(visit), serializer)
+        match self.by_dot.only() {
+            Some((dot, value)) => encode_write(*dot, value, serializer),
+            None => encode_writes(&|visit| self.for_each(visit), serializer),
+        }
     }
 }
 
@@ -102,5 +116,29 @@ impl<'de, S: DotStore + Deserialize<'de>> Deserialize<'de> for Causal<S> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let (store, seen) = <(S, DotSet)>::deserialize(deserializer)?;
         Self::from_parts(store, seen).map_err(D::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use core::num::NonZeroU64;
+
+    use serde_json::value::Serializer;
+
+    use super::*;
+    use crate::ReplicaId;
+
+    #[test]
+    fn one_write_is_encoded_as_any_number_of_them_is() {
+        for (replica, counter) in [(0, 1), (9, 2), (u64::MAX, 300), (1, u64::MAX)] {
+            let dot = Dot {
+                replica: ReplicaId::new(replica),
+                counter: NonZeroU64::new(counter).unwrap(),
+            };
+            assert_eq!(
+                encode_write(dot, &"tea", Serializer).unwrap(),
+                encode_writes(&|visit| visit(dot, &"tea"), Serializer).unwrap()
+            );
+        }
     }
 }

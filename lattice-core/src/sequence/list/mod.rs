@@ -45,12 +45,16 @@ pub(super) type PlainItems<T> = Items<Payload<T>, NoFields>;
     derive(serde::Serialize, serde::Deserialize),
     serde(
         transparent,
-        bound(deserialize = "T: PartialEq + serde::Deserialize<'de>")
+        bound(
+            serialize = "T: serde::Serialize",
+            deserialize = "T: PartialEq + serde::Deserialize<'de>"
+        )
     )
 )]
 #[lattice(bound = "T: Clone + PartialEq")]
 #[lattice_builtin]
 pub struct List<T> {
+    #[cfg_attr(feature = "serde", serde(with = "crate::causal::brief"))]
     pub(super) causal: Causal<PlainItems<T>>,
 }
 

@@ -69,7 +69,7 @@ impl<K: Ord, V> Tree<K, V> {
     }
 
     /// As [`search`](Self::search), with a look at `guess` first.
-    fn search_near(&self, guess: Location, key: &K) -> (Location, bool) {
+    pub(crate) fn search_near(&self, guess: Location, key: &K) -> (Location, bool) {
         // `START` is what a δ has if it came over the network, and is not worth a look.
         if guess != Location::START {
             let entries = self.leaf(guess);

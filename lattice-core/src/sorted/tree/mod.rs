@@ -112,6 +112,18 @@ impl<K, V> Tree<K, V> {
         }
     }
 
+    /// As [`only`](Self::only), for replacing the entry, unless another tree shares it.
+    #[inline]
+    pub(crate) fn only_mut(&mut self) -> Option<&mut (K, V)> {
+        let Some(root) = &mut self.root else {
+            return None;
+        };
+        match Arc::get_mut(root) {
+            Some(Node::One(entry, _)) => Some(entry),
+            _ => None,
+        }
+    }
+
     /// Whether both are clones of one tree, with no write since.
     #[inline]
     pub(crate) fn is_same(&self, other: &Self) -> bool {

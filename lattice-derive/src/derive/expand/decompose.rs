@@ -113,8 +113,7 @@ fn is_bottom(
 /// Each part of each field of the tail, alone under the head; or the head itself, over a ⊥ tail.
 fn parts(item: &Item<'_>) -> TokenStream {
     let krate = &item.krate;
-    let [visit, blank, whole, part, place] =
-        ["visit", "blank", "whole", "part", "place"].map(local);
+    let [visit, blank, whole, place] = ["visit", "blank", "whole", "place"].map(local);
     item.match_one(|variant| {
         let with_bottoms = with_tail(item, variant, |field| {
             let lattice = item.lattice(field);
@@ -125,13 +124,15 @@ fn parts(item: &Item<'_>) -> TokenStream {
             let mine = field.mine();
             let member = &field.member;
             let path = variant.path();
-            let put = if variant.name.is_none() {
-                quote!(#whole.#member = #part)
+            let some = quote!(::core::option::Option::Some);
+            let find = if variant.name.is_none() {
+                quote!(#some(&mut #whole.#member))
             } else {
-                let rest = (item.variants.len() > 1).then(|| quote!(_ => {}));
-                quote!(match #whole { #path { #member: #place, .. } => *#place = #part, #rest })
+                let rest =
+                    (item.variants.len() > 1).then(|| quote!(_ => ::core::option::Option::None));
+                quote!(match #whole { #path { #member: #place, .. } => #some(#place), #rest })
             };
-            quote!(#decompose::parts(#mine, &mut #visit, #blank, |#whole, #part| #put);)
+            quote!(#decompose::parts(#mine, &mut #visit, #blank, |#whole| #find);)
         });
         let head_alone = item.has_head().then(|| {
             let is_empty = is_bottom(item, variant, |field| field.mine());

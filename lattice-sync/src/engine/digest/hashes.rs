@@ -1,6 +1,6 @@
 //! The hashes of a snapshot's pieces, and the symbols that are made of them.
 
-use std::{hash::Hasher, ops::Range};
+use std::ops::Range;
 
 use siphasher::sip::SipHasher13;
 
@@ -49,13 +49,11 @@ impl Digest {
         let end = hashes.len() + step_of(snapshot.pieces);
         hashes.reserve_exact(snapshot.pieces - hashes.len());
         document.encode_pieces(&snapshot.value, hashes.len()..end, &mut |bytes| {
-            let mut hasher = keyed;
-            match bytes {
-                Some(bytes) => hasher.write(bytes),
+            hashes.push(match bytes {
+                Some(bytes) => keyed.hash(bytes),
                 // A piece with no encoding must match nothing, so that it is sent and the error shows.
-                None => hasher.write_u64(salt.wrapping_add(hashes.len() as u64)),
-            }
-            hashes.push(hasher.finish());
+                None => keyed.hash(&salt.wrapping_add(hashes.len() as u64).to_le_bytes()),
+            });
         });
         end >= snapshot.pieces
     }
@@ -102,9 +100,7 @@ impl Selection {
         snapshot: &Measured,
         document: &mut dyn Document,
     ) -> Value {
-        let mut indexes = self.indexes.iter().copied().peekable();
-        let mut group_of = |index| indexes.next_if_eq(&index).map(|_| 0);
-        document.split(&snapshot.value, 1, &mut group_of).remove(0)
+        document.select(&snapshot.value, &self.indexes)
     }
 }
 

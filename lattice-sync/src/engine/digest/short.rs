@@ -12,7 +12,7 @@
 //! [`MAX_DIFFERENCE`] pieces that has a chance of one in a billion. Both would then count as
 //! held, so no later δ repairs it. Any other accident makes the decoding fail, which only costs bytes.
 
-use std::collections::BTreeSet;
+use std::{array, collections::BTreeSet};
 
 use super::mix::{draw, mix};
 
@@ -33,13 +33,21 @@ const COUNTERS: usize = COUNTER_SYMBOLS * COUNTERS_IN_A_SYMBOL;
 pub(in crate::engine) const HEAD: usize = 1 + COUNTER_SYMBOLS;
 pub(in crate::engine) const MAX_SYMBOLS: usize = HEAD + 693;
 
-/// Each segment's length and *range*. A word draws a number below the range. If that is also below the
+/// Each segment's length and *range*. A word has a number below the range. If that is also below the
 /// length, it names the word's cell. Found by simulation: about 1.5 cells are needed for each difference.
 #[rustfmt::skip]
 const SEGMENTS: [(usize, usize); 16] = [
     (8, 8), (8, 8), (5, 12), (7, 15), (9, 20), (12, 26), (15, 33), (20, 43),
     (26, 56), (33, 72), (43, 93), (56, 120), (73, 156), (95, 202), (123, 263), (160, 341),
 ];
+
+/// A word falls into one bucket of each table, and that decides its number in every fourth segment. So to
+/// encode a large set takes four writes for each word, not sixteen.
+const TABLES: usize = 4;
+const BUCKETS: usize = 1024;
+/// Odd factors that reorder a table's buckets for each of its segments, so that words which share a cell
+/// in one seldom do in another.
+const SHUFFLES: [usize; SEGMENTS.len() / TABLES] = [1, 275, 421, 231];
 
 /// `prefix` is the upper bits of a hash.
 #[inline]
@@ -52,42 +60,42 @@ fn counter_of(prefix: u64) -> usize {
     (usize::from(prefix as u16) * COUNTERS) >> 16
 }
 
-/// The number that `word` draws in each segment. One draw of 64 bits serves four.
+/// The bucket that `word` falls into, in each table.
 #[inline]
-fn numbers_of(word: u64) -> [usize; SEGMENTS.len()] {
-    let draws = [0, 1, 2, 3].map(|index| draw(word, index));
-    let mut numbers = [0; SEGMENTS.len()];
-    for (segment, (_, range)) in SEGMENTS.into_iter().enumerate() {
-        let bits = (draws[segment / 4] >> (segment % 4 * 16)) as u16;
-        numbers[segment] = (usize::from(bits) * range) >> 16;
-    }
-    numbers
+fn buckets_of(word: u64) -> [usize; TABLES] {
+    let bits = draw(word, 0);
+    array::from_fn(|table| (bits >> (16 * table)) as usize % BUCKETS)
+}
+
+/// The cells of every word in this `bucket` of this `table`.
+fn cells_of_bucket(table: usize, bucket: usize) -> impl Iterator<Item = usize> {
+    let mut end = 0;
+    (SEGMENTS.into_iter().enumerate()).filter_map(move |(segment, (len, range))| {
+        let start = end;
+        end += len;
+        let number = bucket * SHUFFLES[segment / TABLES] % BUCKETS * range / BUCKETS;
+        (segment % TABLES == table && number < len).then_some(start + number)
+    })
 }
 
 fn cells_of(word: u64) -> impl Iterator<Item = usize> {
-    let mut end = 0;
-    let segments = SEGMENTS.into_iter().zip(numbers_of(word));
-    segments.filter_map(move |((len, _), number)| {
-        let start = end;
-        end += len;
-        (number < len).then_some(start + number)
-    })
+    let buckets = buckets_of(word).into_iter().enumerate();
+    buckets.flat_map(|(table, bucket)| cells_of_bucket(table, bucket))
 }
 
 /// All the symbols of a set.
 pub(super) fn encode(hashes: &[u64]) -> Vec<u64> {
     let mut total = 0;
     let mut counters = [0_u8; COUNTERS];
-    // Each segment gets its whole range here, so that the loop needs no branch.
-    let mut segments = vec![[0_u64; 512]; SEGMENTS.len()];
+    let mut tables = vec![[0_u64; BUCKETS]; TABLES];
     for hash in hashes {
         let prefix = hash >> (u64::BITS - HASH_BITS);
         let word = word_of(prefix);
         total ^= word;
         let counter = &mut counters[counter_of(prefix)];
         *counter = counter.wrapping_add(1);
-        for (segment, number) in segments.iter_mut().zip(numbers_of(word)) {
-            segment[number] ^= word;
+        for (table, bucket) in tables[..TABLES].iter_mut().zip(buckets_of(word)) {
+            table[bucket] ^= word;
         }
     }
     let mut symbols = vec![total];
@@ -95,8 +103,11 @@ pub(super) fn encode(hashes: &[u64]) -> Vec<u64> {
         let push = |symbol: u64, counter: &u8| symbol << 4 | u64::from(counter % 16);
         symbols.push(counters.iter().fold(0, push));
     }
-    for (segment, (len, _)) in segments.iter().zip(SEGMENTS) {
-        symbols.extend(&segment[..len]);
+    symbols.resize(MAX_SYMBOLS, 0);
+    for (table, sums) in tables.iter().enumerate() {
+        for (bucket, sum) in sums.iter().enumerate().filter(|(_, sum)| **sum != 0) {
+            cells_of_bucket(table, bucket).for_each(|cell| symbols[HEAD + cell] ^= sum);
+        }
     }
     symbols
 }

@@ -12,6 +12,7 @@ use crate::{
     causal::{Dot, ElementIndex, Ledger},
     compose::iter::sorted_iterator,
     sorted::SortedMap,
+    traits::Skip,
 };
 use dots::Dots;
 
@@ -106,11 +107,16 @@ impl<T> ORSet<T> {
 
     /// Visits each live dot, in order, with the element that it inserted.
     fn for_each_insert<'a>(&'a self, visit: &mut dyn FnMut(Dot, &'a T)) {
-        if self.is_indexed() {
-            return self.by_dot.for_each_between(Dot::MIN, Dot::MAX, visit);
+        match self.by_value.only() {
+            Some((element, dots)) if !self.is_indexed() => visit(dots.least(), element),
+            _ => self.for_each_insert_past(&Skip::default(), visit),
         }
-        if let Some((element, dots)) = self.by_value.only() {
-            return visit(dots.least(), element);
+    }
+
+    /// The same, for those that `skip` does not pass.
+    fn for_each_insert_past<'a>(&'a self, skip: &Skip, visit: &mut dyn FnMut(Dot, &'a T)) {
+        if self.is_indexed() {
+            return self.by_dot.for_each_past(skip, visit);
         }
         // An insertion sort, since the standard one would be compiled for each type of element.
         let mut inserts: Vec<(Dot, &T)> = Vec::with_capacity(self.len());
@@ -122,7 +128,9 @@ impl<T> ORSet<T> {
             inserts.insert(at, (dots.least(), element));
         }
         for (dot, element) in inserts {
-            visit(dot, element);
+            if !skip.passes(1) {
+                visit(dot, element);
+            }
         }
     }
 
@@ -333,7 +341,12 @@ impl<'a, T> IntoIterator for &'a ORSet<T> {
 #[cfg(feature = "serde")]
 impl<T: serde::Serialize> serde::Serialize for ORSet<T> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        crate::causal::encode_writes(&|visit| self.for_each_insert(visit), serializer)
+        match self.by_value.only() {
+            Some((element, dots)) if !self.is_indexed() => {
+                crate::causal::encode_write(dots.least(), element, serializer)
+            }
+            _ => crate::causal::encode_writes(&|visit| self.for_each_insert(visit), serializer),
+        }
     }
 }
 

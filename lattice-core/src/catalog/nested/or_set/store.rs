@@ -6,6 +6,7 @@ use super::{Dots, ORSet, ORSetEdit};
 use crate::{
     DotStore, ReplicaId,
     causal::{Dot, Ledger, Run},
+    traits::{Overwrite, Skip},
 };
 
 impl<T: Ord + Clone> DotStore for ORSet<T> {
@@ -44,6 +45,15 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
         self.for_each_insert(&mut |dot, _| visit(dot.into()));
     }
 
+    fn __lend_runs(&self, skip: &Skip, visit: &mut dyn FnMut(Run, Overwrite<'_, Self>)) {
+        self.for_each_insert_past(skip, &mut |dot, element| {
+            // An earlier piece has one insert or none, and so no index.
+            visit(dot.into(), &|piece| {
+                piece.by_value.reset_to((element.clone(), Dots::One(dot)));
+            });
+        });
+    }
+
     #[inline]
     fn __any_dot(&self) -> Option<Dot> {
         let (_, dots) = self.by_value.iter().next()?;
@@ -66,7 +76,8 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
     #[inline]
     fn __copy_run(&mut self, source: &Self, run: Run) -> u64 {
         if run.len() == 1 {
-            return u64::from(self.__revive(source, run.first, run.first));
+            let dot = run.first;
+            return u64::from(self.try_adopt(source, dot) || self.__revive(source, dot, dot));
         }
         source.within(run, &mut |dot, element| self.add(dot, element.clone()))
     }
@@ -114,6 +125,27 @@ impl<T: Ord + Clone> ORSet<T> {
             self.for_each_insert(&mut visit);
         }
         count
+    }
+
+    /// Fast path: copies the insert `dot` if it is the only one that `source` has made, and returns
+    /// whether it did.
+    #[inline]
+    fn try_adopt(&mut self, source: &Self, dot: Dot) -> bool {
+        let element = match source.by_value.newcomer() {
+            Some((element, Dots::One(only))) if *only == dot => element,
+            _ => return false,
+        };
+        if !self.is_indexed() {
+            // A small set may have to build its index first.
+            return self.is_empty() && self.by_value.try_adopt(&source.by_value);
+        }
+        // Cloned first, so that a panic in it leaves no element without its dot.
+        let copy = element.clone();
+        let is_adopted = self.by_value.try_adopt(&source.by_value);
+        if is_adopted {
+            self.by_dot.insert(dot, copy);
+        }
+        is_adopted
     }
 
     /// Undoes the insert `dot`, and returns whether it was here. Its element stays if it has others.

@@ -13,6 +13,7 @@ use crate::{
     error::{NodeError, StartError},
     library::{
         Channels, Fingerprint, Name, Opening, Record, RecordChange, Seal, Stored,
+        compression::{compress, expand},
         exclusive::Exclusive,
     },
 };
@@ -89,7 +90,7 @@ impl<'a> Tables<'a> {
                 if matches!(record, Record::Snapshot { .. }) {
                     self.records.retain_in(records_of(name), |_, _| false)?;
                 }
-                for (chunk, index) in record.bytes().chunks(CHUNK).zip(0..) {
+                for (chunk, index) in compress(record.bytes()).chunks(CHUNK).zip(0..) {
                     self.records.insert((name, number, index), chunk)?;
                 }
                 self.documents.insert(name, (change.type_version, number))?;
@@ -201,9 +202,12 @@ impl Exclusive for RepoFile {
                     _ => records.push(chunk.value().to_vec()),
                 }
             }
+            let records = records.into_iter().map(expand).collect::<Option<_>>();
+            let damaged =
+                || redb::Error::Corrupted(format!("a record of `{name}` does not decompress"));
             Ok(Stored {
                 type_version: header.map(|header| header.value().0),
-                records,
+                records: records.ok_or_else(damaged)?,
                 mark: 0,
                 seal: seal.map(|seal| Seal {
                     fingerprint: seal.value().0.try_into().ok(),

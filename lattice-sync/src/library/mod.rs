@@ -4,6 +4,8 @@
 //! and sends [`News`]. It ends when the jobs do, and dropping its sender says that it has closed.
 #![cfg_attr(not(feature = "store"), allow(dead_code))]
 
+#[cfg(feature = "store")]
+mod compression;
 mod exclusive;
 #[cfg(feature = "store")]
 pub(crate) mod file;

@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use lattice_core::ReplicaId;
+use lattice_core::{__private::count_pieces, ReplicaId};
 use tokio::sync::oneshot;
 
 use super::{
@@ -18,7 +18,6 @@ use super::{
 };
 use crate::{
     Config,
-    engine::count_pieces,
     store::{
         Extent, IdSource, Opened, SavedCursors, Storage, Store, StoreError, StoreErrorKind,
         record::encode,

@@ -2,16 +2,13 @@
 
 use std::{hash::Hasher, sync::Arc};
 
-use lattice_core::ReplicaId;
+use lattice_core::{__private::count_pieces, ReplicaId};
 use siphasher::sip128::{Hasher128, SipHasher13};
 
 use crate::{
     Dispute,
     codec::{Codec, CodecError, MessagePack},
-    engine::{
-        count_pieces,
-        dispute::{self, Judge},
-    },
+    engine::dispute::{self, Judge},
     library::{Fingerprint, Reply},
     node::{NodeError, Replicated, state_cell::StateCell},
 };

@@ -234,6 +234,20 @@ async fn many_writes_are_folded_into_snapshots() {
 
 /// The committed file must open in every release, so never make it again.
 #[tokio::test]
+async fn a_large_document_is_stored_compressed_and_comes_back_whole() {
+    let (_folder, path) = place();
+    let repo = builder().store(&path).start().await.unwrap();
+    let long = notes(&repo, "long").await;
+    long.insert("so on and ".repeat(400_000));
+    long.flush().await.unwrap();
+    repo.shutdown().await.unwrap();
+    assert!(fs::metadata(&path).unwrap().len() < 2_000_000);
+
+    let repo = builder().store(&path).start().await.unwrap();
+    assert!(notes(&repo, "long").await.state() == long.state());
+}
+
+#[tokio::test]
 async fn a_file_of_format_1_opens() {
     let (_folder, path) = place();
     let committed = include_bytes!("../fixtures/repo-1.redb.lz4");

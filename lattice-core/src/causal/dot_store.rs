@@ -3,6 +3,7 @@ use core::{fmt, num::NonZeroU64};
 use super::dot::{Dot, Run};
 use crate::{
     ReplicaId,
+    sorted::Hint,
     traits::{Defaults, Overwrite, Skip},
 };
 
@@ -69,6 +70,20 @@ pub trait DotStore: Clone + PartialEq {
     /// Drops the writes that are named in `run`, and returns how many were here.
     #[doc(hidden)]
     fn __remove_run(&mut self, run: Run) -> u64;
+
+    /// Where a draft has made its only edit, if this store can tell.
+    #[doc(hidden)]
+    #[inline]
+    fn __hint(&self) -> Hint {
+        Hint::NONE
+    }
+
+    /// As `__remove_run`, which a `hint` that fits can speed up.
+    #[doc(hidden)]
+    #[inline]
+    fn __remove_hinted(&mut self, run: Run, _hint: Hint) -> u64 {
+        self.__remove_run(run)
+    }
 
     /// Copies the writes that are named in `run` from `source`, and returns how many were there.
     /// None of them is here yet.

@@ -82,7 +82,7 @@ impl<S: DotStore> Causal<S> {
             seen: minted.seen.minus(&used),
             removed: minted.removed,
         };
-        Self { context, store }
+        Self::new(context, store)
     }
 }
 

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::{
     Decompose, Lattice, Piece, ReplicaId,
+    sorted::Hint,
     traits::{Defaults, Growth, Question, Visit},
 };
 
@@ -19,6 +20,8 @@ use crate::{
 pub(crate) struct Causal<S> {
     pub(super) context: Context,
     pub(crate) store: S,
+    /// In a δ from a draft, where the store was edited. It is never encoded.
+    hint: Hint,
 }
 
 /// A store that is being edited, beside the ledger that its handle borrows.
@@ -40,6 +43,16 @@ impl<S: DotStore> OpenStore<'_, S> {
 }
 
 impl<S> Causal<S> {
+    #[inline]
+    pub(super) fn new(context: Context, store: S) -> Self {
+        let hint = Hint::NONE;
+        Self {
+            context,
+            store,
+            hint,
+        }
+    }
+
     /// The same history over a converted store. A write that it lacks counts as removed.
     pub(crate) fn with_store<R: DotStore>(&self, store: R) -> Causal<R> {
         Causal::from_parts(store, self.context.seen.clone())
@@ -61,7 +74,7 @@ impl<S: DotStore> Causal<S> {
     /// The state that has seen `seen`, and removed what `store` lacks of it.
     pub(crate) fn from_parts(store: S, seen: DotSet) -> Result<Self, &'static str> {
         let context = Context::around(&live_dots(&store)?, seen)?;
-        Ok(Self { context, store })
+        Ok(Self::new(context, store))
     }
 
     /// The state that has seen the dots of `store`, and removed none.
@@ -69,7 +82,7 @@ impl<S: DotStore> Causal<S> {
     #[inline]
     pub(crate) fn from_store(store: S) -> Result<Self, &'static str> {
         let context = Context::all_live(live_dots(&store)?);
-        Ok(Self { context, store })
+        Ok(Self::new(context, store))
     }
 
     #[cfg(feature = "serde")]
@@ -97,25 +110,19 @@ impl<S: DotStore> Causal<S> {
         let mut store = S::blank();
         store.__copy_run(&self.store, run);
         let context = Context::all_live(DotSet::one(run));
-        Self { context, store }
+        Self::new(context, store)
     }
 
     /// The state that has removed `run`, and seen nothing else.
     pub(super) fn removed_run(run: Run) -> Self {
-        Self {
-            context: Context::all_removed(run),
-            store: S::blank(),
-        }
+        Self::new(Context::all_removed(run), S::blank())
     }
 }
 
 impl<S: DotStore> Lattice for Causal<S> {
     #[inline]
     fn bottom() -> Self {
-        Self {
-            context: Context::default(),
-            store: S::blank(),
-        }
+        Self::new(Context::default(), S::blank())
     }
 
     #[inline]
@@ -132,7 +139,7 @@ impl<S: DotStore> Lattice for Causal<S> {
         }
         self.context.join(&other.context, &mut |change| {
             match change {
-                StoreChange::Remove(run) => self.store.__remove_run(run),
+                StoreChange::Remove(run) => self.store.__remove_hinted(run, other.hint),
                 StoreChange::Copy(run) => self.store.__copy_run(&other.store, run),
             };
         })
@@ -184,7 +191,12 @@ impl<S: DotStore> Decompose for Causal<S> {
         let context = self.context.delta(&other.context, &mut |live| {
             store.__copy_run(&self.store, live);
         });
-        Self { context, store }
+        let hint = self.store.__hint();
+        Self {
+            context,
+            store,
+            hint,
+        }
     }
 
     #[inline]
@@ -201,10 +213,7 @@ impl<S: DotStore> Decompose for Causal<S> {
 
     #[inline]
     fn draft(&self) -> Self {
-        Self {
-            context: self.context.draft(),
-            store: self.store.__draft(),
-        }
+        Self::new(self.context.draft(), self.store.__draft())
     }
 
     fn for_each_piece(&self, visit: &mut dyn FnMut(Piece<'_, Self>)) {
@@ -236,10 +245,7 @@ impl<S: DotStore> Decompose for Causal<S> {
 
 impl<S: Default> Default for Causal<S> {
     fn default() -> Self {
-        Self {
-            context: Context::default(),
-            store: S::default(),
-        }
+        Self::new(Context::default(), S::default())
     }
 }
 

@@ -17,7 +17,7 @@ mod build;
 mod diff;
 mod entry;
 mod iter;
-mod newcomer;
+mod shortcut;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -28,6 +28,7 @@ use core::{borrow::Borrow, mem, ops::RangeBounds};
 pub(crate) use build::{Builder, count_ascending, sort_and_combine};
 pub(crate) use entry::Entry;
 pub(crate) use iter::Iter;
+pub(crate) use shortcut::Hint;
 pub(crate) use tree::VisitPair;
 use tree::{EditKind, Location, Tree};
 

@@ -262,6 +262,35 @@ fn adopting_a_newcomer_is_inserting_it() {
 }
 
 #[test]
+fn a_hint_removes_the_wanted_entry_of_any_map_or_nothing() {
+    let mut rng = Rng::with_seed(4);
+    let mut removals = [0; 3];
+    for _ in 0..1000 {
+        // The maps start alike, so that a hint often fits one of another height.
+        let [origin, other] = [(); 2].map(|()| {
+            let model: Model = (0..1 << rng.u8(..8)).map(|key| (key, key.into())).collect();
+            let map = SortedMap::from_sorted(model.clone().into_iter().collect());
+            (map, model)
+        });
+        let key = rng.u16(..origin.0.len() as u16);
+        let mut draft = origin.0.draft(u32::clone);
+        draft.remove(&key);
+        let sibling = (origin.0.draft(u32::clone), origin.1.clone());
+        for ((mut map, mut model), count) in [sibling, origin, other].into_iter().zip(&mut removals)
+        {
+            for _ in 0..2 {
+                if map.try_remove_at(draft.hint(), |value| *value == u32::from(key)) {
+                    assert!(model.remove(&key).is_some());
+                    *count += 1;
+                }
+                assert_reads_alike(&map, &model, 200, &mut rng);
+            }
+        }
+    }
+    assert!(matches!(removals, [0, (500..), (100..)]), "{removals:?}");
+}
+
+#[test]
 fn a_map_of_any_size_is_built_balanced() {
     for len in 0..900 {
         let sorted: Vec<_> = (0..len).map(|key| (key, 0)).collect();

@@ -110,6 +110,7 @@ fn a_set_reads_merges_and_encodes_as_a_map_of_dots() {
                 1 => sets[at] = serde_json::from_value(plains[at].encoded()).unwrap(),
                 2 | 3 => edit(&mut rng, range, at as u64, &mut sets[at], &mut plains[at]),
                 how => {
+                    let before = plains[at].clone();
                     let mut draft = sets[at].draft();
                     edit(&mut rng, range, at as u64, &mut draft, &mut plains[at]);
                     assert_eq!(json!(draft), plains[at].encoded());
@@ -119,6 +120,12 @@ fn a_set_reads_merges_and_encodes_as_a_map_of_dots() {
                     } else {
                         sets[at].join_assign(&delta);
                     }
+                    // What the δ knows of its origin's tree may or may not fit another replica.
+                    let mut news = plains[at].clone();
+                    news.0.retain(|dot, held| before.0.get(dot) != Some(held));
+                    sets[other].join_assign(&delta);
+                    plains[other].join(&news);
+                    assert_eq!(json!(sets[other]), plains[other].encoded());
                 }
             }
             // Of equal elements, the one with the least dot shows.

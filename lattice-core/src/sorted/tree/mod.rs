@@ -215,6 +215,12 @@ impl<K, V> Tree<K, V> {
         &self.leaf(at)[at.slot(0)]
     }
 
+    /// As [`at`](Self::at), for a location that may be from another tree.
+    #[inline]
+    pub(crate) fn guessed(&self, at: Location) -> Option<&(K, V)> {
+        self.leaf(at).get(at.slot(0))
+    }
+
     #[inline]
     pub(crate) fn value(&self, at: Location) -> &V {
         let (_, value) = self.at(at);

@@ -6,6 +6,7 @@ use super::{Dots, ORSet, ORSetEdit};
 use crate::{
     DotStore, ReplicaId,
     causal::{Dot, Ledger, Run},
+    sorted::Hint,
     traits::{Overwrite, Skip},
 };
 
@@ -71,6 +72,21 @@ impl<T: Ord + Clone> DotStore for ORSet<T> {
             self.remove_insert(dot);
         }
         count
+    }
+
+    #[inline]
+    fn __hint(&self) -> Hint {
+        self.by_value.hint()
+    }
+
+    #[inline]
+    fn __remove_hinted(&mut self, run: Run, hint: Hint) -> u64 {
+        let is_wanted = |dots: &Dots| matches!(dots, Dots::One(dot) if *dot == run.first);
+        if run.len() == 1 && self.is_indexed() && self.by_value.try_remove_at(hint, is_wanted) {
+            self.by_dot.remove(run.first);
+            return 1;
+        }
+        self.__remove_run(run)
     }
 
     #[inline]

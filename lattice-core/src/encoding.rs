@@ -5,10 +5,14 @@ use core::{fmt, marker::PhantomData};
 
 use serde::{
     Deserialize, Deserializer,
-    de::{SeqAccess, Visitor},
+    de::{Error, SeqAccess, Visitor},
 };
 
 use crate::{DotStore, Lattice};
+
+/// Some formats spend no bytes on a value without data, such as the write of a flag. There, only this ends
+/// a sequence whose length is damaged.
+const MAX_EMPTY_ELEMENTS: usize = 1 << 22;
 
 /// Reads a sequence. `Vec`'s own implementation reserves up to a megabyte on the word of the
 /// input, which a few bytes of nested sequences could ask for again at every level.
@@ -37,11 +41,20 @@ pub(crate) fn sequence_with<'de, D: Deserializer<'de>, T: Deserialize<'de>, U>(
 
         fn visit_seq<A: SeqAccess<'de>>(self, mut input: A) -> Result<Vec<U>, A::Error> {
             let mut elements = Vec::with_capacity(input.size_hint().unwrap_or(0).min(32));
+            let mut empty_elements = 0;
             loop {
                 match input.next_element() {
                     Ok(Some(element)) => (self.add)(&mut elements, element),
                     Ok(None) => return Ok(elements),
                     Err(error) => return Err(error),
+                }
+                if const { size_of::<T>() == 0 } {
+                    empty_elements += 1;
+                    if empty_elements > MAX_EMPTY_ELEMENTS {
+                        return Err(A::Error::custom(
+                            "a sequence has over 2^22 values without data",
+                        ));
+                    }
                 }
             }
         }
@@ -107,4 +120,27 @@ decoding_bound! {
         label = "cannot be decoded",
         note = "if `{Self}` is a type parameter, serde does not infer this: put `#[serde(bound(deserialize = \"{Self}: DotStore + Deserialize<'de>\"))]` on the type, or declare it with `#[replicated]`, which writes the bounds"
     )]
+}
+
+#[cfg(test)]
+mod tests {
+    use alloc::string::ToString;
+    use core::iter;
+
+    use serde::de::value::{Error, SeqDeserializer};
+
+    use super::*;
+
+    #[test]
+    fn a_sequence_that_takes_no_input_ends() {
+        let read =
+            |len| sequence::<_, ()>(SeqDeserializer::<_, Error>::new(iter::repeat_n((), len)));
+        assert_eq!(read(MAX_EMPTY_ELEMENTS).unwrap().len(), MAX_EMPTY_ELEMENTS);
+        assert!(
+            read(usize::MAX)
+                .unwrap_err()
+                .to_string()
+                .contains("without data")
+        );
+    }
 }

@@ -80,7 +80,7 @@ pub fn derive_view(input: TokenStream) -> TokenStream {
 /// |---|---|
 /// | `dot_store` | derives `DotStore` in place of `Lattice` and `Decompose` |
 /// | `view` | also derives `View`, with serde's traits on the view and the diff |
-/// | `always_encode` | leaves out no field, for older readers that expect each; also on one field |
+/// | `always_encode` | leaves out no field, for older readers that expect each, and for formats without field names, such as postcard; also on one field |
 /// | `crate = "path"` | where `lattice_core` is |
 #[proc_macro_attribute]
 pub fn replicated(options: TokenStream, item: TokenStream) -> TokenStream {

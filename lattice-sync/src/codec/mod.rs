@@ -13,6 +13,9 @@ use std::fmt::Display;
 use serde::{Serialize, de::DeserializeOwned};
 
 /// Turns values of `T` into bytes and back. [`MessagePack`] does it for every serde type.
+///
+/// A format without field names, such as postcard, misreads a struct that has left out a field. Give
+/// such a codec only types that leave out none, as with `#[replicated(always_encode)]`.
 pub trait Codec<T> {
     /// Appends `value` to `out`. Equal values should give equal bytes, or catch-up sends more.
     ///

@@ -92,7 +92,9 @@ pub fn cases() -> Vec<Case> {
     vec![
         race!("board-time", "ns", time),
         race!("board-update-bytes", "B", update_bytes),
-        race!("board-saved-bytes", "B", saved_bytes),
+        race!("board-saved-bytes", "B", saved_bytes).with("ours-plain", || {
+            play::<ours::Ours>().replicas[0].encode().len() as f64
+        }),
         race!("board-heap", "B", heap),
     ]
 }

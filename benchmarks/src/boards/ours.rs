@@ -1,6 +1,8 @@
-use std::hint::black_box;
+use std::{hint::black_box, path::Path};
 
 use lattice_core::{Root, View, prelude::*, replicated};
+use lattice_sync::Repo;
+use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition};
 
 use super::{Board, Edit, PlainCard};
 use crate::data::{decode, encode};
@@ -106,7 +108,37 @@ impl Board for Ours {
         self.state.cards.iter().map(plain).collect()
     }
 
+    /// The records of a repo's file, without redb's pages around them.
     fn save(&mut self) -> Vec<u8> {
+        const RECORDS: TableDefinition<(&str, u64, u32), &[u8]> =
+            TableDefinition::new("lattice-document-records");
+
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("boards.redb");
+        store_and_load(&self.state, &path);
+        let database = Database::open(&path).unwrap();
+        let records = database.begin_read().unwrap().open_table(RECORDS).unwrap();
+        let chunks = records.iter().unwrap();
+        Vec::from_iter(chunks.flat_map(|chunk| chunk.unwrap().1.value().to_vec()))
+    }
+}
+
+impl Ours {
+    /// As a single node stores it, which does not compress.
+    pub fn encode(&self) -> Vec<u8> {
         encode(&self.state)
     }
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn store_and_load(state: &State, path: &Path) {
+    let start = || Repo::builder().kind::<State>("").store(path).start();
+    let repo = start().await.unwrap();
+    let board = repo.open::<State>("board").await.unwrap();
+    (board.mutate(|empty, _| empty.join_assign(state))).unwrap();
+    repo.shutdown().await.unwrap();
+
+    let repo = start().await.unwrap();
+    assert!(repo.open::<State>("board").await.unwrap().state() == *state);
+    repo.shutdown().await.unwrap();
 }

@@ -1,6 +1,9 @@
 //! Sets with removal. A case whose name ends in `-encoded` counts encoding or decoding for everyone.
 
-use std::{collections::BTreeSet, hint::black_box};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    hint::black_box,
+};
 
 use crdts::{CmRDT, CvRDT, Orswot, orswot::Op};
 use lattice_core::prelude::*;
@@ -142,6 +145,20 @@ fn our_remote<U>(
     nanos
 }
 
+/// No CRDT, but a part of any that keeps its elements in order: a map from each to its dot.
+fn ordered_dots(is_add: bool) -> f64 {
+    let mut dots = BTreeMap::new();
+    dots.extend(BASE.iter().map(|element| (*element, (IDS[0], 1_u64))));
+    let (edits, len) = remote_edits(is_add, FRESH.len());
+    let dot = (IDS[1], 1);
+    let nanos = nanos_each(Vec::from_iter(edits), |edit| match edit {
+        Edit::Add(element) => _ = dots.insert(element, dot),
+        Edit::Remove(element) => _ = dots.remove(&element),
+    });
+    assert_eq!(dots.len(), len);
+    nanos
+}
+
 fn remote(name: &str, is_add: bool) -> [Case; 2] {
     fn importing<D: Document>(is_add: bool) -> f64 {
         let mut document = D::with_base();
@@ -174,7 +191,8 @@ fn remote(name: &str, is_add: bool) -> [Case; 2] {
             let nanos = nanos_each(ops, |op| set.apply(op));
             assert_eq!(set.iter().count(), len);
             nanos
-        });
+        })
+        .with("btree", move || ordered_dots(is_add));
     let encoded = Case::new(format!("{name}-encoded"), "ns").with("ours", move || {
         our_remote(
             is_add,

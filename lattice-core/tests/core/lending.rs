@@ -93,6 +93,10 @@ struct Versioned {
 }
 
 #[derive(Clone, Debug, PartialEq, Lattice, Decompose)]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a box would come between the enum and its fields"
+)]
 enum Stage {
     Empty,
     Open { tags: ORSet<u16>, inner: Versioned },

@@ -52,22 +52,21 @@ impl OpenDocument {
         delivery
     }
 
+    fn is_caught_up(&self, peer: PeerId) -> bool {
+        matches!(
+            self.replicator.progress(peer),
+            Some((LinkState::CaughtUp, _))
+        )
+    }
+
     pub(crate) fn caught_up_peers(&self) -> Vec<PeerId> {
-        let is_caught_up = |peer: &PeerId| {
-            matches!(
-                self.replicator.progress(*peer),
-                Some((LinkState::CaughtUp, _))
-            )
-        };
-        self.peers.connected().filter(is_caught_up).collect()
+        let connected = self.peers.connected();
+        connected.filter(|peer| self.is_caught_up(*peer)).collect()
     }
 
     /// Whether the link to `peer` has nothing to send, and waits for nothing.
     pub(crate) fn is_at_rest_with(&self, peer: PeerId) -> bool {
-        matches!(
-            self.replicator.progress(peer),
-            Some((LinkState::CaughtUp, _))
-        ) && self.replicator.has_past_of(peer)
+        self.is_caught_up(peer) && self.replicator.has_past_of(peer)
     }
 
     /// Has each link ask where its peer's log ends, as it does after a lost connection.

@@ -1,7 +1,8 @@
 //! Comparing and merging two maps, mostly at the cost of what they do not share.
 //!
 //! Every comparison is one walk, [`SortedMap::visit_unshared`]. The `_against` methods only adapt a
-//! closure to it.
+//! closure to it. The walk calls that through a pointer, so as to be compiled once. A draft that has
+//! changed one value is spared both, since they would add a fifth to its mutation.
 
 use core::cmp::Ordering;
 
@@ -29,6 +30,10 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         other: &Self,
         mut check: impl FnMut(&K, &V, Option<&V>) -> Result<(), E>,
     ) -> Result<(), E> {
+        if let Some((_, edited, mark)) = other.sole_changed_value(self) {
+            let (key, original) = self.base.at(mark.at);
+            return check(key, original, Some(edited));
+        }
         let mut outcome = Ok(());
         self.visit_unshared(other, &mut |key, value, theirs| {
             outcome = check(key, value, theirs);
@@ -160,11 +165,28 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         }
     }
 
+    /// As [`sole_edit`](Self::sole_edit), if both have the key.
+    #[inline]
+    fn sole_changed_value(&self, origin: &Self) -> Option<(&K, &V, Mark)> {
+        let edit @ (_, _, mark) = self.sole_edit(origin)?;
+        match mark.kind {
+            EditKind::Replaced | EditKind::Reinserted => Some(edit),
+            EditKind::Added | EditKind::Removed => None,
+        }
+    }
+
     /// The entries that `other` lacks, and what `beyond` leaves of the values that both have.
     #[inline]
     pub(crate) fn minus(&self, other: &Self, mut beyond: impl FnMut(&V, &V) -> Option<V>) -> Self {
         if self.is_same(other) {
             return Self::new();
+        }
+        // The δ keeps the mark, which spares the join into the state a search.
+        if let Some((key, value, mark)) = self.sole_changed_value(other) {
+            return match beyond(value, self.base.value(mark.at)) {
+                Some(new) => Self::plain(Tree::one_marked((key.clone(), new), mark), 1),
+                None => Self::new(),
+            };
         }
         self.minus_differing(other, &mut beyond)
     }
@@ -189,21 +211,11 @@ impl<K: Ord + Clone, V: Clone> SortedMap<K, V> {
         if other.is_empty() {
             return self.clone();
         }
-        // Fast path: the draft made one edit, so the δ is at most that entry. It keeps the mark,
-        // which spares the join into the state a search.
-        if let Some((key, value, mark)) = self.sole_edit(other) {
-            let delta = match mark.kind {
-                // As in `minus_whole`, the overlay itself will do.
-                EditKind::Added => self.edits.clone(),
-                EditKind::Replaced | EditKind::Reinserted => {
-                    match beyond(value, self.base.value(mark.at)) {
-                        Some(new) => Tree::one_marked((key.clone(), new), mark),
-                        None => return Self::new(),
-                    }
-                }
-                EditKind::Removed => return Self::new(),
-            };
-            return Self::plain(delta, 1);
+        // Fast path: the draft added one entry. As in `minus_whole`, the overlay itself will do.
+        if let Some((_, _, mark)) = self.sole_edit(other)
+            && let EditKind::Added = mark.kind
+        {
+            return Self::plain(self.edits.clone(), 1);
         }
         let mut rest = Builder::new();
         self.visit_unshared(other, &mut |key, value, theirs| {

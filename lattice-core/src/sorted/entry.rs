@@ -140,7 +140,7 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
     /// searched for, and saves a draft a copy.
     #[inline]
     pub(crate) fn update<R>(
-        self,
+        &mut self,
         key: K,
         belongs: fn(&V) -> bool,
         evict: impl FnOnce(Entry<'_, K, V>),
@@ -229,13 +229,13 @@ impl<K: Ord + Clone, V: Clone> Entry<'_, K, V> {
 }
 
 /// What [`Entry::update`] has left to do when its edit ends.
-struct Eviction<'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> {
-    entry: Entry<'a, K, V>,
+struct Eviction<'e, 'a, K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> {
+    entry: &'e mut Entry<'a, K, V>,
     evict: Option<F>,
     belongs: fn(&V) -> bool,
 }
 
-impl<K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> Drop for Eviction<'_, K, V, F> {
+impl<K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> Drop for Eviction<'_, '_, K, V, F> {
     #[inline]
     fn drop(&mut self) {
         if let Some(evict) = self.evict.take()
@@ -244,7 +244,7 @@ impl<K: Ord + Clone, V: Clone, F: FnOnce(Entry<'_, K, V>)> Drop for Eviction<'_,
         {
             evict(Entry {
                 map: self.entry.map,
-                ..self.entry
+                ..*self.entry
             });
         }
     }

@@ -223,6 +223,40 @@ fn the_delta_of_one_edit_joins_into_any_map() {
 }
 
 #[test]
+fn a_draft_that_edited_one_key_compares_as_a_plain_map() {
+    let mut rng = Rng::with_seed(7);
+    for _ in 0..3000 {
+        let before: Model = (0..rng.usize(1..30)).map(|_| (rng.u16(..30), 5)).collect();
+        let origin = SortedMap::from_sorted(before.clone().into_iter().collect());
+        let mut draft = origin.draft(u32::clone);
+        let mut after = before.clone();
+        let key = rng.u16(..30);
+        for _ in 0..rng.usize(1..4) {
+            if rng.bool() {
+                assert_eq!(draft.remove(&key), after.remove(&key));
+            } else {
+                let value = rng.u32(3..8);
+                draft.insert(key, value);
+                after.insert(key, value);
+            }
+        }
+
+        let has_grown = |key: &u16, old: &u32, new: Option<&u32>| match new {
+            Some(new) if new >= old => Ok(()),
+            _ => Err((*key, *old, new.copied())),
+        };
+        assert_eq!(
+            origin.try_against(&draft, has_grown),
+            (before.iter()).try_for_each(|(key, old)| has_grown(key, old, after.get(key)))
+        );
+
+        let delta = draft.minus(&origin, |new, old| (new > old).then_some(*new));
+        after.retain(|key, new| before.get(key).is_none_or(|old| *new > *old));
+        assert_eq!(entries(&delta), Vec::from_iter(after));
+    }
+}
+
+#[test]
 fn adopting_a_newcomer_is_inserting_it() {
     let mut rng = Rng::with_seed(3);
     let random_map = |rng: &mut Rng| {

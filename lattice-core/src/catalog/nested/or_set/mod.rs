@@ -105,11 +105,20 @@ impl<T> ORSet<T> {
         self.by_dot.len().max(self.len())
     }
 
+    /// The insert of a set that has just one, as most δs do. `None` proves nothing.
+    #[inline]
+    fn sole_insert(&self) -> Option<(Dot, &T)> {
+        match self.by_value.only() {
+            Some((element, dots)) if !self.is_indexed() => Some((dots.least(), element)),
+            _ => None,
+        }
+    }
+
     /// Visits each live dot, in order, with the element that it inserted.
     fn for_each_insert<'a>(&'a self, visit: &mut dyn FnMut(Dot, &'a T)) {
-        match self.by_value.only() {
-            Some((element, dots)) if !self.is_indexed() => visit(dots.least(), element),
-            _ => self.for_each_insert_past(&Skip::default(), visit),
+        match self.sole_insert() {
+            Some((dot, element)) => visit(dot, element),
+            None => self.for_each_insert_past(&Skip::default(), visit),
         }
     }
 
@@ -341,11 +350,9 @@ impl<'a, T> IntoIterator for &'a ORSet<T> {
 #[cfg(feature = "serde")]
 impl<T: serde::Serialize> serde::Serialize for ORSet<T> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self.by_value.only() {
-            Some((element, dots)) if !self.is_indexed() => {
-                crate::causal::encode_write(dots.least(), element, serializer)
-            }
-            _ => crate::causal::encode_writes(&|visit| self.for_each_insert(visit), serializer),
+        match self.sole_insert() {
+            Some((dot, element)) => crate::causal::encode_write(dot, element, serializer),
+            None => crate::causal::encode_writes(&|visit| self.for_each_insert(visit), serializer),
         }
     }
 }

@@ -232,7 +232,6 @@ async fn many_writes_are_folded_into_snapshots() {
     assert!(node.engine().stats().await.unwrap().store.unwrap().bytes < 8000);
 }
 
-/// The committed file must open in every release, so never make it again.
 #[tokio::test]
 async fn a_large_document_is_stored_compressed_and_comes_back_whole() {
     let (_folder, path) = place();
@@ -247,6 +246,7 @@ async fn a_large_document_is_stored_compressed_and_comes_back_whole() {
     assert!(notes(&repo, "long").await.state() == long.state());
 }
 
+/// The committed file must open in every release, so never make it again.
 #[tokio::test]
 async fn a_file_of_format_1_opens() {
     let (_folder, path) = place();

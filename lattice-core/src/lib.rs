@@ -24,7 +24,7 @@ pub mod view;
 // Rename this with each version. Until then the crate does not compile, since it uses its own macros.
 #[doc(hidden)]
 #[path = "private/mod.rs"]
-pub mod __private_0_2_0;
+pub mod __private_0_3_0;
 
 /// What `lattice-sync` calls, which depends on exactly this version. Not public API.
 #[doc(hidden)]
@@ -77,7 +77,7 @@ pub mod iter {
 /// The `..Mutators` traits give a replica or a node of a catalog type that type's mutators.
 pub mod prelude {
     #[doc(hidden)]
-    pub use crate::__private_0_2_0::HandleSignposts as _;
+    pub use crate::__private_0_3_0::HandleSignposts as _;
     pub use crate::catalog::{
         counters::{
             BoundedCounterMutators, GCounterMutators, LexCounterMutators, PNCounterMutators,

@@ -22,6 +22,8 @@ pub mod repo;
 mod ruling;
 mod signposts;
 pub mod sim;
+#[cfg(feature = "node")]
+pub mod storage;
 #[cfg(feature = "store")]
 pub mod store;
 #[cfg(feature = "node")]

@@ -36,6 +36,13 @@ pub trait Codec<T> {
         true
     }
 
+    /// As [`decode`](Self::decode), with an estimate of the memory that the value takes. It fails before
+    /// that passes `max_memory`.
+    #[doc(hidden)]
+    fn __decode_within(&self, bytes: &[u8], _max_memory: usize) -> Result<(T, usize), CodecError> {
+        self.decode(bytes).map(|value| (value, bytes.len()))
+    }
+
     /// Bytes that are the same for equal values on every replica, if the codec has such.
     #[doc(hidden)]
     fn __identify(&self, value: &T, _are_equal: fn(&T, &T) -> bool) -> Option<Vec<u8>> {

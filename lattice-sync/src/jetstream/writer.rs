@@ -96,9 +96,17 @@ impl LogWriter {
             body,
         };
         // With an id, since a second copy of the entry could outlive its blob.
-        self.last_entry = broker
-            .publish(&subjects.log(), entry.blob(), &entry.to_bytes())
+        let bytes = entry.to_bytes();
+        let sequence = broker
+            .publish(&subjects.log(), entry.blob(), &bytes)
             .await?;
+        // NATS 2.10 can call a retried id a duplicate, though it has stored neither copy.
+        if (covered.is_some() || entry.blob().is_some())
+            && (self.log.at(sequence).await?).is_none_or(|found| found.payload != bytes)
+        {
+            return Err(failure("the stream does not show what it has acknowledged"));
+        }
+        self.last_entry = sequence;
         broker.announce(subjects.news(), self.last_entry);
         match started.elapsed() > LONGEST_WRITE {
             true => Err(failure("a record has taken too long to write")),

@@ -1,6 +1,8 @@
 //! Nodes that share nothing but a stream.
 
 mod cluster;
+mod faults;
+mod forger;
 mod repo;
 
 use std::time::Duration;

@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use redb::{ReadTransaction, ReadableDatabase, WriteTransaction};
+use redb::{ConcurrencyMode, ReadTransaction, ReadableDatabase, WriteTransaction};
 
 use super::{
     StoreErrorKind as Kind,
@@ -27,7 +27,7 @@ const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 pub(crate) type Fill<'a> = &'a dyn Fn(&WriteTransaction) -> Result<(), redb::Error>;
 
 pub(crate) struct Database {
-    /// `None` after a failure, since redb must then be opened again.
+    /// `None` until it is used, and after a failure, since redb must then be opened again.
     redb: Option<redb::Database>,
     /// redb is only ever opened on this file, and never by its path.
     disk: Arc<Disk>,
@@ -35,39 +35,48 @@ pub(crate) struct Database {
     is_folder_synced: bool,
 }
 
-/// Verifies every checksum, since redb otherwise trusts a file that was closed cleanly.
-fn open_redb(disk: &Arc<Disk>) -> Result<redb::Database, Kind> {
-    disk.hold();
-    let open = || {
-        redb::Database::builder()
-            .set_cache_size(CACHE)
-            .set_check_integrity_on_open(true)
-            .create_with_backend(disk.backend())
-            .map_err(kind)
-    };
-    catch_unwind(AssertUnwindSafe(open)).unwrap_or_else(|_| {
+/// redb panics on some damaged pages.
+pub(super) fn guarded<R>(task: impl FnOnce() -> Result<R, Kind>) -> Result<R, Kind> {
+    catch_unwind(AssertUnwindSafe(task)).unwrap_or_else(|_| {
         Err(Kind::Corrupt {
             reason: "its pages do not fit together".into(),
         })
     })
 }
 
-/// With one phase, redb takes a damaged last commit for an unfinished one, and silently drops it.
-fn commit(
+/// Verifies every checksum, since redb otherwise trusts a file that was closed cleanly.
+fn open_redb(disk: &Arc<Disk>) -> Result<redb::Database, Kind> {
+    disk.hold();
+    guarded(|| {
+        redb::Database::builder()
+            .set_cache_size(CACHE)
+            .set_check_integrity_on_open(true)
+            .create_with_backend(disk.backend())
+            .map_err(kind)
+    })
+}
+
+/// `write` also says whether it has changed anything. If not, the disk is spared.
+fn transact<R>(
     redb: &redb::Database,
-    write: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
-) -> Result<(), Kind> {
+    write: impl FnOnce(&WriteTransaction) -> Result<(R, bool), redb::Error>,
+) -> Result<R, Kind> {
     let mut transaction = redb.begin_write().map_err(kind)?;
+    // With one phase, redb takes a damaged last commit for an unfinished one, and silently drops it.
     transaction.set_two_phase_commit(true);
-    write(&transaction).map_err(kind)?;
-    transaction.commit().map_err(kind)
+    let (outcome, has_changed) = write(&transaction).map_err(kind)?;
+    match has_changed {
+        true => transaction.commit().map_err(kind)?,
+        false => transaction.abort().map_err(kind)?,
+    }
+    Ok(outcome)
 }
 
 /// Makes a database of an empty file.
 fn initialize(disk: &Arc<Disk>, fill: Fill<'_>) -> Result<redb::Database, Kind> {
     let redb = open_redb(disk)?;
     disk.release().map_err(Kind::Io)?;
-    commit(&redb, fill)?;
+    guarded(|| transact(&redb, |transaction| Ok((fill(transaction)?, true))))?;
     disk.note_time();
     Ok(redb)
 }
@@ -83,11 +92,15 @@ fn build(
     Ok((draft, disk, redb))
 }
 
-fn try_open(location: &Location, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Database), Kind> {
+/// Gives a database only if it has made one.
+fn try_open(
+    location: &Location,
+    fill: Fill<'_>,
+) -> Result<(Arc<Disk>, Option<redb::Database>), Kind> {
     let Some(file) = location.open().map_err(Kind::Io)? else {
         let (draft, disk, redb) = build(location, fill)?;
         return match draft.place_if_vacant() {
-            Ok(()) => Ok((disk, redb)),
+            Ok(()) => Ok((disk, Some(redb))),
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(Kind::InUse),
             Err(error) => Err(Kind::Io(error)),
         };
@@ -97,18 +110,17 @@ fn try_open(location: &Location, fill: Fill<'_>) -> Result<(Arc<Disk>, redb::Dat
     if location.occupant(disk.file()).map_err(Kind::Io)? != Occupant::Ours {
         return Err(Kind::InUse);
     }
-    let redb = if disk.file().metadata().map_err(Kind::Io)?.len() == 0 {
-        location::make_private(disk.file());
-        // Left half made, by a full disk for one, the file would no longer count as new.
-        initialize(&disk, fill).inspect_err(|_| drop(disk.file().set_len(0)))?
-    } else {
-        open_redb(&disk)?
-    };
-    Ok((disk, redb))
+    if disk.file().metadata().map_err(Kind::Io)?.len() > 0 {
+        return Ok((disk, None));
+    }
+    location::make_private(disk.file());
+    // Left half made, by a full disk for one, the file would no longer count as new.
+    let redb = initialize(&disk, fill).inspect_err(|_| drop(disk.file().set_len(0)))?;
+    Ok((disk, Some(redb)))
 }
 
 impl Database {
-    /// Opens the database at `path`, or makes one with `fill`.
+    /// Locks the database at `path`, or makes one with `fill`. Damage shows at the first use.
     /// A file that was there stays as it is until the first [`verify`](Self::verify) or write.
     pub(crate) fn open_or_create(path: &Path, fill: Fill<'_>) -> Result<Self, Kind> {
         let location = Location::new(path).map_err(Kind::Io)?;
@@ -122,7 +134,7 @@ impl Database {
             }
         };
         Ok(Self {
-            redb: Some(redb),
+            redb,
             disk,
             location,
             is_folder_synced: false,
@@ -131,6 +143,10 @@ impl Database {
 
     pub(crate) fn path(&self) -> &Path {
         self.location.path()
+    }
+
+    pub(super) fn location(&self) -> &Location {
+        &self.location
     }
 
     pub(crate) fn birthmark(&self) -> Result<String, Kind> {
@@ -154,7 +170,9 @@ impl Database {
     /// Closes redb, and keeps what it writes on closing from a file that is in doubt.
     fn abandon(&mut self) {
         self.disk.hold();
-        self.redb = None;
+        let redb = self.redb.take();
+        // It reads pages as it closes, and they may be damaged.
+        let _ = catch_unwind(AssertUnwindSafe(|| drop(redb)));
     }
 
     /// Fails unless a restart would find this file, with what was last committed to it.
@@ -179,25 +197,52 @@ impl Database {
         self.redb()?.begin_read().map_err(kind)
     }
 
-    /// Runs `task`, and succeeds only if the file was in place both before and after it.
-    fn change(
+    /// Reads without changing the file.
+    pub(super) fn view<R>(
         &mut self,
-        task: impl FnOnce(&mut redb::Database) -> Result<(), Kind>,
-    ) -> Result<(), Kind> {
+        read: impl FnOnce(&ReadTransaction) -> Result<R, Kind>,
+    ) -> Result<R, Kind> {
+        // Opened again, redb would serve what has been copied over the file.
+        if self.redb.is_none() && self.disk.condition().map_err(Kind::Io)? == Condition::Overwritten
+        {
+            return Err(Kind::Replaced);
+        }
+        guarded(|| read(&self.redb()?.begin_read().map_err(kind)?)).inspect_err(|_| self.abandon())
+    }
+
+    /// The last commit as the disk has it, even if redb's checksums fail. Nothing in it can be trusted.
+    pub(super) fn open_unchecked(&mut self) -> Result<redb::ReadOnlyDatabase, Kind> {
+        self.check_in_place()?;
+        self.abandon();
+        guarded(|| {
+            // Only a reader beside a writer opens a file that was not closed without checking it.
+            let reader = redb::Database::builder()
+                .set_cache_size(CACHE)
+                .set_concurrency_mode(ConcurrencyMode::SingleWriter)
+                .open_read_only_with_backend(self.disk.backend());
+            reader.map_err(kind)
+        })
+    }
+
+    /// Runs `task`, and succeeds only if the file was in place both before and after it.
+    fn change<R>(
+        &mut self,
+        task: impl FnOnce(&mut redb::Database) -> Result<R, Kind>,
+    ) -> Result<R, Kind> {
         self.check_in_place()?;
         self.redb()?;
         let released = self.disk.release().map_err(Kind::Io);
-        let outcome = released.and_then(|()| task(self.redb()?));
+        let outcome = released.and_then(|()| guarded(|| task(self.redb()?)));
         self.disk.note_time();
         if outcome.is_err() {
             self.abandon();
         }
-        outcome?;
+        let outcome = outcome?;
         if !self.is_folder_synced {
             self.location.sync_folder().map_err(Kind::Io)?;
             self.is_folder_synced = true;
         }
-        self.check_in_place()
+        self.check_in_place().map(|()| outcome)
     }
 
     /// Succeeds if everything that was committed is still where a restart would find it.
@@ -209,7 +254,15 @@ impl Database {
         &mut self,
         write: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
     ) -> Result<(), Kind> {
-        self.change(|redb| commit(redb, write))
+        self.transact(|transaction| Ok((write(transaction)?, true)))
+    }
+
+    /// Commits if `write` says that it has changed anything, and otherwise only verifies.
+    pub(super) fn transact<R>(
+        &mut self,
+        write: impl FnOnce(&WriteTransaction) -> Result<(R, bool), redb::Error>,
+    ) -> Result<R, Kind> {
+        self.change(|redb| transact(redb, write))
     }
 
     /// Gives free pages back to the file system.

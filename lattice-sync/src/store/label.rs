@@ -13,12 +13,12 @@ const LABEL: TableDefinition<&str, &str> = TableDefinition::new("lattice-label")
 pub(crate) const REPO_LABEL: TableDefinition<&str, u32> = TableDefinition::new("lattice-repo");
 
 #[derive(Clone)]
-pub(super) struct Label {
-    pub(super) document: String,
-    pub(super) version: u32,
+pub(crate) struct Label {
+    pub(crate) document: String,
+    pub(crate) version: u32,
     /// Only for error messages, since types get renamed.
-    pub(super) type_name: String,
-    pub(super) fixed_id: Option<ReplicaId>,
+    pub(crate) type_name: String,
+    pub(crate) fixed_id: Option<ReplicaId>,
 }
 
 /// Entries of the label that the first release neither writes nor needs.

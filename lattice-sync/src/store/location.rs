@@ -52,6 +52,11 @@ impl Location {
         path
     }
 
+    /// The place beside the file whose name has `extension` added.
+    pub(super) fn beside(&self, extension: &str) -> Self {
+        Self(self.target().with_added_extension(extension))
+    }
+
     /// Opens the file, if there is one.
     pub(super) fn open(&self) -> io::Result<Option<fs::File>> {
         match fs::metadata(&self.0) {

@@ -6,10 +6,16 @@ pub(crate) mod error;
 pub(crate) mod file;
 pub(crate) mod label;
 mod location;
+#[allow(dead_code)]
+pub(crate) mod node_file;
 pub(crate) mod record;
+mod records;
+#[allow(dead_code)]
+pub(crate) mod repo_file;
 #[cfg(feature = "jetstream")]
 mod shared;
 mod storage;
+mod worker;
 
 use std::{
     fmt,

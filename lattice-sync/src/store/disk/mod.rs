@@ -5,7 +5,10 @@
 
 use std::{
     fs, io,
-    ops::Bound::Unbounded,
+    ops::{
+        Bound::{self, Unbounded},
+        RangeBounds,
+    },
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::SystemTime,
 };
@@ -16,6 +19,9 @@ use super::StoreErrorKind as Kind;
 
 /// redb's header. It holds the checksums of the roots, so every commit changes it.
 const HEADER_BYTES: usize = 320;
+
+/// In redb's locking protocol, a writer holds this byte once its last commit is known to be complete.
+const CONSISTENT_BYTE: u64 = (1 << 62) + 4;
 
 /// A locked file. The lock lasts as long as this value, however often redb is opened on it.
 #[derive(Debug)]
@@ -222,7 +228,7 @@ impl Drop for Disk {
     }
 }
 
-/// It offers no locks, since the [`Disk`] holds one already.
+/// The [`Disk`] has locked the whole file, so redb gets any lock that it asks for.
 #[derive(Debug)]
 struct Backend(Arc<Disk>);
 
@@ -263,6 +269,23 @@ impl StorageBackend for Backend {
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
         Ok(self.0.write(offset, data)?)
+    }
+
+    fn try_lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<bool, BackendError> {
+        Ok(true)
+    }
+
+    fn lock_shared_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    fn unlock_range(&self, _: Bound<u64>, _: Bound<u64>) -> Result<(), BackendError> {
+        Ok(())
+    }
+
+    /// Lets a reader open a file that was not closed. With two phases, its last commit is complete.
+    fn query_lock_range(&self, start: Bound<u64>, end: Bound<u64>) -> Result<bool, BackendError> {
+        Ok((start, end).contains(&CONSISTENT_BYTE))
     }
 }
 

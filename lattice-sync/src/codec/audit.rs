@@ -39,6 +39,8 @@ pub(super) struct Doubts<'de> {
     tokens: BTreeMap<&'de [u8], Doubt>,
     /// Whether a part was read in a way that hides what became of it.
     pub(super) has_unseen_reads: bool,
+    /// Whether the value is so deep that the writer may refuse it.
+    pub(super) is_deep: bool,
 }
 
 impl Doubt {
@@ -67,7 +69,7 @@ impl<'de> Doubts<'de> {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.tokens.is_empty() && !self.has_unseen_reads
+        self.tokens.is_empty() && !self.has_unseen_reads && !self.is_deep
     }
 
     /// Replaces serde's complaint about an effect with its likely cause: the first unknown name.

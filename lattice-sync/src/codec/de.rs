@@ -15,6 +15,7 @@ use super::{
     CodecError, Depth,
     audit::{Doubt, Doubts},
     byte_elements::ByteElements,
+    meter::{Meter, Wanted},
     nil::Nil,
     tokens::{Token, Tokens},
 };
@@ -24,28 +25,39 @@ const MAX_SIZE_HINT: usize = 64;
 /// `serde_json::value::RawValue` asks for a newtype of this name, and expects the map that it wrote.
 const RAW_JSON: &str = "$serde_json::private::RawValue";
 
+/// Reads a value, with the memory that it takes if there is a `meter`.
 pub(super) fn read<T: DeserializeOwned>(
     bytes: &[u8],
     max_depth: usize,
-) -> Result<(T, Doubts<'_>), CodecError> {
+    meter: Option<Meter>,
+) -> Result<(T, usize, Doubts<'_>), CodecError> {
     let mut shallow_options = Vec::new();
+    // A type may write more levels than it has read, such as those of a default. So a value that
+    // needs over half of them is read again, with the doubt that it can be written.
+    let mut depth = max_depth / 2;
     loop {
         let known_options = shallow_options.len();
         let mut reader = Reader {
             tokens: Tokens { rest: bytes },
-            depth: Depth::new(max_depth),
+            depth: Depth::new(depth),
             last_key: &[],
             doubts: Doubts::default(),
             shallow_options,
+            meter,
         };
-        match T::deserialize(&mut reader) {
-            Ok(value) => return Ok((value, reader.finish()?)),
-            // Each turn adds a type to the list, so the program's types bound the turns.
-            Err(_) if reader.shallow_options.len() > known_options => {
-                shallow_options = reader.shallow_options;
+        let value = T::deserialize(&mut reader);
+        let memory = reader.meter.as_ref().map_or(Ok(0), Meter::total)?;
+        match value {
+            _ if reader.doubts.is_deep && depth < max_depth => depth = max_depth,
+            Ok(value) => {
+                reader.doubts.is_deep = depth == max_depth;
+                return Ok((value, memory, reader.finish()?));
             }
+            // Each turn adds a type to the list, so the program's types bound the turns.
+            Err(_) if reader.shallow_options.len() > known_options => {}
             Err(error) => return Err(reader.doubts.explain(error)),
         }
+        shallow_options = reader.shallow_options;
     }
 }
 
@@ -57,6 +69,7 @@ struct Reader<'de> {
     doubts: Doubts<'de>,
     /// Types of options that were given `Some(nil)`, and cannot hold it. See `nil_option`.
     shallow_options: Vec<&'static str>,
+    meter: Option<Meter>,
 }
 
 impl<'de> Reader<'de> {
@@ -67,6 +80,29 @@ impl<'de> Reader<'de> {
                 "{extra} bytes follow the value"
             ))),
         }
+    }
+
+    /// Once the meter is spent the input ends, so the generic code needs no further way to fail.
+    #[inline]
+    fn measure(&mut self, add: impl FnOnce(&mut Meter)) {
+        if let Some(meter) = &mut self.meter {
+            add(meter);
+            if meter.is_spent() {
+                self.tokens.rest = &[];
+            }
+        }
+    }
+
+    /// The marker of an option of `size` bytes.
+    #[inline]
+    fn peek_option(&mut self, size: usize) -> Result<Marker, CodecError> {
+        self.measure(|meter| meter.add_value(size));
+        self.tokens.peek()
+    }
+
+    #[inline]
+    fn enter(&mut self) -> Result<(), CodecError> {
+        (self.depth.enter()).inspect_err(|_| self.doubts.is_deep = true)
     }
 
     /// Leaves the level at which `value` was read. After an error no one asks for the depth.
@@ -82,10 +118,10 @@ impl<'de> Reader<'de> {
     fn visit<V: Visitor<'de>>(
         &mut self,
         visitor: V,
-        bytes_as: BytesAs,
+        wanted: Wanted,
     ) -> Result<V::Value, CodecError> {
         let mut elements = Elements::new(self);
-        let value = match elements.open(bytes_as) {
+        let value = match elements.open(wanted, size_of::<V::Value>()) {
             Err(error) => return Err(error),
             Ok(Token::Nil { somes }) => return Nil { somes }.deserialize_any(visitor),
             Ok(Token::Bool(value)) => return visitor.visit_bool(value),
@@ -143,10 +179,10 @@ impl<'de> Reader<'de> {
 }
 
 macro_rules! visit_whatever_comes {
-    ($($method:ident($($unused:ty),*))*) => {
+    ($wanted:ident: $($method:ident($($unused:ty),*))*) => {
         $(#[inline]
         fn $method<V: Visitor<'de>>(self, $(_: $unused,)* visitor: V) -> Result<V::Value, CodecError> {
-            self.visit(visitor, BytesAs::Bytes)
+            self.visit(visitor, Wanted::$wanted)
         })*
     };
 }
@@ -157,7 +193,7 @@ macro_rules! visit_likely_unsigned {
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
             match self.tokens.next_if_unsigned() {
                 Some(number) => visitor.visit_u64(number),
-                None => self.visit(visitor, BytesAs::Bytes),
+                None => self.visit(visitor, Wanted::Other),
             }
         })*
     };
@@ -170,19 +206,19 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     #[inline]
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
         self.doubts.has_unseen_reads = true;
-        self.visit(visitor, BytesAs::Bytes)
+        self.visit(visitor, Wanted::Other)
     }
 
     #[inline]
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        match self.tokens.peek()? {
+        match self.peek_option(size_of::<V::Value>())? {
             Marker::Null => {
                 self.tokens.next()?;
                 visitor.visit_none()
             }
             Marker::FixExt1 => self.nil_option(visitor),
             _ => {
-                self.depth.enter()?;
+                self.enter()?;
                 let value = visitor.visit_some(&mut *self);
                 self.leaving(value)
             }
@@ -196,9 +232,9 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
         visitor: V,
     ) -> Result<V::Value, CodecError> {
         if name == RAW_JSON {
-            return self.visit(visitor, BytesAs::Bytes);
+            return self.visit(visitor, Wanted::Other);
         }
-        self.depth.enter()?;
+        self.enter()?;
         let value = visitor.visit_newtype_struct(&mut *self);
         self.leaving(value)
     }
@@ -206,7 +242,7 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     /// In JSON bytes are a sequence, so a type may write the one and ask for the other.
     #[inline]
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, CodecError> {
-        self.visit(visitor, BytesAs::Sequence)
+        self.visit(visitor, Wanted::Sequence)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -217,7 +253,7 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     ) -> Result<V::Value, CodecError> {
         self.doubt_unlisted(variants)?;
         let mut entry = Elements::new(self);
-        match entry.open(BytesAs::Bytes)? {
+        match entry.open(Wanted::Inline, size_of::<V::Value>())? {
             Token::Text(variant) => visitor.visit_enum(variant.into_deserializer()),
             Token::Map(1) => {
                 let value =
@@ -244,20 +280,18 @@ impl<'de> Deserializer<'de> for &mut Reader<'de> {
     }
 
     visit_whatever_comes! {
-        deserialize_bool() deserialize_char() deserialize_f32() deserialize_f64()
+        Other: deserialize_bool() deserialize_char() deserialize_f32() deserialize_f64()
         deserialize_i128() deserialize_u128()
         deserialize_str() deserialize_string() deserialize_bytes() deserialize_byte_buf()
-        deserialize_unit() deserialize_unit_struct(&'static str) deserialize_identifier()
-        deserialize_tuple(usize) deserialize_tuple_struct(&'static str, usize)
-        deserialize_map() deserialize_struct(&'static str, &'static [&'static str])
+        deserialize_unit() deserialize_unit_struct(&'static str) deserialize_map()
     }
-}
 
-/// What a visitor gets if the next value is bytes.
-#[derive(Clone, Copy)]
-enum BytesAs {
-    Bytes,
-    Sequence,
+    visit_whatever_comes! {
+        Inline: deserialize_tuple(usize) deserialize_tuple_struct(&'static str, usize)
+        deserialize_struct(&'static str, &'static [&'static str])
+    }
+
+    visit_whatever_comes! { Name: deserialize_identifier() }
 }
 
 /// The elements of a sequence, or the entries of a map.
@@ -267,6 +301,10 @@ struct Elements<'r, 'de> {
     left: usize,
     /// Set if the elements are bytes.
     bytes: Option<ByteElements<'de>>,
+    /// Whether they are neither bytes nor measured.
+    is_plain: bool,
+    /// For the meter. See [`Wanted::spare_slots`].
+    spare_slots: Option<u8>,
 }
 
 impl<'r, 'de> Elements<'r, 'de> {
@@ -277,31 +315,38 @@ impl<'r, 'de> Elements<'r, 'de> {
             len: 0,
             left: 0,
             bytes: None,
+            is_plain: true,
+            spare_slots: None,
         }
     }
 
-    /// Reads a token. If it starts a sequence or a map, these become its elements.
+    /// Reads a token for a value of `size` bytes. If it starts a sequence or a map, these become its
+    /// elements.
     #[inline]
-    fn open(&mut self, bytes_as: BytesAs) -> Result<Token<'de>, CodecError> {
+    fn open(&mut self, wanted: Wanted, size: usize) -> Result<Token<'de>, CodecError> {
+        if self.reader.meter.is_some() {
+            return self.open_measured(wanted, size);
+        }
         let Some(len) = self.reader.tokens.next_if_short_sequence() else {
-            return self.open_any(bytes_as);
+            return self.open_any(wanted);
         };
-        self.reader.depth.enter()?;
+        self.reader.enter()?;
         self.len = len;
         self.left = len;
         Ok(Token::Sequence(len))
     }
 
-    fn open_any(&mut self, bytes_as: BytesAs) -> Result<Token<'de>, CodecError> {
+    fn open_any(&mut self, wanted: Wanted) -> Result<Token<'de>, CodecError> {
         let mut token = self.reader.tokens.next()?;
-        match (&token, bytes_as) {
+        match (&token, wanted) {
             (&(Token::Sequence(len) | Token::Map(len)), _) => {
-                self.reader.depth.enter()?;
+                self.reader.enter()?;
                 self.len = len;
             }
-            (&Token::Bytes(bytes), BytesAs::Sequence) => {
+            (&Token::Bytes(bytes), Wanted::Sequence) => {
                 let after = self.reader.tokens.rest;
                 self.bytes = Some(ByteElements { bytes, after });
+                self.is_plain = false;
                 self.len = bytes.len();
                 token = Token::Sequence(bytes.len());
             }
@@ -311,17 +356,45 @@ impl<'r, 'de> Elements<'r, 'de> {
         Ok(token)
     }
 
-    /// Whether there is another element. If so, the reader stands before it.
+    /// As [`open_any`](Self::open_any), and counts the value.
+    #[cold]
+    fn open_measured(&mut self, wanted: Wanted, size: usize) -> Result<Token<'de>, CodecError> {
+        let token = self.open_any(wanted)?;
+        if let Some(meter) = &mut self.reader.meter {
+            meter.add_token(&token, wanted, size)?;
+        }
+        self.is_plain = false;
+        self.spare_slots = wanted.spare_slots(&token);
+        Ok(token)
+    }
+
+    /// Whether there is another element, of `size` bytes. If so, the reader stands before it.
     #[inline]
-    fn advance(&mut self) -> bool {
+    fn advance(&mut self, size: usize) -> bool {
         if self.left == 0 {
             return false;
         }
-        if let Some(bytes) = &self.bytes {
-            self.reader.tokens.rest = bytes.number(self.len - self.left);
-        }
         self.left -= 1;
+        if !self.is_plain {
+            self.prepare(size);
+        }
         true
+    }
+
+    /// Points the reader at the byte that is the current element, and measures an element, a key or
+    /// a value.
+    #[cold]
+    fn prepare(&mut self, size: usize) {
+        let index = (self.len - self.left).saturating_sub(1);
+        if let Some(bytes) = &self.bytes {
+            self.reader.tokens.rest = bytes.number(index);
+        }
+        let slots = match self.spare_slots {
+            None => 0,
+            Some(spare) if index == 0 => 1 + usize::from(spare),
+            Some(_) => 1,
+        };
+        self.reader.measure(|meter| meter.add_part(size, slots));
     }
 
     /// Fails if the visitor has succeeded without reading every element.
@@ -359,7 +432,7 @@ impl<'de> de::SeqAccess<'de> for Elements<'_, 'de> {
         &mut self,
         seed: S,
     ) -> Result<Option<S::Value>, CodecError> {
-        if !self.advance() {
+        if !self.advance(size_of::<S::Value>()) {
             return Ok(None);
         }
         match seed.deserialize(&mut *self.reader) {
@@ -391,6 +464,9 @@ impl<'de> de::MapAccess<'de> for Elements<'_, 'de> {
         &mut self,
         seed: S,
     ) -> Result<S::Value, CodecError> {
+        if !self.is_plain {
+            self.prepare(size_of::<S::Value>());
+        }
         seed.deserialize(&mut *self.reader)
     }
 

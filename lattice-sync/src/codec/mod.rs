@@ -4,6 +4,7 @@ mod audit;
 mod byte_elements;
 mod de;
 mod digest;
+mod meter;
 mod nil;
 mod ser;
 mod tokens;
@@ -11,6 +12,8 @@ mod tokens;
 use std::fmt::Display;
 
 use serde::{Serialize, de::DeserializeOwned};
+
+use meter::Meter;
 
 /// Turns values of `T` into bytes and back. [`MessagePack`] does it for every serde type.
 ///
@@ -92,6 +95,26 @@ impl MessagePack {
     pub const fn max_depth(self, max_depth: usize) -> Self {
         Self { max_depth }
     }
+
+    #[inline]
+    fn read<T: Serialize + DeserializeOwned>(
+        &self,
+        bytes: &[u8],
+        meter: Option<Meter>,
+    ) -> Result<(T, usize), CodecError> {
+        let (value, memory, doubts) = de::read(bytes, self.max_depth, meter)?;
+        if !doubts.is_empty() {
+            let write = |value: &T| {
+                let mut out = Vec::with_capacity(bytes.len());
+                self.encode(value, &mut out).map(|()| out)
+            };
+            // A trial differs from the input in one token, so it needs no meter.
+            let round_trip = |input: &[u8]| write(&de::read(input, self.max_depth, None)?.0);
+            let written = write(&value).map_err(|error| doubts.explain(error))?;
+            doubts.settle(bytes, &written, &round_trip)?;
+        }
+        Ok((value, memory))
+    }
 }
 
 impl Default for MessagePack {
@@ -114,17 +137,11 @@ impl<T: Serialize + DeserializeOwned> Codec<T> for MessagePack {
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<T, CodecError> {
-        let (value, doubts) = de::read(bytes, self.max_depth)?;
-        if !doubts.is_empty() {
-            let write = |value: &T| {
-                let mut out = Vec::with_capacity(bytes.len());
-                self.encode(value, &mut out).map(|()| out)
-            };
-            let round_trip = |input: &[u8]| write(&de::read(input, self.max_depth)?.0);
-            let written = write(&value).map_err(|error| doubts.explain(error))?;
-            doubts.settle(bytes, &written, &round_trip)?;
-        }
-        Ok(value)
+        self.read(bytes, None).map(|(value, _)| value)
+    }
+
+    fn __decode_within(&self, bytes: &[u8], max_memory: usize) -> Result<(T, usize), CodecError> {
+        self.read(bytes, Some(Meter::new(max_memory, size_of::<T>())))
     }
 }
 

@@ -3,6 +3,7 @@
 mod bad_frames;
 mod catch_up;
 mod chaos;
+mod decoding;
 mod defaults;
 mod disputes;
 mod encoding;

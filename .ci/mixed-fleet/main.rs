@@ -1,0 +1,7 @@
+//! Hosts of this tree beside hosts of both releases, on loopback. `run` builds all three.
+
+mod jetstream;
+mod nodes;
+mod releases;
+mod repos;
+mod support;

@@ -300,3 +300,44 @@ impl Drop for Database {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use redb::ReadableTable;
+
+    use super::*;
+
+    const TABLE: redb::TableDefinition<u32, &[u8]> = redb::TableDefinition::new("table");
+
+    fn read_all(file: &ReadTransaction) -> Result<(), Kind> {
+        let table = file.open_table(TABLE).map_err(kind)?;
+        (0..CHUNKS).try_for_each(|key| table.get(key).map(drop).map_err(kind))
+    }
+
+    /// More than the cache holds.
+    const CHUNKS: u32 = 100;
+
+    #[test]
+    fn a_failed_read_and_a_panic_are_errors_that_pass() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("file.redb");
+        let mut database = Database::open_or_create(&path, &|file| {
+            let mut table = file.open_table(TABLE)?;
+            (0..CHUNKS).try_for_each(|key| Ok(table.insert(key, &[1; 60_000][..]).map(drop)?))
+        })
+        .unwrap();
+
+        // While the file is short, reads of its later pages fail.
+        let bytes = std::fs::read(&path).unwrap();
+        database.disk.file().set_len(4096).unwrap();
+        database.view(read_all).unwrap_err();
+        assert!(matches!(database.view(read_all), Err(Kind::Replaced)));
+        std::fs::write(&path, bytes).unwrap();
+        database.view(read_all).unwrap();
+
+        let panicked = database.commit(|_| std::panic::resume_unwind(Box::new(())));
+        assert!(matches!(panicked, Err(Kind::Corrupt { .. })));
+        database.commit(|_| Ok(())).unwrap();
+        database.view(read_all).unwrap();
+    }
+}

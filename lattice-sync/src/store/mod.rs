@@ -223,3 +223,6 @@ impl<T> fmt::Debug for Store<T> {
             .finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,5 +1,7 @@
 //! Changes to a repo's file, which keep its headers and its tally true.
 
+use std::ops::Range;
+
 use redb::{Error, Table, WriteTransaction};
 
 use super::{
@@ -206,7 +208,7 @@ impl<'a> Writer<'a> {
         Ok(header)
     }
 
-    fn remove_records(&mut self, name: &str, kept: std::ops::Range<u64>) -> Result<(), Error> {
+    pub(super) fn remove_records(&mut self, name: &str, kept: Range<u64>) -> Result<(), Error> {
         // A damaged key can bring other documents' chunks into the range.
         let stays =
             |(owner, number, _): ChunkKey<'_>, _: &[u8]| owner != name || kept.contains(&number);

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use redb::{Error, ReadTransaction, ReadableTable, WriteTransaction};
+use redb::{Error, ReadTransaction, ReadableTable, ReadableTableMetadata, WriteTransaction};
 
 use super::{
     format,
@@ -69,8 +69,10 @@ pub(super) fn copy(old_file: &ReadTransaction, new_file: &WriteTransaction) -> R
         return Err(mismatch("its headers"));
     }
 
+    let mut chunks = 0;
     for entry in old.records.iter()? {
         let (key, chunk) = entry?;
+        chunks += 1;
         // A chunk that is left out shows in its document's sum.
         let Ok((name, number, index)) = guarded(|| Ok(key.value())) else {
             continue;
@@ -98,6 +100,10 @@ pub(super) fn copy(old_file: &ReadTransaction, new_file: &WriteTransaction) -> R
         document.sum = add_chunk(document.sum, number, index, chunk.value());
         document.latest = Some((number, index));
         (new.documents.records).insert((name, number, index), chunk.value())?;
+    }
+    // A page is out of reach. Its records may still be in the old file, which must then stay.
+    if chunks != old.records.len()? {
+        return Err(mismatch("its records"));
     }
     if documents.len() as u64 != tally.documents {
         return Err(mismatch("its headers"));

@@ -10,8 +10,8 @@ use serde::{
 
 use crate::{DotStore, Lattice};
 
-/// Some formats spend no bytes on a value without data, such as the write of a flag. There, only this ends
-/// a sequence whose length is damaged.
+/// A compact format spends no bytes on a value without data, such as the write of a flag. There, only
+/// this ends a sequence whose length is damaged.
 const MAX_EMPTY_ELEMENTS: usize = 1 << 22;
 
 /// Reads a sequence. `Vec`'s own implementation reserves up to a megabyte on the word of the
@@ -29,6 +29,7 @@ pub(crate) fn sequence_with<'de, D: Deserializer<'de>, T: Deserialize<'de>, U>(
 ) -> Result<Vec<U>, D::Error> {
     struct Elements<T, U, F> {
         add: F,
+        is_compact: bool,
         types: PhantomData<fn(T) -> U>,
     }
 
@@ -41,6 +42,10 @@ pub(crate) fn sequence_with<'de, D: Deserializer<'de>, T: Deserialize<'de>, U>(
 
         fn visit_seq<A: SeqAccess<'de>>(self, mut input: A) -> Result<Vec<U>, A::Error> {
             let mut elements = Vec::with_capacity(input.size_hint().unwrap_or(0).min(32));
+            // Elsewhere the input ends the sequence, and a limit would refuse the join of two values
+            // that it let in. But a format may not say that it is compact, so no hint may be absurd.
+            let is_limited = const { size_of::<T>() == 0 }
+                && (self.is_compact || input.size_hint() >= Some(u32::MAX as usize));
             let mut empty_elements = 0;
             loop {
                 match input.next_element() {
@@ -48,7 +53,7 @@ pub(crate) fn sequence_with<'de, D: Deserializer<'de>, T: Deserialize<'de>, U>(
                     Ok(None) => return Ok(elements),
                     Err(error) => return Err(error),
                 }
-                if const { size_of::<T>() == 0 } {
+                if is_limited {
                     empty_elements += 1;
                     if empty_elements > MAX_EMPTY_ELEMENTS {
                         return Err(A::Error::custom(
@@ -60,8 +65,12 @@ pub(crate) fn sequence_with<'de, D: Deserializer<'de>, T: Deserialize<'de>, U>(
         }
     }
 
-    let types = PhantomData;
-    deserializer.deserialize_seq(Elements { add, types })
+    let elements = Elements {
+        add,
+        is_compact: !deserializer.is_human_readable(),
+        types: PhantomData,
+    };
+    deserializer.deserialize_seq(elements)
 }
 
 /// A [`sequence`] as an element of something else.
@@ -142,5 +151,35 @@ mod tests {
                 .to_string()
                 .contains("without data")
         );
+    }
+
+    #[test]
+    fn only_a_compact_format_limits_a_plausible_length() {
+        struct Units {
+            is_human_readable: bool,
+        }
+
+        impl<'de> Deserializer<'de> for Units {
+            type Error = Error;
+
+            fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+                SeqDeserializer::new(iter::repeat_n((), MAX_EMPTY_ELEMENTS + 1))
+                    .deserialize_any(visitor)
+            }
+
+            fn is_human_readable(&self) -> bool {
+                self.is_human_readable
+            }
+
+            serde::forward_to_deserialize_any! {
+                bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf option unit
+                unit_struct newtype_struct seq tuple tuple_struct map struct enum identifier ignored_any
+            }
+        }
+
+        for is_human_readable in [true, false] {
+            let read = sequence::<_, ()>(Units { is_human_readable });
+            assert_eq!(read.is_ok(), is_human_readable);
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::{
     collections::BTreeMap,
+    fmt::Debug,
     sync::atomic::{AtomicUsize, Ordering},
 };
 
@@ -10,10 +11,14 @@ use lattice_sync::codec::{Codec, CodecError, MessagePack};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
 
-use crate::pair::encoded;
+use crate::{
+    formats::everything::Everything,
+    pair::{State, encoded},
+};
 
 const ME: ReplicaId = ReplicaId::new(u64::MAX / 3);
 const MANY: usize = 1000;
+const ROUNDS: usize = 2000;
 
 fn within<T: Serialize + DeserializeOwned>(value: &T, max: usize) -> Result<usize, CodecError> {
     let read = MessagePack::new().__decode_within(&encoded(value), max);
@@ -171,4 +176,80 @@ fn a_value_that_would_be_written_deeper_than_it_was_read_is_refused() {
             codec.encode(&chain, &mut Vec::new()).unwrap();
         }
     }
+}
+
+#[test]
+fn the_join_of_two_huge_flags_is_read_back() {
+    const DOTS: usize = (1 << 21) + 1;
+
+    let flag = |id: u8| -> EWFlag {
+        let dots = [(id, [0, DOTS])];
+        let bytes = encoded(&((dots, vec![(); DOTS]), dots));
+        MessagePack::new().decode(&bytes).unwrap()
+    };
+    let joined = flag(1).join(&flag(2));
+    let read: EWFlag = MessagePack::new().decode(&encoded(&joined)).unwrap();
+    assert_eq!(read.irreducible_count(), 2 * DOTS);
+}
+
+/// Damages the encodings of `states`, and joins those that are still accepted.
+fn check_joins<T: State + Debug>(states: [T; 2]) {
+    let codec = MessagePack::new();
+    let mut rng = fastrand::Rng::with_seed(1);
+    let originals = states.each_ref().map(encoded);
+    let mut accepted = Vec::from(states);
+    for _ in 0..ROUNDS {
+        let mut bytes = originals[rng.usize(..2)].clone();
+        for _ in 0..rng.usize(1..3) {
+            let at = rng.usize(..bytes.len());
+            match rng.u8(..4) {
+                0 => bytes[at] = rng.u8(..),
+                1 => bytes[at] = bytes[at].wrapping_add_signed(rng.i8(-2..=2)),
+                2 => bytes[at] = rng.u8(..8),
+                // The greatest number, if a small one stood here.
+                _ => drop(bytes.splice(at..=at, encoded(&(u64::MAX - rng.u64(..3))))),
+            }
+        }
+        let Ok(damaged): Result<T, _> = codec.decode(&bytes) else {
+            continue;
+        };
+        let other = &accepted[rng.usize(..accepted.len())];
+        for joined in [damaged.join(other), other.join(&damaged)] {
+            assert_eq!(codec.decode(&encoded(&joined)), Ok(joined));
+        }
+        accepted.push(damaged);
+    }
+    assert!(accepted.len() > ROUNDS / 50);
+}
+
+#[test]
+fn the_join_of_any_accepted_values_is_accepted() {
+    #[replicated(dot_store)]
+    enum Mark {
+        Plain,
+        Noted { note: nested::Optional<Card> },
+    }
+
+    type Sequences = (Text, List<u8>, Root<nested::List<nested::OneOf<Mark>>>);
+
+    check_joins([1, 2].map(|id| Everything::sample(id, 3)));
+
+    let mut state = Sequences::bottom();
+    check_joins([1, 2].map(|id| {
+        let (me, (text, list, marks)) = (ReplicaId::new(id), &mut state);
+        for at in [0, 1, 1, 0] {
+            text.splice(me, at, 0, "abc");
+            list.insert(me, at, 7);
+        }
+        text.splice(me, 4, 2, "");
+        list.move_to(me, 0, 2);
+        list.remove(1);
+        marks.edit(|marks| {
+            marks.insert(me, 0, |mark| mark.set_plain(me));
+            marks.insert(me, 1, |mark| {
+                mark.set_noted(me, |note| note.update(me, |card| fill_card(card, me)))
+            });
+        });
+        state.clone()
+    }));
 }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::pair::{PEER, Pair, encoded, frames, replica, restarted};
 
 #[path = "../fixtures/everything.rs"]
-mod everything;
+pub mod everything;
 use everything::Everything;
 
 const FORMAT_1: &str = include_str!("../fixtures/frames-1.txt");

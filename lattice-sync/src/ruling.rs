@@ -55,6 +55,17 @@ pub(crate) fn rule<T: Lattice>(
     })
 }
 
+/// Whether `mine` comes after `theirs` in an order that all hosts share, if they have one.
+///
+/// [`rule`] may choose in a circle among three values, which only a rising stamp brings to an end.
+pub(crate) fn outranks<T: Lattice>(mine: &T, theirs: &T, codec: &dyn Codec<T>) -> Option<bool> {
+    let rank = |side| {
+        let bytes = codec.__identify(side, are_surely_equal)?;
+        Some((codec.__unordered_digest(&bytes), bytes))
+    };
+    Some(rank(mine)? > rank(theirs)?)
+}
+
 /// Whether two pieces are the same to any replica that receives them.
 pub(crate) fn are_one_write<T: Lattice>(a: &T, b: &T, codec: &dyn Codec<T>) -> bool {
     let [a, b] = [a, b].map(|side| codec.__identify(side, are_surely_equal));

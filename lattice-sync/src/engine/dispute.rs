@@ -23,6 +23,9 @@ pub struct Dispute {
     pub field: Option<String>,
     /// How many names were in dispute there.
     pub names: u64,
+    /// Whether one was a register's greatest stamp, which only a forged δ reaches. No write can follow
+    /// it, so a replica that has not met both values may keep the other one.
+    pub is_at_greatest_stamp: bool,
 }
 
 impl fmt::Display for Dispute {
@@ -30,6 +33,12 @@ impl fmt::Display for Dispute {
         match &self.field {
             Some(field) => write!(f, "two writes to the field `{field}` had one name")?,
             None => f.write_str("two writes had one name")?,
+        }
+        if self.is_at_greatest_stamp {
+            return f.write_str(
+                ", the greatest stamp there is: a peer has forged it, no write can follow it, and \
+                 replicas may differ there",
+            );
         }
         f.write_str(
             ", which is now settled: if a mutator moves or copies a value there, let it call `rewrite`; \
@@ -98,6 +107,8 @@ pub(crate) fn settle<T: Decompose>(
 ) -> Option<Settlement<T>> {
     let mut delta = T::bottom();
     let mut disputes = Vec::new();
+    // The winners at the greatest stamp, where no write can go above the two.
+    let (mut kept, mut taken) = (T::bottom(), T::bottom());
     disputed.for_each_irreducible(&mut |theirs| {
         let Some(mine) = state.__dispute(&theirs, Question::Mine) else {
             return;
@@ -105,19 +116,49 @@ pub(crate) fn settle<T: Decompose>(
         let Some(ruling) = ruling::rule(&mine, &theirs, judge.me, judge.codec) else {
             return;
         };
-        if let Some(answer) = state.__dispute(&theirs, Question::Settle(ruling)) {
-            delta.join_assign(&answer);
-            count_name(&mut disputes, disputed_field(&mine, &theirs));
-        }
+        let answer = state.__dispute(&theirs, Question::Settle(ruling));
+        count_name(
+            &mut disputes,
+            disputed_field(&mine, &theirs),
+            answer.is_none(),
+        );
+        match answer {
+            Some(answer) => delta.join_assign(&answer),
+            None => match ruling::outranks(&mine, &theirs, judge.codec) {
+                Some(true) => kept.join_assign(&mine),
+                Some(false) => taken.join_assign(&theirs),
+                None => false,
+            },
+        };
     });
-    let delta = state.absorb(delta);
-    (!delta.is_bottom()).then(|| Settlement { delta, disputes })
+    let mut delta = state.absorb(delta);
+    if !taken.is_bottom() {
+        // A join keeps the payload that it has, so the winners go first.
+        *state = taken.join(state);
+        // If a join by hand has kept the losers, two such hosts would answer each other for ever.
+        if find(state, &taken).is_none() {
+            delta.join_assign(&taken);
+        }
+    }
+    delta.join_assign(&kept);
+    let is_news = !delta.is_bottom() || disputes.iter().any(|it| it.is_at_greatest_stamp);
+    is_news.then_some(Settlement { delta, disputes })
 }
 
 /// Adds one name to the dispute of `field`. The disputes are in the order of their fields.
-fn count_name(disputes: &mut Vec<Dispute>, field: Option<String>) {
+fn count_name(disputes: &mut Vec<Dispute>, field: Option<String>, is_at_greatest_stamp: bool) {
     match disputes.binary_search_by(|dispute| dispute.field.cmp(&field)) {
-        Ok(known) => disputes[known].names += 1,
-        Err(new) => disputes.insert(new, Dispute { field, names: 1 }),
+        Ok(known) => {
+            disputes[known].names += 1;
+            disputes[known].is_at_greatest_stamp |= is_at_greatest_stamp;
+        }
+        Err(new) => disputes.insert(
+            new,
+            Dispute {
+                field,
+                names: 1,
+                is_at_greatest_stamp,
+            },
+        ),
     }
 }

@@ -8,6 +8,7 @@ use lattice_sync::{
     sim::{InMemory, Simulator, Topology, ViolationKind},
 };
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use crate::pair::{Pair, State};
 
@@ -112,6 +113,103 @@ fn a_register_keeps_the_greater_encoding_until_a_write_that_saw_either() {
         pair.exchange();
         assert_eq!(pair.b.state().get(), Some(&0));
     }
+}
+
+/// Lets two forged states meet, from either side, in a catch-up and as δs. They must end equal.
+/// Returns that state, and whether the greatest stamp was reported.
+fn forged<T: State + Debug>(forge: impl Fn(usize) -> Value) -> (T, bool) {
+    let state = |side| serde_json::from_value::<T>(forge(side)).unwrap();
+    let mut outcomes = Vec::new();
+    for (a, b) in [(0, 1), (1, 0)] {
+        let mut live = Pair::<T>::connected(&Config::default());
+        live.a.mutate_delta(|_, _| state(a));
+        live.b.mutate_delta(|_, _| state(b));
+        for mut pair in [live, Pair::new(state(a), state(b), &Config::default(), 0)] {
+            pair.exchange();
+            assert_eq!(pair.a.state(), pair.b.state());
+            let is_reported =
+                std::iter::from_fn(|| pair.a.poll_event().or_else(|| pair.b.poll_event()))
+                    .any(|event| matches!(event, Event::Disputed(it) if it.is_at_greatest_stamp));
+            outcomes.push((pair.a.state().clone(), is_reported));
+        }
+    }
+    assert!(outcomes.iter().all(|outcome| *outcome == outcomes[0]));
+    outcomes.remove(0)
+}
+
+#[test]
+fn a_mesh_with_many_values_at_the_greatest_stamp_reports_them_and_falls_silent() {
+    for seed in 0..10 {
+        let mut sim =
+            Simulator::<LWWRegister<usize>>::new(&Topology::ring(5), Config::default(), seed);
+        for node in 0..5 {
+            let forged = json!([u64::MAX, u64::MAX, u64::MAX, node]);
+            sim.restart(node, serde_json::from_value(forged).unwrap());
+        }
+        // A δ-group may hide the winner from a replica further on.
+        if let Err(violation) = sim.settle() {
+            assert!(violation.round < 50, "{violation}");
+            assert!(matches!(violation.kind, ViolationKind::Diverged { .. }));
+        }
+        assert!(sim.disputes().iter().any(|it| it.is_at_greatest_stamp));
+    }
+}
+
+#[test]
+fn values_at_the_greatest_stamp_converge_and_are_reported() {
+    const MAX: u64 = u64::MAX;
+    let last = |value: Value| json!([MAX, MAX, MAX, value]);
+
+    assert!(forged::<LWWRegister<u8>>(|side| last(json!(side))).1);
+    // Settling these reaches the greatest stamp.
+    forged::<LWWRegister<u8>>(|side| json!([MAX, MAX, MAX - 1, side]));
+    let hashed = |side| Value::from_iter((0..9).map(|key| (key.to_string(), side)));
+    assert!(forged::<LWWRegister<HashMap<String, u8>>>(|side| last(hashed(side))).1);
+
+    // Some of these are removals.
+    let (map, is_reported) = forged::<LWWMap<usize, u8>>(|side| {
+        let disputed = (0..20).map(|key| {
+            let value = Vec::from_iter(Some((side + key) % 3).filter(|value| *value > 0));
+            json!([key, last(json!(value))])
+        });
+        disputed
+            .chain([json!([100 + side, [0, 0, 1, [1]]])])
+            .collect()
+    });
+    assert!(is_reported && (100..102).all(|key| map.contains_key(&key)));
+
+    let epochs = |side| json!([[1, [MAX, last(json!(side))]]]);
+    assert!(forged::<EpochMap<u8, LWWRegister<u8>>>(epochs).1);
+    let keyed = |side| json!([[1, last(json!(side))], [2 + side, last(json!(0))]]);
+    assert!(forged::<GMap<u8, Option<LWWRegister<u8>>>>(keyed).1);
+    let headed = |side| json!([last(json!(side)), [side]]);
+    let (Lex(_, tails), is_reported) = forged::<Lex<LWWRegister<u8>, Set<u8>>>(headed);
+    assert!(is_reported && tails.len() == 2);
+}
+
+#[test]
+fn values_at_the_greatest_dot_all_come_back_and_can_be_overwritten() {
+    const MAX: u64 = u64::MAX;
+    let dot = json!([[MAX, [MAX - 1, 1]]]);
+    let me = ReplicaId::new(MAX);
+
+    let (mut set, _) = forged::<ORSet<u8>>(|side| json!([[dot, [side]], dot]));
+    set.insert(me, 2);
+    assert!(set.iter().eq(&[0, 1, 2]));
+
+    let (mut map, _) = forged::<ORMap<u8, nested::LWWRegister<u8>>>(|side| {
+        json!([[[1, [dot, [[MAX, MAX, side]]]]], dot])
+    });
+    map.update(1, |register| register.set(me, 9));
+    assert_eq!(map[&1].get(), Some(&9));
+
+    // No seen dots, and then one run: a position at the counter 2^64 - 1, and one letter.
+    let letter = |side| json!([&[0, 0x10, 3], &[0xff; 8][..], &[1, b'a' + side as u8]].concat());
+    let (mut text, _) = forged::<lattice_core::Text>(letter);
+    text.splice(me, 2, 0, "z");
+    let mut letters = Vec::from_iter(text.to_string().bytes());
+    letters[..2].sort_unstable();
+    assert_eq!(letters, b"abz");
 }
 
 #[test]

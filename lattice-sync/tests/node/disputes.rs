@@ -1,8 +1,11 @@
 //! One name with two payloads, on nodes.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use lattice_core::prelude::*;
 use lattice_sync::transport::Tcp;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use crate::support::{builder, soon, until};
 
@@ -42,6 +45,27 @@ async fn stores_that_were_left_apart_heal_when_they_meet_and_stay_healed() {
         let node = builder::<Basket>().store(file).start().await.unwrap();
         assert!(node.state().1.iter().eq(["milk", "rice"]));
     }
+}
+
+#[tokio::test]
+async fn nodes_agree_at_the_greatest_stamp_and_outlive_a_write_on_top_of_it() {
+    type State = (LWWRegister<u8>, Max<u8>);
+
+    let tcp = Tcp::loopback().listen("127.0.0.1:0").unwrap();
+    let dial = Tcp::loopback().dial(tcp.local_addrs()[0]).unwrap();
+    let a = builder::<State>().transport(tcp).start().await.unwrap();
+    let b = builder::<State>().transport(dial).start().await.unwrap();
+    for (node, value) in [(&a, 1), (&b, 2)] {
+        let forged = json!([[u64::MAX, u64::MAX, u64::MAX, value], 0]);
+        node.mutate_delta(|_, _| serde_json::from_value(forged).unwrap());
+    }
+    until(async || a.state() == b.state()).await;
+
+    let write = || a.mutate(|(register, _), me| register.set(me, 3));
+    assert!(catch_unwind(AssertUnwindSafe(write)).is_err());
+    a.mutate(|(_, max), _| max.raise(1)).unwrap();
+    until(async || b.state().1 == Max(1)).await;
+    assert_eq!(a.state(), b.state());
 }
 
 #[tokio::test]

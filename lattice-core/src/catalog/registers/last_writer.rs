@@ -134,7 +134,7 @@ impl<T: Clone + PartialEq> LWWRegister<T> {
     ///
     /// # Panics
     ///
-    /// If nothing is later, which takes 2^64 writes at the time `u64::MAX`.
+    /// If nothing is later, which takes 2^64 writes at the time `u64::MAX`, or a forged δ.
     #[mutator]
     #[inline]
     pub fn set_at(&mut self, #[replica] me: ReplicaId, time: u64, value: T) {

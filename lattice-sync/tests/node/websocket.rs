@@ -13,6 +13,7 @@ use axum::{
     extract::{ConnectInfo, Request},
     http::StatusCode,
     middleware::map_request,
+    serve::ListenerExt,
 };
 use lattice_core::prelude::*;
 use lattice_sync::{
@@ -57,6 +58,7 @@ async fn serve(server: WebSocketServer) -> (Node<Notes>, SocketAddr) {
         .route("/bare", server.endpoint().route());
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let address = listener.local_addr().unwrap();
+    let listener = listener.tap_io(|socket| _ = socket.set_nodelay(true));
     let service = router.into_make_service_with_connect_info::<SocketAddr>();
     tokio::spawn(async { axum::serve(listener, service).await });
     (start(server).await, address)
@@ -179,6 +181,9 @@ fn a_url_is_checked_before_anything_is_dialled() {
     for url in [
         "ws://localhost/a",
         "ws://[::1]:80",
+        "ws://[::1]?a",
+        "ws://localhost:/a",
+        "WSS://app.example#a",
         "wss://app.example",
         "wss://[2001:db8::1]/a?b",
     ] {
@@ -193,6 +198,7 @@ fn a_url_is_checked_before_anything_is_dialled() {
         "https://app.example",
         "wss://a:99999",
         "wss://me:hunter2@app.example",
+        "wss://app.example:@app.example",
     ] {
         assert!(
             matches!(WebSocket::new(url), Err(WebSocketError::Url)),
@@ -203,6 +209,49 @@ fn a_url_is_checked_before_anything_is_dialled() {
     let socket = socket.header("cookie", "hunter2").unwrap();
     assert!(!format!("{socket:?}").contains("hunter2"));
     assert!(!format!("{:?}", socket.header("a", "hunter2\n").unwrap_err()).contains("hunter2"));
+}
+
+#[tokio::test]
+async fn a_url_asks_for_its_path_and_query() {
+    let (asked, mut targets) = tokio::sync::mpsc::unbounded_channel();
+    let server = WebSocketServer::insecure_open();
+    let note = map_request(move |request: Request| {
+        _ = asked.send(request.uri().to_string());
+        ready(request)
+    });
+    let router = Router::new()
+        .fallback(server.endpoint().route())
+        .layer(note);
+    let _hub = start(server).await;
+
+    let folder = tempfile::tempdir().unwrap();
+    let [ca, certificate, key] = Authority::new().write_member(folder.path());
+    let mut addresses = Vec::new();
+    // Not every machine has IPv6.
+    for address in ["127.0.0.1:0", "[::1]:0"] {
+        if let Ok(listener) = TcpListener::bind(address).await {
+            addresses.push(listener.local_addr().unwrap());
+            tokio::spawn(axum::serve(listener, router.clone()).into_future());
+        }
+    }
+    let proxy = Relay::ending_tls(&certificate, &key, addresses[0]).await;
+
+    for (end, target) in [
+        ("", "/"),
+        ("?room=1", "/?room=1"),
+        ("?to=/a?b#c", "/?to=/a?b"),
+        ("#a?b", "/"),
+        ("/sync?room=1#top", "/sync?room=1"),
+    ] {
+        let secure = WebSocket::new(format!("WSS://{}{end}", proxy.address)).unwrap();
+        let plain = addresses.iter().map(|address| client(*address, end));
+        for transport in plain.chain([secure.authority(&ca)]) {
+            let node = start(transport).await;
+            soon(node.engine().replicated()).await.unwrap();
+            assert_eq!(targets.recv().await.unwrap(), target);
+            node.engine().shutdown().await.unwrap();
+        }
+    }
 }
 
 #[tokio::test]

@@ -6,7 +6,7 @@ mod files;
 use std::{net::SocketAddr, path::PathBuf, sync::Arc};
 
 use anyhow::{Context, Result, ensure};
-use axum::routing::post;
+use axum::{routing::post, serve::ListenerExt};
 use clap::Parser;
 use lattice_sync::{Repo, repo::Access, transport::WebSocketServer};
 use subtle::ConstantTimeEq;
@@ -103,6 +103,8 @@ async fn main() -> Result<()> {
         .await?;
 
     println!("open http://{address}");
+    // Without `TCP_NODELAY`, an edit can wait 40 ms for the acknowledgement of the one before.
+    let listener = listener.tap_io(|socket| _ = socket.set_nodelay(true));
     let service = router.into_make_service_with_connect_info::<SocketAddr>();
     tokio::select! {
         outcome = axum::serve(listener, service) => outcome?,

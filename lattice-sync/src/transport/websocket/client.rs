@@ -108,23 +108,30 @@ impl WebSocket {
 
     fn parse(url: &str, plain_text: fn() -> Tcp) -> Result<Self, WebSocketError> {
         let url: Uri = url.trim().parse().map_err(|_| WebSocketError::Url)?;
-        let (tcp, default_port) = match url.scheme_str() {
-            Some("ws") => (plain_text(), 80),
+        let scheme = url.scheme_str().unwrap_or_default().to_ascii_lowercase();
+        let (tcp, default_port) = match scheme.as_str() {
+            "ws" => (plain_text(), 80),
             // The tunnel adds the TLS.
-            Some("wss") => (Tcp::insecure_plaintext(), 443),
+            "wss" => (Tcp::insecure_plaintext(), 443),
             _ => return Err(WebSocketError::Url),
         };
         let authority = url.authority().ok_or(WebSocketError::Url)?;
-        let address = match authority.as_str() == authority.host() {
-            true => format!("{authority}:{default_port}"),
-            false => authority.to_string(),
+        // A colon without a port means the default one too.
+        let address = match authority.as_str().strip_prefix(authority.host()) {
+            Some("" | ":") => format!("{}:{default_port}", authority.host()),
+            _ => authority.to_string(),
         };
         let tcp = tcp.dial(address).map_err(|error| match error {
             TcpError::NotLoopback(address) => WebSocketError::NotLoopback(address),
             _ => WebSocketError::Url,
         })?;
+        // tungstenite would ask for `?room=1`, where HTTP wants `/?room=1`.
+        let query = url
+            .query()
+            .map_or(String::new(), |query| format!("?{query}"));
+        let url = format!("{scheme}://{authority}{}{query}", url.path());
         let request = Request {
-            url,
+            url: url.parse().map_err(|_| WebSocketError::Url)?,
             headers: HeaderMap::new(),
             token: None,
         };

@@ -29,8 +29,10 @@ const NO_ADDRESS: &str = "the client's address is unknown: serve the router with
 /// Whoever gets in can read and write the whole document, so each constructor says who does. TLS is
 /// the business of your server, or of a proxy before it.
 ///
-/// ```
-/// use axum::Router;
+/// Set `TCP_NODELAY` on the listener, as below. axum does not, and without it an edit can wait 40 ms.
+///
+/// ```no_run
+/// use axum::{Router, serve::ListenerExt};
 /// use lattice_core::prelude::*;
 /// use lattice_sync::{Node, transport::WebSocketServer};
 ///
@@ -42,6 +44,9 @@ const NO_ADDRESS: &str = "the client's address is unknown: serve the router with
 /// let server = WebSocketServer::authenticated::<User>().allow_origin("https://app.example");
 /// let router: Router = Router::new().route("/sync", server.endpoint().route());
 /// let node = Node::<GCounter>::builder("visits").transport(server).start().await?;
+///
+/// let listener = tokio::net::TcpListener::bind("127.0.0.1:8080").await?;
+/// axum::serve(listener.tap_io(|socket| _ = socket.set_nodelay(true)), router).await?;
 /// # Ok(()) }
 /// ```
 #[derive(Debug)]

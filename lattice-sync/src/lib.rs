@@ -6,12 +6,13 @@ pub mod codec;
 mod engine;
 #[cfg(feature = "node")]
 mod error;
-#[cfg(feature = "jetstream")]
+#[cfg(feature = "node")]
+mod host;
+#[cfg(any())]
 pub mod jetstream;
 #[cfg(feature = "node")]
-mod library;
-#[cfg(feature = "node")]
 pub mod node;
+mod panics;
 mod peer_id;
 #[cfg(feature = "node")]
 mod platform;
@@ -34,6 +35,9 @@ pub use engine::{
     Change, Config, Cursors, Dispute, Engine, Event, Frame, LinkState, LinkStatus, Origin, Replica,
     Strategy, Traffic, UnknownStrategy,
 };
+#[cfg(feature = "__simulation")]
+#[doc(hidden)]
+pub use host::settings::{Fault as __Fault, Simulation as __Simulation};
 pub use peer_id::PeerId;
 pub use wire::FrameError;
 #[cfg(feature = "node")]

@@ -98,6 +98,8 @@ pub struct Config {
     pub(crate) compress: bool,
     pub(crate) events: bool,
     pub(crate) seed: Option<u64>,
+    /// Whether the host tells a neighbour, when asked, that its store has the state.
+    pub(crate) confirms: bool,
     #[cfg(test)]
     pub(crate) broken: Option<Rule>,
 }
@@ -132,6 +134,7 @@ impl Default for Config {
             compress: true,
             events: true,
             seed: None,
+            confirms: false,
             #[cfg(test)]
             broken: None,
         }

@@ -9,12 +9,13 @@ use super::{
     cursors::Neighbours,
     digest::{Sketch, Sketches},
     document::{Arrival, Document, Value},
+    gate::Gate,
     intake::Intake,
     log::{Log, Source},
     parts::{Measured, Part},
     schedule::Wait,
 };
-use crate::{FrameError, codec::CodecError};
+use crate::codec::CodecError;
 
 pub(super) struct Shared {
     pub(super) id: ReplicaId,
@@ -31,23 +32,7 @@ pub(super) struct Shared {
     pub(super) intake: Intake,
     /// The stretch of the log that was last joined for a link. Links that keep up want the same.
     pub(super) last_joined: Option<JoinedStretch>,
-    /// For the frame that is being handled.
     pub(super) gate: Gate,
-}
-
-/// What a neighbour may add to the state.
-#[derive(Clone, Copy)]
-pub(crate) struct Gate {
-    pub(crate) is_read_only: bool,
-    /// The most encoded bytes that are new.
-    pub(crate) room: usize,
-}
-
-impl Gate {
-    pub(super) const OPEN: Self = Self {
-        is_read_only: false,
-        room: usize::MAX,
-    };
 }
 
 /// The incarnation whose saved state this one started from.
@@ -126,30 +111,6 @@ impl Context<'_> {
         self.seal();
         let Shared { sketches, log, .. } = self.shared;
         sketches.current(self.now, log, self.document)
-    }
-
-    /// Asks the gate about `value`, which took `bytes`, after `staged` of the same group. Returns the bytes
-    /// that count against the neighbour's room. Where it matters, those are only of what is new, since a
-    /// catch-up may repeat all of the state. So for a reader they are zero.
-    pub(super) fn admit(
-        &mut self,
-        value: &Value,
-        bytes: usize,
-        staged: usize,
-    ) -> Result<usize, FrameError> {
-        let Gate { is_read_only, room } = self.shared.gate;
-        if !is_read_only && staged.saturating_add(bytes) <= room {
-            return Ok(bytes);
-        }
-        let state = self.document.snapshot();
-        let new = self.document.minus(value, &state);
-        match self.document.encode(&new).map_or(bytes, |new| new.len()) {
-            1.. if is_read_only => Err(FrameError::Denied("access to the document is read-only")),
-            new @ 1.. if staged.saturating_add(new) > room => Err(FrameError::Denied(
-                "the document would grow beyond the limit on its size",
-            )),
-            size => Ok(size),
-        }
     }
 
     /// The paper's `receive`. Returns the number of entries that were new.

@@ -146,11 +146,3 @@ impl Cursors {
             && (self.neighbours.iter()).all(|(_, known)| known.confirmed <= Some(self.position))
     }
 }
-
-/// Cursors as a store gives them back.
-#[cfg(feature = "node")]
-pub(crate) struct Resumption {
-    pub(crate) cursors: Cursors,
-    /// The encoded δs that were saved after them.
-    pub(crate) later: Vec<Vec<u8>>,
-}

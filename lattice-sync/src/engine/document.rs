@@ -27,6 +27,13 @@ pub(crate) trait Document {
     /// No bytes are ⊥.
     fn decode(&mut self, bytes: &[u8]) -> Result<Value, CodecError>;
 
+    /// Also estimates the memory that the value takes, and fails before that passes `max_memory`.
+    fn decode_within(
+        &mut self,
+        bytes: &[u8],
+        max_memory: usize,
+    ) -> Result<(Value, usize), CodecError>;
+
     /// ⊥ gives no bytes.
     fn encode(&self, value: &Value) -> Result<Vec<u8>, CodecError>;
 

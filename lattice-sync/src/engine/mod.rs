@@ -11,6 +11,7 @@ mod digest;
 pub(crate) mod dispute;
 mod document;
 mod events;
+mod gate;
 mod intake;
 mod link;
 mod log;
@@ -38,9 +39,8 @@ pub use status::{LinkState, LinkStatus, Traffic};
 #[cfg(feature = "node")]
 pub(crate) use {
     config::MAX_DOCUMENT_BYTES,
-    context::Gate,
-    cursors::Resumption,
     document::Document,
+    gate::Gate,
     owner::{Absorbed, StateOwner},
     replicator::Replicator,
     typed::Typed,

@@ -122,6 +122,18 @@ impl<T: Decompose, C: Codec<T>, H: StateOwner<T>> Document for Typed<T, C, H> {
         Ok(self.shelf.put(value))
     }
 
+    fn decode_within(
+        &mut self,
+        bytes: &[u8],
+        max_memory: usize,
+    ) -> Result<(Value, usize), CodecError> {
+        let (value, memory) = match bytes {
+            [] => (T::bottom(), 0),
+            _ => self.codec.__decode_within(bytes, max_memory)?,
+        };
+        Ok((self.shelf.put(value), memory))
+    }
+
     fn encode(&self, value: &Value) -> Result<Vec<u8>, CodecError> {
         let value = self.shelf.get(value);
         let mut bytes = Vec::with_capacity(64);

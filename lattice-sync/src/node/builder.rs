@@ -1,42 +1,42 @@
-use std::{
-    fmt, io,
-    panic::{AssertUnwindSafe, catch_unwind},
-    pin::Pin,
-    sync::Arc,
-    thread,
-};
+use std::{fmt, pin::Pin, sync::Arc};
 
-use lattice_core::{__private::Defaults, ReplicaId};
-
-use super::{
-    EngineHandle, Node, Replicated, StartError,
-    command::Command,
-    driver::Driver,
-    loaded::Loaded,
-    port::{Port, Starter, Transport, starter},
-};
-#[cfg(feature = "jetstream")]
-use crate::store::SharedStore;
 #[cfg(feature = "store")]
-use crate::store::{IdSource, Store};
-use crate::{Config, PeerId, engine::MAX_DOCUMENT_BYTES};
+use lattice_core::ReplicaId;
+
+#[cfg(feature = "store")]
+use super::stored::{Keeping, Place};
+use super::{Node, NodeError, Replicated, StartError};
+#[cfg(feature = "store")]
+use crate::store::Store;
+use crate::{
+    Config,
+    engine::MAX_DOCUMENT_BYTES,
+    error::LoadError,
+    host::{
+        document::Request,
+        driver::Host,
+        kind::{AnyKind, Kind, Kinds},
+        port::{Starter, Transport, starter},
+        settings::{Settings, Single},
+        shard::event::{DocumentEvent, Event, OpenedDocument},
+        store_calls::Opener,
+    },
+    storage::Memory,
+};
 
 type Launching<T> = Pin<Box<dyn Future<Output = Result<Node<T>, StartError>> + Send>>;
 
 /// Describes a [`Node`]. Without a store it lives in memory, and without a transport, alone.
 #[must_use = "nothing runs until `start` is called"]
 pub struct Builder<T> {
-    document: String,
+    pub(crate) document: String,
     config: Config,
     type_version: Option<u32>,
-    fixed_id: Option<ReplicaId>,
     transports: Vec<Starter>,
     #[cfg(feature = "store")]
     store: Option<Store<T>>,
     #[cfg(feature = "store")]
-    reuses_id: bool,
-    #[cfg(feature = "jetstream")]
-    shared_store: Option<Box<dyn SharedStore>>,
+    keeping: Keeping,
     /// Holds all that needs `T: Replicated`, so that a wrong `T` is reported once, by `Node::builder`.
     launch: fn(Self) -> Launching<T>,
 }
@@ -57,14 +57,11 @@ impl<T: Replicated> Builder<T> {
             document,
             config: Config::default(),
             type_version: None,
-            fixed_id: None,
             transports: Vec::new(),
             #[cfg(feature = "store")]
             store: None,
             #[cfg(feature = "store")]
-            reuses_id: false,
-            #[cfg(feature = "jetstream")]
-            shared_store: None,
+            keeping: Keeping::default(),
             launch: |builder| Box::pin(builder.launch()),
         }
     }
@@ -100,12 +97,15 @@ impl<T> Builder<T> {
         }
     }
 
+    /// `name_in_errors` says where the document is.
     #[cfg(feature = "jetstream")]
-    pub(crate) fn shared_store(self, store: Box<dyn SharedStore>) -> Self {
-        Self {
-            shared_store: Some(store),
-            ..self
-        }
+    pub(crate) fn shared_storage(
+        mut self,
+        name_in_errors: String,
+        storage: impl crate::storage::Storage,
+    ) -> Self {
+        self.keeping.shared = Some((name_in_errors, Opener::new(storage, true)));
+        self
     }
 
     /// Writes as `id` at every start, instead of under a fresh id. Needs a store.
@@ -115,11 +115,9 @@ impl<T> Builder<T> {
     /// store must never be lost, restored or copied while the id is in use, or writes are lost. It
     /// remembers the id, and opens under another only with [`Store::take_over_from`].
     #[cfg(feature = "store")]
-    pub fn fixed_id(self, id: ReplicaId) -> Self {
-        Self {
-            fixed_id: Some(id),
-            ..self
-        }
+    pub fn fixed_id(mut self, id: ReplicaId) -> Self {
+        self.keeping.fixed_id = Some(id);
+        self
     }
 
     /// Writes under the id of the last run, if that ended in a [`shutdown`](EngineHandle::shutdown)
@@ -129,11 +127,9 @@ impl<T> Builder<T> {
     /// the disk. A copy of the file takes a fresh id. But a snapshot of the whole disk or machine
     /// cannot be told from the original: running one loses writes, as with a [fixed id](Self::fixed_id).
     #[cfg(feature = "store")]
-    pub fn reuse_id(self) -> Self {
-        Self {
-            reuses_id: true,
-            ..self
-        }
+    pub fn reuse_id(mut self) -> Self {
+        self.keeping.reuses_id = true;
+        self
     }
 
     /// Opens the store, starts the transports, and returns the running node. It does not wait for
@@ -149,111 +145,114 @@ impl<T> Builder<T> {
 }
 
 impl<T: Replicated> Builder<T> {
-    async fn launch(mut self) -> Result<Node<T>, StartError> {
+    async fn launch(self) -> Result<Node<T>, StartError> {
+        let type_version = self.type_version.unwrap_or(self.config.type_version);
+        #[cfg_attr(not(feature = "store"), expect(unused_mut))]
+        let mut kind = Kind::<T>::new("").type_version(type_version);
+        #[cfg(feature = "store")]
+        let file = self.store.map(|store| {
+            kind.migrations = store.migrations;
+            (store.path, store.previous_id)
+        });
+        #[cfg(feature = "store")]
+        if kind.migrations.contains_key(&type_version) {
+            return refuse("a migration starts from the node's own version: raise `type_version`");
+        }
+        let launch = Launch {
+            document: self.document,
+            config: self.config,
+            kind: Arc::new(kind),
+            transports: self.transports,
+            #[cfg(feature = "store")]
+            keeping: Keeping {
+                file,
+                ..self.keeping
+            },
+        };
+        let (opened, host) = launch.run().await?;
+        Ok(Node::of(opened, host))
+    }
+}
+
+/// The part of a start that is not generic, so that users compile it once.
+struct Launch {
+    document: String,
+    config: Config,
+    kind: Arc<dyn AnyKind>,
+    transports: Vec<Starter>,
+    #[cfg(feature = "store")]
+    keeping: Keeping,
+}
+
+impl Launch {
+    async fn run(self) -> Result<(OpenedDocument, Arc<Host>), StartError> {
         if cfg!(all(target_family = "wasm", target_os = "unknown")) {
             return refuse(
                 "a lone node needs threads: in a browser, open the document from a `Repo`",
             );
         }
-        let type_version = self.type_version.unwrap_or(self.config.type_version);
         if self.document.len() > MAX_DOCUMENT_BYTES {
             return refuse("a document's name has at most 128 bytes");
         }
-        if let Some(fault) = Defaults::fault_in::<T>() {
+        if let Some(fault) = self.kind.fault() {
             return refuse(&fault);
         }
         if !["", &self.document].contains(&&*self.config.document)
-            || ![0, type_version].contains(&self.config.type_version)
+            || ![0, self.kind.version()].contains(&self.config.type_version)
         {
             return refuse("the `Config` names another document or type version than the builder");
         }
-        let config = Config {
-            seed: None,
-            ..self.config.clone()
-        }
-        .document(self.document.clone())
-        .type_version(type_version)
-        .events(false);
-        let loaded = self.load(&config).await?;
-
-        let (port, inbox) = Port::new(PeerId::new(crate::platform::random()), &config);
-        let cell = Arc::clone(&loaded.cell);
-        let id = loaded.id;
-        let wake = port.clone();
-        cell.wake_driver
-            .get_or_init(|| Box::new(move || wake.command(Command::Wake)));
-        let driver = Driver::new(loaded.open(config, self.fixed_id.is_some()), inbox);
-        spawn_engine(driver, port.clone()).map_err(StartError::Thread)?;
-
-        let node = Node(Arc::new(EngineHandle {
-            id,
-            cell,
-            port: port.clone(),
-            attachment: None,
-        }));
-        for start in self.transports {
-            if let Err(error) = start(port.clone()).await {
-                // So that the caller can use the store and the ports again at once.
-                let _ = node.engine().shutdown().await;
-                return Err(StartError::Transport(error));
-            }
-        }
-        Ok(node)
-    }
-
-    #[cfg(feature = "store")]
-    async fn load(&mut self, config: &Config) -> Result<Loaded<T>, StartError> {
-        let id_source = match (self.fixed_id, self.reuses_id) {
-            (Some(_), true) => return refuse("choose one of `fixed_id` and `reuse_id`"),
-            (Some(id), false) => IdSource::Fixed(id),
-            (None, true) => IdSource::Reused,
-            (None, false) => IdSource::Fresh,
+        let config = self.config.document(&*self.document).events(false);
+        #[cfg_attr(not(feature = "store"), expect(unused_mut))]
+        let mut settings = Settings {
+            kinds: Kinds(vec![(String::new(), Arc::clone(&self.kind))]),
+            config: config.clone(),
+            single: Some(Single {
+                name: self.document.as_str().into(),
+                ..Single::default()
+            }),
+            idle_bytes: usize::MAX,
+            ..Settings::default()
         };
-        #[cfg(feature = "jetstream")]
-        if let Some(store) = self.shared_store.take() {
-            let (None, IdSource::Fresh) = (&self.store, id_source) else {
-                return refuse("`jetstream` goes with none of `store`, `fixed_id` and `reuse_id`");
-            };
-            let (loaded, follower) = super::follower::load(store, config).await?;
-            self.transports.push(starter(follower));
-            return Ok(loaded);
-        }
-        match (self.store.take(), id_source) {
-            (Some(store), _) => super::saver::start(store, config, id_source).await,
-            (None, IdSource::Fresh) => Ok(Loaded::in_memory()),
-            (None, _) => refuse(
-                "a fixed or reused id needs a store, or a restart would make its writes again",
-            ),
-        }
-    }
+        let in_memory = || Opener::new(Memory::default(), false);
+        #[cfg(feature = "store")]
+        let (storage, place) = match self.keeping.settle(&*self.kind, &mut settings)? {
+            Some((storage, place)) => (storage, Some(place)),
+            None => (in_memory(), None::<Place>),
+        };
+        #[cfg(not(feature = "store"))]
+        let storage = in_memory();
 
-    #[cfg(not(feature = "store"))]
-    async fn load(&mut self, _: &Config) -> Result<Loaded<T>, StartError> {
-        Ok(Loaded::in_memory())
+        let (host, started) = Host::start(settings, &config, storage)?;
+        let host = Arc::new(host);
+        let opening = host.open(self.document.as_str().into());
+        // A file is claimed, and a migration stored, by the first commit. So that comes before any write.
+        let flush = |reply| DocumentEvent::Request(Request::Flush(reply));
+        let flushed = (host.ask(|reply| Event::Document(self.document.into(), flush(reply)))).await;
+        started.await?;
+        let opened = opening.await;
+        let opened = match opened.and_then(|it| flushed.map(|()| it).map_err(LoadError::Node)) {
+            Ok(opened) => opened,
+            Err(error) => {
+                // So that the caller can use the store again at once.
+                let _ = host.shut_down().await;
+                #[cfg(feature = "store")]
+                if let Some(place) = place {
+                    return Err(place.explain(error));
+                }
+                let reason = error.to_string();
+                return Err(StartError::of(NodeError::Unsaved { reason }));
+            }
+        };
+        host.start_transports(self.transports).await?;
+        Ok((opened, host))
     }
 }
 
-fn refuse<R>(reason: &str) -> Result<R, StartError> {
+pub(super) fn refuse<R>(reason: &str) -> Result<R, StartError> {
     Err(StartError::Settings {
         reason: reason.into(),
     })
-}
-
-/// Not generic, so that users do not compile the driver and a runtime for it.
-fn spawn_engine(driver: Driver, port: Port) -> io::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_time()
-        .build()?;
-    let run = move || {
-        if catch_unwind(AssertUnwindSafe(|| runtime.block_on(driver.run()))).is_err() {
-            port.report_for_good(
-                "engine",
-                "the node has stopped after a panic in its engine's thread",
-            );
-        }
-    };
-    let thread = thread::Builder::new().name("lattice-engine".into());
-    thread.spawn(run).map(drop)
 }
 
 impl<T> fmt::Debug for Builder<T> {

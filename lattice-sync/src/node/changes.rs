@@ -7,8 +7,10 @@ use std::{
 
 use lattice_core::Lattice;
 
-use super::{state_cell::StateCell, subscriber::Subscriber, unread::Unread};
-use crate::{Change, Origin};
+use crate::{
+    Change, Origin,
+    host::state::{StateCell, Subscriber, Unread},
+};
 
 /// The changes of a node, as a `Stream` that ends when the node stops.
 ///

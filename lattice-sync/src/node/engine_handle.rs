@@ -8,34 +8,89 @@ use std::{
 use lattice_core::ReplicaId;
 use tokio::sync::oneshot;
 
-use super::{
-    Changes, NodeError, PeerEvents, PeerStatus, Replicated, Stats,
-    command::Command,
-    document::{Goal, Request},
-    peer_events::subscription,
-    port::Port,
-    state_cell::StateCell,
+use super::{Changes, NodeError, PeerEvents, PeerStatus, Replicated, Stats};
+use crate::{
+    PeerId,
+    host::{
+        Reply,
+        document::{Goal, Request},
+        driver::Host,
+        peer_events::subscription,
+        shard::event::{DocumentEvent, Lease, OpenedDocument},
+        state::StateCell,
+    },
+    platform,
 };
-use crate::{PeerId, platform};
 
 /// How long a shutdown waits for connected neighbours to take the last writes.
 const FAREWELL: Duration = Duration::from_secs(2);
 
-/// What ties a document to its repo. It keeps the document open, and the repo running.
-pub(crate) trait Attachment: Send + Sync {
-    fn request(&self, request: Request);
-}
-
 /// Everything about a [`Node`](super::Node) but its mutators.
 pub struct EngineHandle<T> {
-    pub(crate) id: ReplicaId,
-    pub(crate) cell: Arc<StateCell<T>>,
-    pub(crate) port: Port,
-    /// For a document of a repo, whose port this is.
-    pub(crate) attachment: Option<Box<dyn Attachment>>,
+    pub(super) id: ReplicaId,
+    pub(super) cell: Arc<StateCell<T>>,
+    pub(super) link: HostLink,
+}
+
+/// Keeps a document open, and its host running. It is not generic, so that users compile it once.
+pub(super) struct HostLink {
+    lease: Lease,
+    host: Arc<Host>,
+}
+
+impl HostLink {
+    pub(super) fn request(&self, request: Request) {
+        self.lease.send(DocumentEvent::Request(request));
+    }
+
+    /// `None` if the document or its host has stopped.
+    async fn ask<R>(
+        &self,
+        request: impl FnOnce(Reply<R>) -> Request,
+    ) -> Option<Result<R, NodeError>> {
+        let (reply, answer) = oneshot::channel();
+        self.request(request(reply));
+        answer.await.ok()
+    }
+
+    async fn peers(&self) -> Vec<PeerStatus> {
+        let statuses = self.ask(Request::Status).await;
+        let mut statuses = statuses.and_then(Result::ok).unwrap_or_default();
+        self.host.port.add_lasting_problems(&mut statuses);
+        statuses
+    }
+
+    /// Returns `None` for a document of a repo, which stops nothing.
+    async fn shut_down(&self) -> Option<Result<(), NodeError>> {
+        // Whether or not they do, the writes are not lost: the store is next.
+        let farewell = self.ask(|reply| Request::Await(Goal::HandedOver, reply));
+        platform::within(FAREWELL, farewell).await;
+        let single = self.host.settings.single.as_ref()?;
+        if let Some(is_tidy) = &single.is_tidy
+            && matches!(self.ask(Request::Flush).await, Some(Ok(())))
+            && !is_tidy()
+            && let Some(Err(error)) = self.ask(Request::Compact).await
+        {
+            let error = &error as &dyn std::error::Error;
+            tracing::warn!(
+                error,
+                "the store was not compacted, so removed values may be left in it"
+            );
+        }
+        Some(self.host.shut_down().await)
+    }
 }
 
 impl<T: Replicated> EngineHandle<T> {
+    pub(super) fn new(opened: OpenedDocument, host: Arc<Host>) -> Self {
+        let OpenedDocument { cell, id, lease } = opened;
+        Self {
+            id,
+            cell: cell.downcast().expect("the kind's type has been checked"),
+            link: HostLink { lease, host },
+        }
+    }
+
     /// The id under which this node writes.
     #[must_use]
     pub fn id(&self) -> ReplicaId {
@@ -45,7 +100,7 @@ impl<T: Replicated> EngineHandle<T> {
     /// How neighbours know this start of this node.
     #[must_use]
     pub fn peer_id(&self) -> PeerId {
-        self.port.peer_id()
+        self.link.host.port.peer_id()
     }
 
     /// Reads the state in place, for a type whose clone is not cheap. Writes wait meanwhile, and
@@ -59,24 +114,19 @@ impl<T: Replicated> EngineHandle<T> {
         Changes::subscribe(&self.cell)
     }
 
-    pub(crate) fn request(&self, request: Request) {
-        match &self.attachment {
-            Some(attachment) => attachment.request(request),
-            None => self.port.command(Command::Request(request)),
-        }
+    async fn ask<R>(&self, request: impl FnOnce(Reply<R>) -> Request) -> Result<R, NodeError> {
+        (self.link.ask(request).await).unwrap_or_else(|| match self.cell.ending() {
+            Err(panic @ NodeError::Panicked { .. }) => Err(panic),
+            _ => Err(NodeError::Stopped),
+        })
     }
 
-    async fn ask<R>(
-        &self,
-        request: impl FnOnce(oneshot::Sender<R>) -> Request,
-    ) -> Result<R, NodeError> {
-        let (reply, answer) = oneshot::channel();
-        self.request(request(reply));
-        answer.await.map_err(|_| NodeError::Stopped)
+    pub(super) async fn flush(&self) -> Result<(), NodeError> {
+        (self.link.ask(Request::Flush).await).unwrap_or_else(|| self.cell.ending())
     }
 
     /// Waits until every connected neighbour, and at least one, has everything that is visible here
-    /// now. They have it in memory, and not yet for certain on their disks.
+    /// now. They have it in memory; [`delivered`](Self::delivered) waits for a disk.
     ///
     /// With no neighbour this waits for one, so give it a timeout. Spares of a spanning tree do not
     /// count, nor does a peer that is refused for its document, its version or its id.
@@ -87,6 +137,21 @@ impl<T: Replicated> EngineHandle<T> {
     pub async fn replicated(&self) -> Result<(), NodeError> {
         self.ask(|reply| Request::Await(Goal::Replicated, reply))
             .await
+    }
+
+    /// Waits until a peer's *store* has every write that has been made here so far, also in an earlier run
+    /// or by another tab. This is what a "Saved" sign may show.
+    ///
+    /// A peer that has no store, whose store fails, or that refuses the writes confirms nothing, so give this
+    /// a timeout. Nor does a single node of an earlier release. A repo that is
+    /// [`serve_only`](crate::repo::RepoBuilder::serve_only) and has a store is where writes are delivered
+    /// to, so there this waits for its own.
+    ///
+    /// # Errors
+    ///
+    /// If the node stops first.
+    pub async fn delivered(&self) -> Result<(), NodeError> {
+        self.ask(Request::Delivered).await
     }
 
     /// Waits as [`replicated`](Self::replicated) does, and also until this node has everything that
@@ -104,9 +169,7 @@ impl<T: Replicated> EngineHandle<T> {
     /// The neighbours, those that were lost in the last minute, and the addresses that fail. Once the
     /// node has stopped, only what went wrong for good.
     pub async fn peers(&self) -> Vec<PeerStatus> {
-        let mut statuses = self.ask(Request::Status).await.unwrap_or_default();
-        self.port.add_lasting_problems(&mut statuses);
-        statuses
+        self.link.peers().await
     }
 
     /// Neighbours that arrive, catch up and leave, and problems. The stream starts with who is there
@@ -130,7 +193,7 @@ impl<T: Replicated> EngineHandle<T> {
     /// ```
     pub fn peer_events(&self) -> PeerEvents {
         let (listener, events) = subscription();
-        self.request(Request::Subscribe(listener));
+        self.link.request(Request::Subscribe(listener));
         events
     }
 
@@ -153,7 +216,7 @@ impl<T: Replicated> EngineHandle<T> {
     ///
     /// If the new file cannot be written or put in place, or the node has stopped.
     pub async fn compact(&self) -> Result<(), NodeError> {
-        self.cell.compact().await
+        self.ask(Request::Compact).await
     }
 
     /// Gives connected neighbours up to two seconds to take the last writes, closes the transports,
@@ -169,43 +232,18 @@ impl<T: Replicated> EngineHandle<T> {
     ///
     /// If the node has a store, and some writes are not in it.
     pub async fn shutdown(&self) -> Result<(), NodeError> {
-        // Whether or not they do, the writes are not lost: the store is next.
-        platform::within(
-            FAREWELL,
-            self.ask(|reply| Request::Await(Goal::HandedOver, reply)),
-        )
-        .await;
-        if self.attachment.is_some() {
-            return self.cell.flush().await;
-        }
-        self.cell.lock().is_shutting_down = true;
-        self.port.close().await;
-        let mut durable = self.cell.durable.subscribe();
-        let failure = durable
-            .wait_for(|durable| durable.is_closed)
-            .await
-            .ok()
-            .and_then(|durable| durable.failure.clone());
-        match failure {
-            Some((error, _)) => Err(error),
-            // The node may have stopped earlier, after a panic in the type's own code.
-            None if self.cell.has_unsaved() => Err(NodeError::Stopped),
-            None => Ok(()),
+        match self.link.shut_down().await {
+            None => self.flush().await,
+            // A write may have come after the last save.
+            Some(Ok(())) if self.link.host.settings.has_store => self.cell.ending(),
+            Some(outcome) => outcome,
         }
     }
 }
 
-// As for the cell. An attachment only sends messages.
+// As for the cell. The link only sends messages.
 impl<T> UnwindSafe for EngineHandle<T> {}
 impl<T> RefUnwindSafe for EngineHandle<T> {}
-
-impl<T> Drop for EngineHandle<T> {
-    fn drop(&mut self) {
-        if self.attachment.is_none() {
-            self.port.stop();
-        }
-    }
-}
 
 impl<T> fmt::Debug for EngineHandle<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

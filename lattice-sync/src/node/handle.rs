@@ -2,10 +2,11 @@ use std::{fmt, sync::Arc};
 
 use lattice_core::{Host, MutateError, NotInflation, ReplicaId};
 
-use super::{EngineHandle, NodeError, Replicated, document::Request, screen::BadValue};
+use super::{EngineHandle, NodeError, Replicated};
 use crate::{
     codec::MessagePack,
     engine::dispute::{self, Judge},
+    host::{document::Request, driver, shard::event::OpenedDocument, state::BadValue},
 };
 
 /// A handle to a running node. Clones are cheap. Dropping the last one stops the node in the
@@ -31,9 +32,14 @@ use crate::{
 /// node.engine().shutdown().await?;
 /// # Ok(()) }
 /// ```
-pub struct Node<T>(pub(crate) Arc<EngineHandle<T>>);
+pub struct Node<T>(pub(super) Arc<EngineHandle<T>>);
 
 impl<T: Replicated> Node<T> {
+    /// `opened` must be of this type.
+    pub(crate) fn of(opened: OpenedDocument, host: Arc<driver::Host>) -> Self {
+        Self(Arc::new(EngineHandle::new(opened, host)))
+    }
+
     /// A snapshot of the state. The built-in types share their entries with it, so it costs O(1).
     #[must_use]
     pub fn state(&self) -> T {
@@ -48,7 +54,7 @@ impl<T: Replicated> Node<T> {
     /// If the store cannot write, or the node has stopped. The writes stay in memory, and a running
     /// node keeps trying to save them.
     pub async fn flush(&self) -> Result<(), NodeError> {
-        self.0.cell.flush().await
+        self.0.flush().await
     }
 
     /// Changes, peers, waiting for neighbours, and shutting down.
@@ -91,7 +97,7 @@ impl<T: Replicated> Host for &Node<T> {
             dispute::import(state, &mutator(state, me), &Judge { me, codec })
         });
         for dispute in disputes {
-            self.0.request(Request::Disputed(dispute));
+            self.0.link.request(Request::Disputed(dispute));
         }
     }
 }

@@ -5,40 +5,24 @@
 
 mod builder;
 mod changes;
-pub(crate) mod command;
-pub(crate) mod credentials;
-pub(crate) mod document;
-mod driver;
-pub(crate) mod engine_handle;
-#[cfg(feature = "jetstream")]
-mod follower;
+mod engine_handle;
 mod handle;
-mod hosted;
-pub(crate) mod loaded;
-mod peer_events;
-mod peers;
-pub(crate) mod port;
-pub(crate) mod routes;
 #[cfg(feature = "store")]
-mod saver;
-mod screen;
-pub(crate) mod state_cell;
-mod stats;
-mod status;
-mod subscriber;
-mod unread;
+mod stored;
 mod watch;
 
 pub use builder::Builder;
 pub use changes::Changes;
 pub use engine_handle::EngineHandle;
 pub use handle::Node;
-pub use peer_events::{Peer, PeerEvent, PeerEvents};
-pub use stats::{Stats, StoreStats};
-pub use status::{PeerStatus, Problem};
 pub use watch::Watch;
 
 pub use crate::{
     error::{NodeError, StartError},
+    host::{
+        peer_events::{Peer, PeerEvent, PeerEvents},
+        stats::{Stats, StoreStats},
+        status::{PeerStatus, Problem},
+    },
     replicated::Replicated,
 };

@@ -8,8 +8,8 @@ use std::{
 use futures_core::Stream;
 use lattice_core::{View, view::Diff};
 
-use super::{Changes, EngineHandle, Replicated, state_cell::StateCell};
-use crate::Origin;
+use super::{Changes, EngineHandle, Replicated};
+use crate::{Origin, host::state::StateCell};
 
 /// How often a snapshot is taken again because the state changed meanwhile.
 const MAX_RETAKES: usize = 3;

@@ -1,4 +1,4 @@
-//! The clock, the randomness and the tasks that a repo needs. It reaches them only through here.
+//! The clock, the randomness and the tasks that a driver needs. It reaches them only through here.
 
 #[cfg(not(all(target_family = "wasm", target_os = "unknown")))]
 mod native;

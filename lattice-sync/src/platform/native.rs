@@ -20,15 +20,20 @@ pub(crate) async fn yield_now() {
 
 /// Runs a driver to its end, where its long work stalls none of the user's tasks.
 pub(crate) fn run_driver(
-    name: &str,
+    needs_io: bool,
     driver: impl Future<Output = ()> + Send + 'static,
 ) -> io::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_time()
-        .max_blocking_threads(2)
-        .thread_name(name)
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    match needs_io {
+        true => runtime.enable_all(),
+        false => runtime.enable_time(),
+    };
+    // A few large snapshots must leave a thread for the others' δs.
+    let runtime = runtime
+        .max_blocking_threads(8)
+        .thread_name("lattice-work")
         .build()?;
-    let thread = thread::Builder::new().name(name.into());
+    let thread = thread::Builder::new().name("lattice-host".into());
     thread.spawn(move || runtime.block_on(driver)).map(drop)
 }
 

@@ -141,7 +141,7 @@ pub(crate) async fn yield_now() {
 
 #[expect(clippy::unnecessary_wraps, reason = "a thread can fail to start")]
 pub(crate) fn run_driver(
-    _name: &str,
+    _needs_io: bool,
     driver: impl Future<Output = ()> + 'static,
 ) -> io::Result<()> {
     spawn_local(driver);

@@ -1,25 +1,21 @@
 use std::{
     any::{TypeId, type_name},
     fmt,
-    sync::{Arc, OnceLock},
+    sync::Arc,
     time::Duration,
 };
 
-use tokio::sync::oneshot;
-
-use super::{
-    RepoError, RepoStats,
-    driver::{Lease, Order, Orders},
-    kind::Kinds,
-};
+use super::{RepoError, RepoStats};
 use crate::{
     PeerId,
     engine::MAX_DOCUMENT_BYTES,
-    library::Name,
-    node::{
-        EngineHandle, Node, NodeError, PeerStatus, Replicated, document::Request,
-        engine_handle::Attachment, port::Port, state_cell::StateCell,
+    error::LoadError,
+    host::{
+        Name, Reply,
+        driver::Host,
+        shard::event::{Call, DocumentEvent, Event, OpenedDocument},
     },
+    node::{Node, NodeError, PeerStatus, Replicated},
     platform,
 };
 
@@ -46,71 +42,42 @@ const FAREWELL_STEP: Duration = Duration::from_millis(10);
 /// # Ok(()) }
 /// ```
 #[derive(Clone)]
-pub struct Repo(pub(super) Arc<RunningRepo>);
-
-/// What all clones of a repo share. Dropping it stops the repo.
-pub(super) struct RunningRepo {
-    pub(super) port: Port,
-    pub(super) orders: Orders,
-    pub(super) kinds: Arc<Kinds>,
-    /// Whether everything was saved, once the driver has ended in good order.
-    pub(super) outcome: Arc<OnceLock<Result<(), NodeError>>>,
-}
-
-impl Drop for RunningRepo {
-    fn drop(&mut self) {
-        self.port.stop();
-    }
-}
-
-struct OpenInRepo {
-    lease: Lease,
-    repo: Repo,
-}
-
-impl Attachment for OpenInRepo {
-    fn request(&self, request: Request) {
-        (self.repo.0.orders).send(Order::Request(self.lease.name(), request));
-    }
-}
+pub struct Repo(pub(super) Arc<Host>);
 
 impl Repo {
-    async fn ask<R>(
-        &self,
-        order: impl FnOnce(oneshot::Sender<R>) -> Order,
-    ) -> Result<R, NodeError> {
-        let (reply, answer) = oneshot::channel();
-        self.0.orders.send(order(reply));
-        answer.await.map_err(|_| NodeError::Stopped)
+    async fn ask<R>(&self, call: impl FnOnce(Reply<R>) -> Call) -> Result<R, NodeError> {
+        self.0.ask(|reply| Event::Call(call(reply))).await
     }
 
     /// Opens the document with this name, which starts at ⊥ if it is new here. It stays open until
-    /// its last handle is dropped. This does not wait for peers: [`synced`](EngineHandle::synced) does.
+    /// its last handle is dropped. This does not wait for peers: [`synced`](crate::node::EngineHandle::synced) does.
     ///
     /// # Errors
     ///
     /// If no kind has the name, its kind is not `T`, the store cannot load it, or the repo has stopped.
     pub async fn open<T: Replicated>(&self, name: impl AsRef<str>) -> Result<Node<T>, RepoError> {
         let name = self.check::<T>(name.as_ref())?;
-        let opened = self.ask(|reply| Order::Open(name, reply)).await??;
-        let cell =
-            (opened.cell.downcast::<StateCell<T>>()).expect("the kind's type has been checked");
-        Ok(Node(Arc::new(EngineHandle {
-            id: opened.id,
-            cell,
-            port: self.0.port.clone(),
-            attachment: Some(Box::new(OpenInRepo {
-                lease: opened.lease,
-                repo: self.clone(),
-            })),
-        })))
+        Ok(Node::of(self.load(name).await?, Arc::clone(&self.0)))
+    }
+
+    async fn load(&self, name: Name) -> Result<OpenedDocument, RepoError> {
+        self.0
+            .open(name.clone())
+            .await
+            .map_err(|error| match error {
+                LoadError::Node(error) => error.into(),
+                unreadable => RepoError::Unreadable {
+                    name: name.to_string(),
+                    reason: unreadable.to_string(),
+                },
+            })
     }
 
     fn check<T: 'static>(&self, name: &str) -> Result<Name, RepoError> {
         if name.len() > MAX_DOCUMENT_BYTES {
             return Err(RepoError::NameTooLong);
         }
-        match self.0.kinds.of(name).map(|kind| kind.type_of()) {
+        match self.0.settings.kinds.of(name).map(|kind| kind.type_of()) {
             None => Err(RepoError::UnknownKind { name: name.into() }),
             Some((id, _)) if id == TypeId::of::<T>() => Ok(name.into()),
             Some((_, kind)) => Err(RepoError::WrongType {
@@ -127,9 +94,34 @@ impl Repo {
     ///
     /// If the store cannot be read, or the repo has stopped.
     pub async fn list(&self, prefix: impl Into<String>) -> Result<Vec<String>, RepoError> {
-        Ok(self
-            .ask(|reply| Order::List(prefix.into(), reply))
-            .await??)
+        Ok(self.ask(|reply| Call::List(prefix.into(), reply)).await?)
+    }
+
+    /// The names, in order, of the documents with writes that no peer is known to have saved. These are what
+    /// would be lost with this repo's store, as at a logout.
+    ///
+    /// # Errors
+    ///
+    /// If the store cannot be read, or the repo has stopped.
+    pub async fn undelivered(&self) -> Result<Vec<String>, RepoError> {
+        Ok(self.ask(Call::Undelivered).await?)
+    }
+
+    /// Waits as a document's [`delivered`](crate::node::EngineHandle::delivered) does, for all documents, open
+    /// or not. Give it a timeout.
+    ///
+    /// # Errors
+    ///
+    /// If an undelivered document cannot be read, or the repo stops first.
+    pub async fn delivered(&self) -> Result<(), RepoError> {
+        let ask = |name: String| {
+            (self.0).ask(|reply| Event::Document(name.into(), DocumentEvent::Delivered(reply)))
+        };
+        // All are asked before any is awaited, so that later writes hold none of them up.
+        for answer in Vec::from_iter(self.ask(Call::Awaited).await?.into_iter().map(ask)) {
+            answer.await?;
+        }
+        Ok(())
     }
 
     /// Deletes this repo's copy of a document, with any writes that no peer has. Peers keep theirs, and
@@ -140,9 +132,11 @@ impl Repo {
     /// If the document is open here, the store cannot write, or the repo has stopped.
     pub async fn delete(&self, name: impl AsRef<str>) -> Result<(), RepoError> {
         let name = name.as_ref();
-        let deleting = self.ask(|reply| Order::Delete(name.into(), reply)).await?;
-        let deleting = deleting.ok_or_else(|| RepoError::InUse { name: name.into() })?;
-        Ok(deleting.await.unwrap_or(Err(NodeError::Stopped))?)
+        let delete = |reply| Event::Document(name.into(), DocumentEvent::Delete(reply));
+        match self.0.ask(delete).await? {
+            true => Ok(()),
+            false => Err(RepoError::InUse { name: name.into() }),
+        }
     }
 
     /// Writes the store's file anew, so that nothing is left in it of documents that were deleted, or of
@@ -154,7 +148,7 @@ impl Repo {
     /// If the new file cannot be written or put in place, or the repo has stopped.
     #[cfg(feature = "store")]
     pub async fn compact(&self) -> Result<(), RepoError> {
-        Ok(self.ask(Order::Erase).await??)
+        Ok(self.ask(Call::Erase).await?)
     }
 
     /// Joins the state of a single node's store into the document `name`, and waits for the disk.
@@ -174,7 +168,12 @@ impl Repo {
 
         let name = name.as_ref();
         let node = self.open::<T>(name).await?;
-        let version = self.0.kinds.of(name).map_or(0, |kind| kind.version());
+        let version = self
+            .0
+            .settings
+            .kinds
+            .of(name)
+            .map_or(0, |kind| kind.version());
         let store = store.into();
         store
             .check_exists()
@@ -193,7 +192,7 @@ impl Repo {
     ///
     /// If the repo has stopped.
     pub async fn recheck_access(&self) -> Result<(), RepoError> {
-        Ok(self.ask(Order::Recheck).await?)
+        Ok(self.ask(Call::Recheck).await?)
     }
 
     /// How peers know this start of this repo.
@@ -203,9 +202,9 @@ impl Repo {
     }
 
     /// The connected peers, and the addresses that fail. What concerns one document is in
-    /// [its own list](EngineHandle::peers).
+    /// [its own list](crate::node::EngineHandle::peers).
     pub async fn peers(&self) -> Vec<PeerStatus> {
-        let mut statuses = self.ask(Order::Peers).await.unwrap_or_default();
+        let mut statuses = self.ask(Call::Peers).await.unwrap_or_default();
         self.0.port.add_lasting_problems(&mut statuses);
         statuses
     }
@@ -216,7 +215,7 @@ impl Repo {
     ///
     /// If the repo has stopped.
     pub async fn stats(&self) -> Result<RepoStats, RepoError> {
-        Ok(self.ask(Order::Stats).await?)
+        Ok(self.ask(Call::Stats).await?)
     }
 
     /// Gives connected peers up to two seconds to take the last writes, closes the transports, and
@@ -227,15 +226,13 @@ impl Repo {
     /// If some writes are not in the store.
     pub async fn shutdown(&self) -> Result<(), RepoError> {
         let farewell = async {
-            while self.ask(Order::IsSending).await.unwrap_or(false) {
+            while self.ask(Call::IsSending).await.unwrap_or(false) {
                 platform::sleep(FAREWELL_STEP).await;
             }
         };
         // Whether or not they do, the writes are not lost: the store is next.
         platform::within(FAREWELL, farewell).await;
-        self.0.port.close().await;
-        let outcome = self.0.outcome.get().cloned();
-        Ok(outcome.unwrap_or(Err(NodeError::Stopped))?)
+        Ok(self.0.shut_down().await?)
     }
 }
 

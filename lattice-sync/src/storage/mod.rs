@@ -6,13 +6,16 @@
 //! host's business.
 
 mod log;
+mod memory;
 
 use std::{error::Error, fmt, sync::Arc};
 
 use lattice_core::ReplicaId;
 pub use log::{Change, Fingerprint, Place, Record, Seal, Span, Tail};
+pub(crate) use memory::Memory;
 
-/// A place for documents, such as a file or a database. Give it to `RepoBuilder::storage`.
+/// A place for documents, such as a file or a database. Give it to
+/// [`RepoBuilder::storage`](crate::repo::RepoBuilder::storage).
 ///
 /// The host makes at most one call at a time for each document, and any number for different ones. The
 /// futures run on the host's own thread, so they must not block. A call that fails is made again.

@@ -1,38 +1,29 @@
-//! A node's state on disk, in one redb file. Needs the feature `store`.
+//! Documents on disk, in one redb file. Needs the feature `store`.
 
-pub(crate) mod database;
+mod database;
 mod disk;
-pub(crate) mod error;
-pub(crate) mod file;
+mod error;
 pub(crate) mod label;
 mod location;
-#[allow(dead_code)]
 pub(crate) mod node_file;
-pub(crate) mod record;
 mod records;
-#[allow(dead_code)]
 pub(crate) mod repo_file;
-#[cfg(feature = "jetstream")]
-mod shared;
-mod storage;
 mod worker;
 
 use std::{
+    collections::BTreeMap,
     fmt,
     path::{Path, PathBuf},
+    sync::{Mutex, PoisonError},
 };
 
 pub use error::{StoreError, StoreErrorKind};
-use file::File;
-use label::Label;
 use lattice_core::ReplicaId;
-#[cfg(feature = "jetstream")]
-pub(crate) use shared::{Feed, SharedStore, Sides, Take};
-pub(crate) use storage::{Extent, SavedCursors, Storage};
 
-use crate::{Config, engine::Resumption, replicated::Replicated};
-
-type Migration<T> = Box<dyn FnOnce(&mut File) -> Result<T, StoreErrorKind> + Send>;
+use crate::{
+    host::kind::{Migration, migration},
+    replicated::Replicated,
+};
 
 /// Where a node's id comes from.
 #[derive(Clone, Copy)]
@@ -41,16 +32,6 @@ pub(crate) enum IdSource {
     /// From the last clean stop, if there was one.
     Reused,
     Fixed(ReplicaId),
-}
-
-impl IdSource {
-    fn choose(self, file: &mut File) -> Result<ReplicaId, StoreErrorKind> {
-        let resting = file.take_resting_id()?;
-        Ok(match (self, resting) {
-            (Self::Fixed(id), _) | (Self::Reused, Some(id)) => id,
-            _ => ReplicaId::random(),
-        })
-    }
 }
 
 /// Where a node keeps its state, and how to read what earlier versions of the type left there.
@@ -69,10 +50,10 @@ impl IdSource {
 /// ```
 #[must_use]
 pub struct Store<T> {
-    path: PathBuf,
-    previous_id: Option<ReplicaId>,
-    /// Each with the version that it starts from. Of two from one version, the later counts.
-    migrations: Vec<(u32, Migration<T>)>,
+    pub(crate) path: PathBuf,
+    pub(crate) previous_id: Option<ReplicaId>,
+    /// By the version that each starts from.
+    pub(crate) migrations: BTreeMap<u32, Migration<T>>,
 }
 
 impl<T: Replicated> Store<T> {
@@ -83,7 +64,7 @@ impl<T: Replicated> Store<T> {
             // A path that cannot be resolved fails again at the start, which can say so.
             path: std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().into()),
             previous_id: None,
-            migrations: Vec::new(),
+            migrations: BTreeMap::new(),
         }
     }
 
@@ -114,13 +95,16 @@ impl<T: Replicated> Store<T> {
         from: u32,
         convert: impl FnOnce(Old) -> T + Send + 'static,
     ) -> Self {
-        self.migrations
-            .push((from, Box::new(|file| file.load().map(convert))));
+        let convert = Mutex::new(Some(convert));
+        let once = move |old| {
+            let convert = convert
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .take();
+            convert.expect("a node loads its file once")(old)
+        };
+        self.migrations.insert(from, migration(once));
         self
-    }
-
-    pub(crate) fn path(&self) -> &Path {
-        &self.path
     }
 
     /// For a store that is only to be read, where a start would make a new one.
@@ -128,86 +112,6 @@ impl<T: Replicated> Store<T> {
         let found = std::fs::metadata(&self.path).map(drop);
         found.map_err(|error| StoreError::new(&self.path, StoreErrorKind::Io(error)))
     }
-
-    pub(crate) fn has_migration_from(&self, version: u32) -> bool {
-        self.migration_from(version).is_some()
-    }
-
-    fn migration_from(&self, version: u32) -> Option<usize> {
-        self.migrations
-            .iter()
-            .rposition(|(from, _)| *from == version)
-    }
-
-    /// Opens the file and loads its state, which blocks.
-    pub(crate) fn open(
-        self,
-        config: &Config,
-        id_source: IdSource,
-    ) -> Result<Opened<T>, StoreErrorKind> {
-        let (mut file, state) = self.load(Label {
-            document: config.document.clone(),
-            version: config.type_version,
-            type_name: std::any::type_name::<T>().into(),
-            fixed_id: match id_source {
-                IdSource::Fixed(id) => Some(id),
-                IdSource::Fresh | IdSource::Reused => None,
-            },
-        })?;
-        let cursors = file.read_cursors()?;
-        Ok(Opened {
-            id: id_source.choose(&mut file)?,
-            storage: Box::new(file),
-            state,
-            cursors,
-        })
-    }
-
-    fn load(mut self, mut label: Label) -> Result<(File, T), StoreErrorKind> {
-        let mut file = File::open_or_create(&self.path, &label)?;
-        let found = file.label().clone();
-        if found.document != label.document {
-            return Err(StoreErrorKind::Document {
-                found: found.document,
-                expected: label.document,
-            });
-        }
-        if let (Some(found), Some(expected)) = (found.fixed_id, label.fixed_id)
-            && found != expected
-            && self.previous_id != Some(found)
-        {
-            return Err(StoreErrorKind::FixedId { found, expected });
-        }
-        if let (Some(id), None) = (found.fixed_id, label.fixed_id) {
-            tracing::warn!(%id, "the store was used with a fixed id, and this node takes a fresh one");
-        }
-        // A start under a fresh id leaves the store as good for its fixed one as it was.
-        label.fixed_id = label.fixed_id.or(found.fixed_id);
-        let state = if found.version == label.version {
-            file.load()?
-        } else {
-            let index = self
-                .migration_from(found.version)
-                .ok_or(StoreErrorKind::TypeVersion {
-                    found: found.version,
-                    expected: label.version,
-                })?;
-            let (_, migrate) = self.migrations.swap_remove(index);
-            migrate(&mut file)?
-        };
-        if (found.version, found.fixed_id) != (label.version, label.fixed_id) {
-            file.relabel(&record::encode(&state)?, label)?;
-        }
-        Ok((file, state))
-    }
-}
-
-/// A store that is ready for a node.
-pub(crate) struct Opened<T> {
-    pub(crate) storage: Box<dyn Storage>,
-    pub(crate) state: T,
-    pub(crate) id: ReplicaId,
-    pub(crate) cursors: Option<Resumption>,
 }
 
 impl<T: Replicated, P: AsRef<Path>> From<P> for Store<T> {

@@ -33,7 +33,7 @@ pub use websocket::{WebSocket, WebSocketError};
 #[cfg(feature = "websocket-server")]
 pub use websocket::{WebSocketEndpoint, WebSocketServer};
 
-pub use crate::node::{
+pub use crate::host::{
     credentials::Credentials,
     port::{Outbox, Port, Transport},
 };

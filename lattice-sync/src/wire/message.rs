@@ -30,6 +30,7 @@ const WIDEN: u8 = 18;
 
 const IS_STRANGER: u64 = 1;
 const HAS_PREVIOUS: u64 = 2;
+const CONFIRMS: u64 = 4;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Message {
@@ -89,6 +90,8 @@ pub(crate) struct Hello {
     pub(crate) max_group: usize,
     /// The sender has met nobody, so neither end has a cursor, and neither sends `Resume`.
     pub(crate) is_stranger: bool,
+    /// The sender is a single node with a store, and answers a `Confirm` as a repo does.
+    pub(crate) confirms: bool,
 }
 
 /// How much of the receiver's log the sender holds.
@@ -346,7 +349,8 @@ impl Summary {
 impl Hello {
     fn encode(&self, out: &mut Vec<u8>) {
         let flags = u64::from(self.is_stranger) * IS_STRANGER
-            + u64::from(self.previous.is_some()) * HAS_PREVIOUS;
+            + u64::from(self.previous.is_some()) * HAS_PREVIOUS
+            + u64::from(self.confirms) * CONFIRMS;
         let limits = [self.max_frame as u64, self.max_group as u64];
         put_tagged(out, HELLO, &[flags, self.position, limits[0], limits[1]]);
         let names = [self.writer.get(), self.incarnation];
@@ -359,6 +363,7 @@ impl Hello {
         let flags = input.number()?;
         let hello = Self {
             is_stranger: flags & IS_STRANGER != 0,
+            confirms: flags & CONFIRMS != 0,
             position: input.number()?,
             max_frame: input.size()?,
             max_group: input.size()?,

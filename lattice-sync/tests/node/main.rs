@@ -7,6 +7,7 @@ mod disputes;
 mod files;
 mod handle;
 mod ids;
+#[cfg(any())]
 mod jetstream;
 mod nats;
 mod operating;

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use lattice_core::prelude::*;
 use lattice_sync::{Repo, repo::Limits};
 
-use crate::support::{builder, client, notes, server, soon, synced, until, until_problem};
+use crate::support::{builder, client, notes, place, server, soon, synced, until, until_problem};
 
 async fn limited(limits: Limits) -> (Repo, Repo, SocketAddr) {
     let (server, address) = server(builder().limits(limits)).await;
@@ -85,7 +85,10 @@ async fn too_fast() {
 
 #[tokio::test]
 async fn documents_that_found_no_place_are_delivered_as_others_close() {
-    let (server, writer, _) = limited(Limits::default().documents(3)).await;
+    let (_folder, path) = place();
+    let (server, address) =
+        server(builder().store(path).limits(Limits::default().documents(3))).await;
+    let writer = client(builder(), address).await;
     for number in 0..40 {
         notes(&writer, &number.to_string())
             .await

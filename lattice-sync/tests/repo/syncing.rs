@@ -82,7 +82,8 @@ async fn offline_writes_are_delivered_after_a_restart_without_being_opened() {
     }
     offline.shutdown().await.unwrap();
 
-    let (server, address) = server(builder()).await;
+    let (_other, servers_path) = place();
+    let (server, address) = server(builder().store(servers_path)).await;
     let online = client(builder().store(&path).idle_bytes(0), address).await;
     until(async || online.stats().await.unwrap().undelivered_documents == 0).await;
     assert_eq!(server.list("").await.unwrap().len(), 300);
@@ -110,7 +111,8 @@ async fn unchanged_documents_cost_a_few_bytes_and_then_nothing() {
     const COUNT: usize = 300;
 
     let (_folder, path) = place();
-    let (server, address) = server(builder().idle_bytes(0)).await;
+    let (_other, servers_path) = place();
+    let (server, address) = server(builder().store(servers_path).idle_bytes(0)).await;
     let first = client(builder().store(&path), address).await;
     for node in open_all(&first, COUNT).await {
         node.insert("tea".into());

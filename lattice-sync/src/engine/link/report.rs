@@ -56,6 +56,14 @@ impl Link {
         (session.flow.their_hello().map(|hello| hello.writer)).or(session.writer)
     }
 
+    #[cfg(feature = "node")]
+    pub(in crate::engine) fn confirms(&self) -> bool {
+        let hello = self
+            .session()
+            .and_then(|session| session.flow.their_hello());
+        hello.is_some_and(|hello| hello.confirms)
+    }
+
     /// Whether this end has what the other had when they met.
     #[cfg(feature = "node")]
     pub(in crate::engine) fn has_their_past(&self) -> bool {

@@ -9,7 +9,7 @@ use lattice_core::ReplicaId;
 
 use super::{
     Config, PeerId, Strategy, Traffic,
-    context::{Context, Gate, Shared},
+    context::{Context, Shared},
     document::Document,
     link::Link,
     log::Log,
@@ -105,7 +105,7 @@ impl Replicator {
                 sketches: Default::default(),
                 intake: Default::default(),
                 last_joined: None,
-                gate: Gate::OPEN,
+                gate: Default::default(),
             },
             links: BTreeMap::new(),
             schedule: Schedule::default(),
@@ -164,10 +164,19 @@ impl Replicator {
         }
     }
 
-    /// Holds the frames that are handled from now on to `gate`.
     #[cfg(feature = "node")]
-    pub(crate) fn set_gate(&mut self, gate: Gate) {
-        self.shared.gate = gate;
+    pub(crate) fn gate(&mut self) -> &mut super::Gate {
+        &mut self.shared.gate
+    }
+
+    /// Lets the neighbours send again what had no room, if the state has shrunk since.
+    #[cfg(feature = "node")]
+    pub(crate) fn look_for_room(&mut self, document: &mut dyn Document) {
+        if self.shared.gate.has_more_room(document) {
+            Vec::from_iter(self.peers())
+                .into_iter()
+                .for_each(|peer| self.forgive(peer));
+        }
     }
 
     /// Lets `peer` send again what a gate has denied it.

@@ -48,7 +48,7 @@ impl Replicator {
         &mut self,
         document: &mut dyn Document,
         cursors: &Cursors,
-        later: &[Vec<u8>],
+        later: &[&[u8]],
     ) -> bool {
         let shared = &mut self.shared;
         let is_new = !self.is_logging && shared.log.head() == 0;
@@ -63,7 +63,7 @@ impl Replicator {
         }
         if !later.is_empty() {
             shared.log.advance(1);
-            let later = join_all(later.iter().map(Vec::as_slice), document).ok();
+            let later = join_all(later.iter().copied(), document).ok();
             shared.store(later, None, document);
         }
         for (incarnation, positions) in &cursors.neighbours {

@@ -82,6 +82,16 @@ impl Replicator {
         (self.links.get(&peer)).is_some_and(|record| record.link.is_in_transfer())
     }
 
+    /// Whether a message from `peer` has arrived in part.
+    pub(crate) fn is_receiving(&self, peer: PeerId) -> bool {
+        (self.links.get(&peer)).is_some_and(|record| record.link.incoming_bytes() > 0)
+    }
+
+    /// Whether `peer` has said that it confirms what its store has.
+    pub(crate) fn confirms(&self, peer: PeerId) -> bool {
+        (self.links.get(&peer)).is_some_and(|record| record.link.confirms())
+    }
+
     /// When a `poll_frame` would free memory. It is no deadline of the protocol's.
     pub(crate) fn tidy_at(&self) -> Option<std::time::Duration> {
         self.shared.sketches.expiry()

@@ -179,21 +179,30 @@ impl Flow {
             return Err(FrameError::GroupTooLarge { limit });
         }
         let staged = self.staged.take();
-        let mut value = context.document.decode(bytes).map_err(FrameError::Decode)?;
+        let gate = &mut context.shared.gate;
+        let (mut value, size) =
+            (gate.decode(bytes, context.document)).map_err(FrameError::Decode)?;
         let staged_bytes = staged.as_ref().map_or(0, |staged| staged.bytes);
-        let mut size = match context.admit(&value, bytes.len(), staged_bytes) {
+        let counted = gate.stage(&value, size, staged_bytes, context.document);
+        // Only then are these bytes the encoding of the group, which the log can keep as they are.
+        let is_whole = staged.is_none();
+        if let Some(staged) = staged {
+            value = context.document.join(staged.value, &value);
+        }
+        let admitted = counted.and_then(|counted| {
+            let size = counted.saturating_add(staged_bytes);
+            if message != Message::Part {
+                gate.admit(&value, size, context.document)?;
+            }
+            Ok(size)
+        });
+        let size = match admitted {
             Ok(size) => size,
             Err(denial) => {
                 self.go_one_way(message, &value, context);
                 return Err(denial);
             }
         };
-        // Only then are these bytes the encoding of the group, which the log can keep as they are.
-        let is_whole = staged.is_none();
-        if let Some(staged) = staged {
-            value = context.document.join(staged.value, &value);
-            size = size.saturating_add(staged.bytes);
-        }
         let mut position = None;
         match message {
             Message::Part => {
@@ -209,6 +218,7 @@ impl Flow {
                 value,
                 bytes: is_whole.then_some(bytes),
             };
+            let size = if is_whole { bytes.len() } else { size };
             self.apply(group, size, context);
         }
         self.hold(position);

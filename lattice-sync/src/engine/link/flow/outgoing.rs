@@ -45,6 +45,7 @@ impl Flow {
             max_frame: shared.config.max_frame_bytes,
             max_group: shared.config.max_group_bytes,
             is_stranger: !shared.has_met,
+            confirms: shared.config.confirms,
         };
         self.met_at = Some(hello.position);
         self.stage = match hello.is_stranger {

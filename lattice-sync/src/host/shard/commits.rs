@@ -1,0 +1,64 @@
+//! Which documents are committed together.
+//!
+//! One commit of each lane is on its way at a time, and what comes meanwhile joins the next.
+
+use std::collections::VecDeque;
+
+use super::event::Lane;
+use crate::host::Name;
+
+#[derive(Default)]
+pub(super) struct Commits {
+    /// Whether light encodings are on their way.
+    pub(super) is_encoding: bool,
+    lanes: [Queue; 2],
+    /// One less than the most documents in a commit of retries. A store may fail all for the sake of one, so
+    /// this halves with each failure, until that one fails alone.
+    retry_company: usize,
+}
+
+#[derive(Default)]
+struct Queue {
+    encoded: VecDeque<Name>,
+    is_busy: bool,
+}
+
+impl Commits {
+    /// Whether saves that began now would not just wait.
+    pub(super) fn has_room(&self) -> bool {
+        !self.is_encoding && !self.lanes[Lane::Sound as usize].is_busy
+    }
+
+    pub(super) fn add(&mut self, name: &Name, lane: Lane) {
+        self.lanes[lane as usize].encoded.push_back(name.clone());
+    }
+
+    pub(super) fn has_next(&self, lane: Lane) -> bool {
+        let queue = &self.lanes[lane as usize];
+        !queue.is_busy && !queue.encoded.is_empty() && !self.is_encoding
+    }
+
+    /// The documents of the next commit. If it is made, call [`begin`](Self::begin).
+    pub(super) fn next(&mut self, lane: Lane) -> Vec<Name> {
+        let encoded = &mut self.lanes[lane as usize].encoded;
+        let count = match lane {
+            Lane::Sound => encoded.len(),
+            Lane::Retry => encoded.len().min(self.retry_company + 1),
+        };
+        encoded.drain(..count).collect()
+    }
+
+    pub(super) fn begin(&mut self, lane: Lane) {
+        debug_assert!(!self.lanes[lane as usize].is_busy);
+        self.lanes[lane as usize].is_busy = true;
+    }
+
+    pub(super) fn end(&mut self, lane: Lane, count: usize, has_failed: bool) {
+        self.lanes[lane as usize].is_busy = false;
+        match (lane, has_failed) {
+            (_, true) => self.retry_company = count.saturating_sub(1) / 2,
+            (Lane::Retry, false) => self.retry_company = self.retry_company.max(2 * count),
+            (Lane::Sound, false) => {}
+        }
+    }
+}

@@ -69,6 +69,10 @@ impl fmt::Display for StoreError {
                 f,
                 "is damaged or is not a store ({reason}); move it away to start empty and catch up from neighbours, under a new id if it is fixed"
             ),
+            StoreErrorKind::Damaged { document } => write!(
+                f,
+                "is damaged in the document `{document}`; `Repo::delete` that to catch up from peers, and the other documents are kept"
+            ),
             StoreErrorKind::Format(format) => write!(
                 f,
                 "has format {format}, which only a later release can read"
@@ -198,6 +202,12 @@ pub enum StoreErrorKind {
     Broker {
         /// Why.
         reason: String,
+    },
+    /// One document of a repo's file does not match its checksums. The others can be used.
+    #[non_exhaustive]
+    Damaged {
+        /// Its name.
+        document: String,
     },
 }
 

@@ -15,6 +15,9 @@ use super::{
 };
 use crate::store::database::guarded;
 
+/// Damage on the border between two entries takes both. More than that is a lost page.
+const MAX_LOST_HEADERS: u64 = 2;
+
 /// A document, as far as it has been copied.
 struct Progress {
     header: Header,
@@ -65,7 +68,9 @@ pub(super) fn copy(old_file: &ReadTransaction, new_file: &WriteTransaction) -> R
     }
     let lacks_headers = (documents.len() as u64) < tally.documents;
     // An old page in the place of a newer one has sound headers, but not these.
-    if !lacks_headers && sum != tally.headers {
+    if (!lacks_headers && sum != tally.headers)
+        || documents.len() as u64 + MAX_LOST_HEADERS < tally.documents
+    {
         return Err(mismatch("its headers"));
     }
 

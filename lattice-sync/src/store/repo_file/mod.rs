@@ -100,11 +100,8 @@ struct OpenFile {
 }
 
 fn damaged(name: &str) -> Kind {
-    Kind::Corrupt {
-        reason: format!(
-            "the document `{name}` does not match its checksum; delete that one, and the others are kept"
-        ),
-    }
+    let document = name.into();
+    Kind::Damaged { document }
 }
 
 impl OpenFile {

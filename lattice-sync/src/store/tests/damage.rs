@@ -170,6 +170,23 @@ async fn damage_while_running_is_never_made_to_look_sound_and_a_snapshot_mends_i
     }
 }
 
+#[tokio::test]
+async fn a_file_that_has_lost_part_of_a_page_is_refused_and_untouched() {
+    let (_folder, path) = place();
+    filled(&path).await.0.close(true).await;
+    let whole = fs::read(&path).unwrap();
+    for entry in [&header_of(&path, VICTIM), &contents(VICTIM)[0]] {
+        // The number of entries in a leaf.
+        let at = positions(&whole, entry)[0] / 4096 * 4096 + 2;
+        let mut damaged = whole.clone();
+        damaged[at] /= 2;
+        fs::write(&path, &damaged).unwrap();
+        let error = try_repo(&path, false).await.err().unwrap().to_string();
+        assert!(error.contains("is damaged or is not a store"), "{error}");
+        assert!(fs::read(&path).unwrap() == damaged);
+    }
+}
+
 /// Also in a file that a crash has left open.
 #[tokio::test]
 async fn any_changed_bit_is_harmless_or_reported_and_a_refused_file_is_untouched() {

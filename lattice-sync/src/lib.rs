@@ -8,7 +8,7 @@ mod engine;
 mod error;
 #[cfg(feature = "node")]
 mod host;
-#[cfg(any())]
+#[cfg(feature = "jetstream")]
 pub mod jetstream;
 #[cfg(feature = "node")]
 pub mod node;

@@ -9,7 +9,7 @@ const IS_SNAPSHOT: u8 = 2;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Author {
     pub(super) type_version: u32,
-    /// Random at each start, so that a node knows the entries that it need not read.
+    /// Random at each start, so that no other host's entry has the same bytes.
     pub(super) run: u64,
 }
 
@@ -83,13 +83,6 @@ impl<'a> Entry<'a> {
         match self.body {
             Content::Inline(_) => None,
             Content::Blob { id, .. } => Some(id),
-        }
-    }
-
-    pub(super) fn record_bytes(&self) -> u64 {
-        match self.body {
-            Content::Inline(record) => record.len() as u64,
-            Content::Blob { len, .. } => len,
         }
     }
 }

@@ -4,15 +4,19 @@
 //! to it and follows it, with no lock and no leader. `docs/store-format.md` gives the format.
 
 mod broker;
+mod connection;
 mod entry;
-mod log;
-mod node;
-mod progress;
+mod fault;
+mod names;
+mod purge;
 mod reader;
-mod repo;
-mod runtime;
+mod scout;
+mod setup;
+mod storage;
 mod subjects;
 mod writer;
+
+use storage::StreamStorage;
 
 use crate::{
     node::{Builder, Replicated},
@@ -76,13 +80,14 @@ impl<T: Replicated> Builder<T> {
     /// Keeps the state in a [`JetStream`], instead of a file. The node then starts only once it has
     /// read the document from the brokers. Needs the feature `jetstream`.
     pub fn jetstream(self, jetstream: JetStream) -> Self {
-        self.shared_store(Box::new(jetstream))
+        let name = storage::name(&jetstream.stream, Some(&self.document));
+        self.shared_storage(name, StreamStorage::new(jetstream))
     }
 }
 
 impl RepoBuilder {
     /// Keeps the documents in a [`JetStream`], instead of a file. Needs the feature `jetstream`.
     pub fn jetstream(self, jetstream: JetStream) -> Self {
-        self.library(repo::opening(jetstream))
+        self.storage(StreamStorage::new(jetstream))
     }
 }

@@ -1,170 +1,161 @@
-//! Follows a document's log, while other nodes purge it from the front.
-
-use std::{
-    collections::BTreeMap,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+//! Reads a document's log, while other hosts purge it from the front.
 
 use async_nats::jetstream::message::StreamMessage;
+use tokio::time::{Instant, sleep};
 
 use super::{
+    broker::{Broker, LONGEST_LAG, place},
+    connection::RETRY,
     entry::{Content, Entry},
-    log::DocumentLog,
-    progress::{Mark, Position},
+    fault::{Fault, Result},
+    subjects::Subjects,
 };
-use crate::store::StoreErrorKind as Kind;
+use crate::storage::{Place, Record, Span, Tail};
 
-/// A reader that is far behind shows its progress after this many entries.
-const BATCH: usize = 256;
-/// A blob that has been missing for this long is not merely late at a new leader.
-const BLOB_PATIENCE: Duration = Duration::from_secs(30);
-const BLOB_RETRY: Duration = Duration::from_secs(1);
+/// After this many entries a reader fixes where it will stop, since writers together can outrun it.
+const LONG_READ: usize = 64;
 
-pub(super) struct LogReader {
-    log: Arc<DocumentLog>,
-    /// The entries whose blobs could not be read, and since when.
-    stuck: BTreeMap<u64, Instant>,
+/// One document's log, for the length of a call.
+pub(super) struct Log<'a> {
+    pub(super) broker: &'a Broker,
+    pub(super) subjects: Subjects,
 }
 
-pub(super) struct VersionedRecord {
-    pub(super) type_version: u32,
+/// An entry that the stream has acknowledged to this host.
+pub(super) struct Written {
+    pub(super) sequence: u64,
     pub(super) bytes: Vec<u8>,
 }
 
-/// What others have appended. Nothing that these records build on is missing.
+/// Entries as they came. A purge may have taken some from between them.
 #[derive(Default)]
-pub(super) struct Fetched {
-    /// By sequence number.
-    pub(super) records: BTreeMap<u64, VersionedRecord>,
-    pub(super) position: Position,
-    pub(super) has_more: bool,
-    blobs: BTreeMap<u64, u64>,
-    /// The last entry that was passed over for want of its blob, unless a snapshot has covered it.
+struct Scan {
+    records: Vec<Record>,
+    /// The last entry whose blob is missing, unless a snapshot has replaced it.
     unread: Option<u64>,
-    /// The most that a snapshot which was read whole covers.
-    covered: u64,
-    has_lost_entries: bool,
+    /// Where the [`Written`] entry was found.
+    own: Option<Place>,
 }
 
-impl LogReader {
-    pub(super) fn new(log: Arc<DocumentLog>) -> Self {
-        Self {
-            log,
-            stuck: BTreeMap::new(),
-        }
+impl<'a> Log<'a> {
+    pub(super) fn new(broker: &'a Broker, document: &str) -> Self {
+        let subjects = Subjects::of_document(&broker.name, document);
+        Self { broker, subjects }
     }
 
-    /// Reads what follows the last batch that was [confirmed](Self::confirm).
-    pub(super) async fn read(&mut self) -> Result<Fetched, Kind> {
+    pub(super) async fn first_from(&self, sequence: u64) -> Result<Option<StreamMessage>> {
+        self.broker.first_from(&self.subjects.log(), sequence).await
+    }
+
+    pub(super) async fn place_from(&self, sequence: u64) -> Result<Option<Place>> {
+        Ok(self.first_from(sequence).await?.as_ref().map(place))
+    }
+
+    pub(super) async fn stands(&self, Span { first, last }: Span) -> Result<bool> {
+        let has = async |end: Place| Ok(self.place_from(end.number).await? == Some(end));
+        if first == last {
+            return has(first).await;
+        }
+        tokio::try_join!(has(first), has(last)).map(|(first, last)| first && last)
+    }
+
+    /// What follows `held`, or else everything.
+    ///
+    /// Given a `written` entry, this stops there, and gives its place if it is in the log. Only a whole
+    /// tail has its record.
+    pub(super) async fn read(
+        &self,
+        mut held: Option<Span>,
+        written: Option<&Written>,
+    ) -> Result<(Tail, Option<Place>)> {
+        let mut is_whole = false;
+        let mut stuck_since = None;
         loop {
-            let batch = self.try_read().await?;
-            if batch.unread.is_none() {
-                self.stuck.clear();
-                return Ok(batch);
+            let connections = self.broker.connections();
+            let after = held.map_or(0, |held| held.last.number);
+            let mut scan = self.scan(after, written.filter(|_| !is_whole)).await?;
+            // A purge takes the front of the log. So an entry that is there after the reading shows that
+            // nothing behind it was missed.
+            if let Some(span) = held {
+                if !self.stands(span).await? {
+                    tracing::debug!(?span, "the log has lost an end, and is read again whole");
+                    (held, is_whole) = (None, true);
+                    continue;
+                }
+            } else if !scan.records.is_empty() && !scan.start_at(self.place_from(0).await?) {
+                // What was written has gone with the rest, or will be found among it.
+                is_whole |= written.is_some();
+                continue;
             }
-            tokio::time::sleep(BLOB_RETRY).await;
-        }
-    }
-
-    /// Says that the state holds the batch, so that its snapshots cover that.
-    pub(super) fn confirm(&self, mut batch: Fetched) {
-        let mut known = self.log.progress.lock();
-        if batch.has_lost_entries {
-            known.has_lost_entries = true;
-            known.blobs.clear();
-        }
-        known.position = batch.position;
-        known.blobs.append(&mut batch.blobs);
-        self.log.progress.advanced.notify_all();
-    }
-
-    async fn try_read(&mut self) -> Result<Fetched, Kind> {
-        let position = self.log.progress.lock().position.clone();
-        let Some(mark) = position.read else {
-            return self.read_on(position, usize::MAX).await;
-        };
-        let batch = self.read_on(position, BATCH).await?;
-        // A purge takes the front of the log, so while the mark is there, nothing has been missed.
-        if self
-            .log
-            .at(mark.sequence)
-            .await?
-            .is_some_and(|found| found.time == mark.time)
-        {
-            return Ok(batch);
-        }
-        let mut whole = self.read_on(Position::default(), usize::MAX).await?;
-        whole.has_lost_entries = whole.covered < mark.sequence;
-        Ok(whole)
-    }
-
-    /// Reads to the end, or until `limit` entries have been read.
-    async fn read_on(&mut self, position: Position, limit: usize) -> Result<Fetched, Kind> {
-        let mut batch = Fetched {
-            position,
-            ..Fetched::default()
-        };
-        let mut count = 0;
-        while let Some(message) = self.log.first_from(batch.position.sequence() + 1).await? {
-            self.read_entry(&message, &mut batch).await?;
-            count += 1;
-            // Whatever covers a purged blob lies ahead.
-            if count >= limit && batch.unread.is_none() {
-                batch.has_more = true;
-                break;
+            // A broker that restarts may have gone back under the reading.
+            if connections != self.broker.connections() {
+                continue;
             }
-        }
-        Ok(batch)
-    }
-
-    async fn read_entry(
-        &mut self,
-        message: &StreamMessage,
-        batch: &mut Fetched,
-    ) -> Result<(), Kind> {
-        let sequence = message.sequence;
-        let entry = Entry::parse(&message.payload)?;
-        let bytes = match entry.body {
-            _ if entry.author.run == self.log.run => Some(Vec::new()),
-            Content::Inline(record) => Some(record.to_vec()),
-            Content::Blob { id, len } => self.read_blob(id, len).await?,
-        };
-        if let Some(bytes) = bytes {
-            if let Some(covered) = entry.covered {
-                batch.covered = batch.covered.max(covered);
-                batch.unread = batch.unread.filter(|unread| *unread > covered);
-                batch.records.retain(|earlier, _| *earlier > covered);
-            }
-            if !bytes.is_empty() {
-                let type_version = entry.author.type_version;
-                batch.records.insert(
+            if let Some(sequence) = scan.unread {
+                if stuck_since.get_or_insert_with(Instant::now).elapsed() < LONGEST_LAG {
+                    sleep(RETRY).await;
+                    continue;
+                }
+                // It came after a deletion or a sweep of its parts. Nobody was told that it is safe.
+                tracing::warn!(
                     sequence,
-                    VersionedRecord {
-                        type_version,
-                        bytes,
-                    },
+                    "a record's parts are not in the stream, and it is passed over"
                 );
             }
-        } else if !self.has_given_up_on(sequence) {
-            batch.unread = Some(sequence);
+            let own = scan.own;
+            return Ok((scan.into_tail(held, is_whole), own));
         }
-        let time = message.time;
-        batch.position.pass(Mark { sequence, time }, &entry);
-        batch.blobs.extend(entry.blob().map(|id| (sequence, id)));
-        Ok(())
+    }
+
+    async fn scan(&self, mut after: u64, written: Option<&Written>) -> Result<Scan> {
+        let mut scan = Scan::default();
+        let mut end = written.map(|written| written.sequence);
+        // Whatever has replaced a missing blob lies ahead.
+        while (end.is_none_or(|end| after < end) || scan.unread.is_some())
+            && let Some(message) = self.first_from(after.saturating_add(1)).await?
+        {
+            if message.sequence <= after {
+                return Err(Fault::other("the stream gives its messages out of order"));
+            }
+            after = message.sequence;
+            let entry = Entry::parse(&message.payload).map_err(Fault::Other)?;
+            let is_own = written.is_some_and(|written| {
+                written.sequence == after && written.bytes == message.payload
+            });
+            let bytes = match entry.body {
+                Content::Inline(record) => Some(record.to_vec()),
+                Content::Blob { id, len } => self.read_blob(id, len).await?,
+            };
+            scan.unread = match bytes {
+                Some(_) => scan.unread.filter(|unread| Some(*unread) > entry.covered),
+                None => Some(after),
+            };
+            // Its parts count too: a deletion takes those that it finds, and their acks may be false.
+            if is_own && bytes.is_some() {
+                scan.own = Some(place(&message));
+            }
+            scan.records.push(Record {
+                place: place(&message),
+                type_version: entry.author.type_version,
+                bytes: bytes.unwrap_or_default(),
+            });
+            if end.is_none() && scan.records.len() == LONG_READ {
+                end = (self.broker.last(&self.subjects.log()).await?).map(|last| last.number);
+            }
+        }
+        Ok(scan)
     }
 
     /// `None` if a part is missing.
-    async fn read_blob(&self, id: u64, len: u64) -> Result<Option<Vec<u8>>, Kind> {
-        let subject = self.log.subjects.blob(id);
+    async fn read_blob(&self, id: u64, len: u64) -> Result<Option<Vec<u8>>> {
+        let subject = self.subjects.blob(id);
         let mut record = Vec::new();
         let mut from = 0;
         while (record.len() as u64) < len {
-            let Some(message) = self.log.broker.first_from(&subject, from).await? else {
+            let Some(message) = self.broker.first_from(&subject, from).await? else {
                 return Ok(None);
             };
-            from = message.sequence + 1;
+            from = message.sequence.saturating_add(1);
             // A part whose ack was lost is there twice.
             if let Some((offset, part)) = message.payload.split_first_chunk()
                 && u64::from_le_bytes(*offset) == record.len() as u64
@@ -174,17 +165,34 @@ impl LogReader {
         }
         Ok(Some(record))
     }
+}
 
-    /// An entry can reach the stream so late that its blob has been swept. Nobody was told it is safe.
-    fn has_given_up_on(&mut self, sequence: u64) -> bool {
-        let since = self.stuck.entry(sequence).or_insert_with(Instant::now);
-        let has_given_up = since.elapsed() > BLOB_PATIENCE;
-        if has_given_up {
-            tracing::warn!(
-                sequence,
-                "a record's parts are not in the stream, and it is passed over"
-            );
+impl Scan {
+    /// Drops what lies before the log's `front`. Returns whether that is among the records.
+    fn start_at(&mut self, front: Option<Place>) -> bool {
+        let is_front = |record: &Record| Some(record.place) == front;
+        let Some(at) = self.records.iter().position(is_front) else {
+            return false;
+        };
+        self.records.drain(..at);
+        let is_left = |number| number >= self.records[0].place.number;
+        self.unread = self.unread.filter(|unread| is_left(*unread));
+        self.own = self.own.filter(|own| is_left(own.number));
+        true
+    }
+
+    fn into_tail(mut self, held: Option<Span>, is_whole: bool) -> Tail {
+        let ends = self.records.first().zip(self.records.last());
+        let span = ends.map(|(first, last)| Span {
+            first: held.map_or(first.place, |held| held.first),
+            last: last.place,
+        });
+        self.records.retain(|record| Some(record.place) != self.own);
+        Tail {
+            records: self.records,
+            is_whole,
+            span: span.or(held),
+            ..Tail::default()
         }
-        has_given_up
     }
 }

@@ -7,7 +7,6 @@ mod disputes;
 mod files;
 mod handle;
 mod ids;
-#[cfg(any())]
 mod jetstream;
 mod nats;
 mod operating;

@@ -8,7 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use async_nats::{Client, ClientError, ConnectOptions, Event, Server, ServerAddr};
+use async_nats::{Client, ClientError, ConnectError, ConnectOptions, Event, Server, ServerAddr};
 use tokio::sync::mpsc;
 
 use super::{Nats, members::Role};
@@ -47,11 +47,24 @@ pub(crate) fn subject_token(document: &str) -> String {
     format!("x{digits}")
 }
 
-/// Returns at once, whether or not the broker is there. Each new connection is an item of the channel.
-pub(crate) async fn connect(
+/// Checked settings, which make any number of clients.
+pub(crate) struct Connector {
+    options: ConnectOptions,
+    servers: Vec<ServerAddr>,
+}
+
+impl Connector {
+    /// Returns at once, whether or not the broker is there.
+    pub(crate) async fn connect(&self) -> Result<Client, ConnectError> {
+        self.options.clone().connect(self.servers.clone()).await
+    }
+}
+
+/// Each new connection is an item of the channel.
+pub(crate) fn connector(
     mut nats: Nats,
     observer: &impl Observer,
-) -> Result<(Client, mpsc::Receiver<()>), Box<dyn Error + Send + Sync>> {
+) -> Result<(Connector, mpsc::Receiver<()>), Box<dyn Error + Send + Sync>> {
     let servers = nats.login.take_from_urls(&nats.urls)?;
     let login = nats.login.checked()?;
     let reporter = |address| {
@@ -79,7 +92,7 @@ pub(crate) async fn connect(
     let report = reporter(BROKER);
     let failures = Failures::default();
     let pace = Redialling::new(observer.clone());
-    let client = with_tls(options, nats.tls, reporter(FILES))?
+    let options = with_tls(options, nats.tls, reporter(FILES))?
         .retry_on_initial_connect()
         .max_reconnects(None)
         .reconnect_delay_callback(move |attempt| pace.delay(attempt))
@@ -99,10 +112,8 @@ pub(crate) async fn connect(
                 }
                 ready(())
             }
-        })
-        .connect(servers)
-        .await?;
-    Ok((client, connections))
+        });
+    Ok((Connector { options, servers }, connections))
 }
 
 fn with_tls(

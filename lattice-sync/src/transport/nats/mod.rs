@@ -23,8 +23,8 @@ impl Transport for Nats {
             (_, role) => role,
         };
         self.role = role;
-        let (client, connections) = client::connect(self, &port).await?;
-        let fleet = Fleet::join(client, port.clone(), role).await?;
+        let (connector, connections) = client::connector(self, &port)?;
+        let fleet = Fleet::join(connector.connect().await?, port.clone(), role).await?;
         port.spawn_to_end(fleet.run(connections));
         Ok(())
     }

@@ -2,12 +2,13 @@
 
 use std::sync::{
     Arc,
-    atomic::{AtomicBool, Ordering::SeqCst},
+    atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
 };
 
 use lattice_core::prelude::*;
+use serde_json::json;
 
-use super::{Notes, SETTINGS, forger::Forger, on, start, text};
+use super::{Notes, SETTINGS, forger::Forger, on, operator, repo, start, stored, text};
 use crate::{
     nats::broker::Broker,
     support::{builder, until},
@@ -39,4 +40,91 @@ async fn an_ack_of_a_snapshot_that_was_never_stored_purges_nothing() {
         until(async || node.engine().compact().await.is_ok()).await;
         assert_eq!(start::<Notes>(&broker).await.state(), node.state());
     }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_false_ack_of_a_small_write_or_of_a_part_confirms_nothing() {
+    for (words, len) in [(".log", 10), (".blob.", 20_000)] {
+        let broker = Broker::start(SETTINGS).await;
+        let is_lying = Arc::new(AtomicBool::new(false));
+        let lies = Arc::clone(&is_lying);
+        let forger = Forger::to(broker.address, move |subject, _| {
+            (subject.contains(words) && lies.swap(false, SeqCst))
+                .then(|| r#"{"stream":"LATTICE","seq":1}"#.into())
+        });
+        let forger = forger.await;
+        let node = on(builder::<Notes>(), &forger.url).start().await.unwrap();
+        is_lying.store(true, SeqCst);
+        node.insert(text(1, len));
+        until(async || node.flush().await.is_ok()).await;
+        assert_eq!(start::<Notes>(&broker).await.state(), node.state());
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_lagging_leader_hides_nothing_from_a_start() {
+    let broker = Broker::start(SETTINGS).await;
+    let first = start::<GCounter>(&broker).await;
+    first.inc();
+    first.engine().shutdown().await.unwrap();
+    let reads = AtomicUsize::new(0);
+    let forger = Forger::to(broker.address, move |subject, _| {
+        (subject.contains(".MSG.GET.") && reads.fetch_add(1, SeqCst) < 3)
+            .then(|| r#"{"error":{"code":404,"err_code":10037}}"#.into())
+    });
+    let forger = forger.await;
+    let second = on(builder::<GCounter>(), &forger.url).start().await;
+    assert_eq!(second.unwrap().state().value(), 1);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_stream_that_acks_before_it_writes_is_refused() {
+    let broker = Broker::start(SETTINGS).await;
+    start::<GCounter>(&broker).await;
+    let operator = operator(&broker.url()).await;
+    let info = operator.request("STREAM.INFO.LATTICE", &json!({})).await;
+    let mut info: serde_json::Value = info.unwrap();
+    // Only NATS 2.12 and later have the setting.
+    info["config"]["persist_mode"] = "async".into();
+    let forger = Forger::to(broker.address, move |subject, _| {
+        subject.contains(".INFO.").then(|| info.to_string())
+    });
+    let forger = forger.await;
+    let refused = on(builder::<GCounter>(), &forger.url).start().await;
+    assert!(refused.unwrap_err().to_string().contains("persist_mode"));
+}
+
+/// As when the broker that keeps the stream is not the one that the repo talks to.
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_number_that_has_a_new_time_shows_that_the_stream_went_back() {
+    let broker = Broker::start(SETTINGS).await;
+    let looks = Arc::new(AtomicUsize::new(0));
+    let count = Arc::clone(&looks);
+    let forger = Forger::to(broker.address, move |subject, body| {
+        count.fetch_add(subject.contains(".INFO.").into(), SeqCst);
+        let query: serde_json::Value = serde_json::from_slice(body).ok()?;
+        let message = json!({ "subject": "any", "seq": 2, "time": "2020-01-01T00:00:00Z" });
+        (query["next_by_subj"] == "lattice.store.LATTICE.>" && query["seq"] == 2)
+            .then(|| json!({ "message": message }).to_string())
+    });
+    let forger = forger.await;
+    let idle = repo::start(repo::builder(), &forger.url).await;
+    let node = repo::notes(&idle, "a").await;
+    for note in ["kept", "lost"] {
+        node.insert(note.into());
+        node.flush().await.unwrap();
+    }
+    let before = looks.load(SeqCst);
+    until(async || looks.load(SeqCst) > before + 1).await;
+
+    let other = repo::start(repo::builder(), &broker.url()).await;
+    let stream = operator(&broker.url()).await.get_stream("LATTICE").await;
+    stream.unwrap().delete_message(2).await.unwrap();
+    repo::notes(&other, "b").await.insert("past the end".into());
+    until(async || stored(&broker).await.0 == 3).await;
+    assert_eq!(repo::notes(&other, "a").await.state(), node.state());
 }

@@ -3,9 +3,11 @@
 mod cluster;
 mod faults;
 mod forger;
+mod formats;
+mod losses;
 mod repo;
 
-use std::time::Duration;
+use std::{net::TcpListener, time::Duration};
 
 use async_nats::jetstream::{
     self, Context,
@@ -47,6 +49,20 @@ async fn stored(broker: &Broker) -> (u64, u64) {
     let stream = operator(&broker.url()).await.get_stream("LATTICE").await;
     let state = stream.unwrap().cached_info().state.clone();
     (state.messages, state.bytes)
+}
+
+/// Sets the stream's size limit, or lifts it for -1.
+async fn limit(broker: &Broker, max_bytes: i64) {
+    let operator = operator(&broker.url()).await;
+    let stream = operator.get_stream("LATTICE").await.unwrap();
+    let config = stream.cached_info().config.clone();
+    operator
+        .update_stream(Config {
+            max_bytes,
+            ..config
+        })
+        .await
+        .unwrap();
 }
 
 fn text(seed: u64, len: usize) -> String {
@@ -254,6 +270,28 @@ async fn a_broker_or_a_stream_that_could_lose_writes_is_refused() {
         let error = refusal(&broker, name).await;
         assert!(error.contains(words), "{error}");
     }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_single_leaf_with_a_name_is_no_cluster() {
+    let port = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    let _hub = Broker::start(&format!("leafnodes {{ listen: \"{port}\" }}")).await;
+    let remote = format!("leafnodes {{ remotes: [{{ url: \"nats://{port}\" }}] }}");
+    let leaf = Broker::start(&format!("{SETTINGS}\nserver_name: shop\n{remote}")).await;
+    let node = start::<GCounter>(&leaf).await;
+    node.inc();
+    node.flush().await.unwrap();
+
+    // A number that was asked for is never lowered.
+    let store = JetStream::new(Nats::new(leaf.url()))
+        .stream("B")
+        .replicas(3);
+    let refused = builder::<GCounter>().jetstream(store).start().await;
+    assert!(refused.unwrap_err().to_string().contains("replicas"));
 }
 
 #[tokio::test]

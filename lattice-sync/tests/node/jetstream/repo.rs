@@ -1,5 +1,10 @@
 //! Repos that share a stream.
 
+use std::{
+    env,
+    time::{Duration, Instant},
+};
+
 use lattice_core::prelude::*;
 use lattice_sync::{
     Node, Repo,
@@ -7,23 +12,27 @@ use lattice_sync::{
     repo::{Kind, RepoBuilder},
     transport::{Nats, Tcp},
 };
-
-use super::{Notes, SETTINGS, operator, stored, text};
-use crate::{
-    nats::broker::Broker,
-    support::{soon, until},
+use tokio::{
+    task::JoinSet,
+    time::{sleep, timeout},
 };
 
-fn builder() -> RepoBuilder {
+use super::{Notes, SETTINGS, limit, operator, stored, text};
+use crate::{
+    nats::broker::Broker,
+    support::{place, soon, until},
+};
+
+pub(super) fn builder() -> RepoBuilder {
     Repo::builder().kind::<Notes>("notes/")
 }
 
-async fn start(builder: RepoBuilder, url: &str) -> Repo {
+pub(super) async fn start(builder: RepoBuilder, url: &str) -> Repo {
     let store = JetStream::new(Nats::new(url));
     builder.serve_only().jetstream(store).start().await.unwrap()
 }
 
-async fn notes(repo: &Repo, name: &str) -> Node<Notes> {
+pub(super) async fn notes(repo: &Repo, name: &str) -> Node<Notes> {
     repo.open(format!("notes/{name}")).await.unwrap()
 }
 
@@ -168,4 +177,144 @@ async fn a_rolling_upgrade_loses_no_write_of_either_version() {
         [1, 2, 3].map(|key| prices.get(&key).copied()),
         [100, 200, 300].map(Some)
     );
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_write_after_anothers_deletion_outlives_a_client_with_the_old_copy() {
+    let broker = Broker::start(SETTINGS).await;
+    let tcp = Tcp::loopback().listen("127.0.0.1:0").unwrap();
+    let address = tcp.local_addrs()[0];
+    let a = start(builder().idle_bytes(0).transport(tcp), &broker.url()).await;
+    let b = start(builder(), &broker.url()).await;
+    let (_folder, path) = place();
+    let connect = async || {
+        let tcp = Tcp::loopback().dial(address).unwrap();
+        let client = builder().store(&path).transport(tcp).start().await.unwrap();
+        let copy = notes(&client, "a").await;
+        soon(copy.engine().synced()).await.unwrap();
+        (client, copy)
+    };
+    let node = notes(&a, "a").await;
+    node.insert("removed".into());
+    node.remove(&"removed".to_owned());
+    node.flush().await.unwrap();
+    let (client, copy) = connect().await;
+    until(async || copy.state() == node.state()).await;
+    client.shutdown().await.unwrap();
+    drop(node);
+    until(async || a.stats().await.unwrap().loaded_documents == 0).await;
+
+    b.delete("notes/a").await.unwrap();
+    let node = notes(&a, "a").await;
+    assert!(node.state().is_bottom());
+    node.insert("stays".into());
+    node.flush().await.unwrap();
+    let (_client, copy) = connect().await;
+    for reader in [copy, notes(&b, "a").await] {
+        until(async || reader.state() == node.state()).await;
+        assert_eq!(reader.state().len(), 1);
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_clients_write_is_delivered_once_the_stream_has_it() {
+    let broker = Broker::start(SETTINGS).await;
+    let tcp = Tcp::loopback().listen("127.0.0.1:0").unwrap();
+    let client = builder().transport(Tcp::loopback().dial(tcp.local_addrs()[0]).unwrap());
+    let _server = start(builder().transport(tcp), &broker.url()).await;
+    let client = client.start().await.unwrap();
+    let node = notes(&client, "a").await;
+    limit(&broker, 10).await;
+    node.insert("waits".into());
+    soon(node.engine().replicated()).await.unwrap();
+    let early = timeout(Duration::from_millis(500), node.engine().delivered());
+    early.await.unwrap_err();
+
+    limit(&broker, -1).await;
+    soon(node.engine().delivered()).await.unwrap();
+    assert_eq!(stored(&broker).await.0, 1);
+}
+
+#[tokio::test]
+#[ignore = "needs nats-server"]
+async fn a_repo_on_a_stream_has_no_lasting_id() {
+    let broker = Broker::start(SETTINGS).await;
+    let store = JetStream::new(Nats::new(broker.url()));
+    let refused = builder().reuse_id().jetstream(store).start().await;
+    assert!(refused.unwrap_err().to_string().contains("reuse_id"));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs nats-server"]
+async fn many_servers_that_write_and_compact_one_document_see_no_failure() {
+    let broker = Broker::start(SETTINGS).await;
+    let mut writers = JoinSet::new();
+    for server in 0..6 {
+        let repo = start(builder(), &broker.url()).await;
+        writers.spawn(async move {
+            let node = notes(&repo, "a").await;
+            for round in 0..15 {
+                let passing = text(server * 100 + round, 9000);
+                node.insert(passing.clone());
+                node.flush().await.unwrap();
+                node.remove(&passing);
+                node.insert(format!("{server} {round}"));
+                node.flush().await.unwrap();
+            }
+            repo.shutdown().await.unwrap();
+        });
+    }
+    soon(writers.join_all()).await;
+    let newcomer = start(builder(), &broker.url()).await;
+    assert_eq!(notes(&newcomer, "a").await.state().len(), 90);
+}
+
+/// Brokers give 100,000 subjects to a page. `LATTICE_TEST_DOCUMENTS` sets another number.
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs nats-server"]
+async fn a_list_of_very_many_documents_is_whole_and_holds_up_no_commit() {
+    let count = env::var("LATTICE_TEST_DOCUMENTS").map_or(101_000, |it| it.parse().unwrap());
+    let broker = Broker::start(SETTINGS).await;
+    start(builder(), &broker.url())
+        .await
+        .shutdown()
+        .await
+        .unwrap();
+    let client = async_nats::connect(broker.url()).await.unwrap();
+    for number in 0..count {
+        let name = format!("notes/many/{number}");
+        let token = String::from_iter(name.bytes().map(|byte| format!("{byte:02x}")));
+        let subject = format!("lattice.store.LATTICE.x{token}.log");
+        let empty_entry = [&[1][..], &[0; 13]].concat().into();
+        // A broker drops what it is given too fast.
+        match number % 2000 == 0 || number == count - 1 {
+            true => drop(client.request(subject, empty_entry).await.unwrap()),
+            false => client.publish(subject, empty_entry).await.unwrap(),
+        }
+    }
+    let repo = start(builder(), &broker.url()).await;
+    let node = notes(&repo, "other").await;
+    let started = Instant::now();
+    let (mut flushes, mut longest) = (0, Duration::ZERO);
+    let write = async {
+        loop {
+            let started = Instant::now();
+            node.insert("again".into());
+            node.flush().await.unwrap();
+            (flushes, longest) = (flushes + 1, longest.max(started.elapsed()));
+            sleep(Duration::from_millis(20)).await;
+        }
+    };
+    let names = tokio::select! {
+        names = repo.list("notes/many/") => names.unwrap(),
+        never = write => never,
+    };
+    println!(
+        "{:?}, with {flushes} flushes of up to {longest:?}",
+        started.elapsed()
+    );
+    assert_eq!(names.len(), count);
+    assert!(flushes > 2, "{flushes}");
 }

@@ -101,6 +101,7 @@ pub trait AnyRepo {
     fn list(&self) -> Waiting<'_, Vec<String>>;
     fn loaded_documents(&self) -> Waiting<'_, usize>;
     fn undelivered_documents(&self) -> Waiting<'_, usize>;
+    fn bytes_sent(&self) -> Waiting<'_, u64>;
     fn problems(&self) -> Waiting<'_, Vec<String>>;
     fn stop(&self) -> Waiting<'_, ()>;
 }
@@ -338,19 +339,23 @@ macro_rules! repos {
             Ok(RunningRepo { repo, way_in })
         }
 
+        impl RunningRepo {
+            pub async fn document(&self, name: &str) -> Running {
+                let node = self.repo.open(name).await.unwrap();
+                Running {
+                    node,
+                    address: None,
+                }
+            }
+        }
+
         impl AnyRepo for RunningRepo {
             fn way_in(&self) -> Way {
                 self.way_in.clone()
             }
 
             fn open<'a>(&'a self, name: &'a str) -> Waiting<'a, Box<dyn Member>> {
-                Box::pin(async move {
-                    let node = self.repo.open(name).await.unwrap();
-                    Box::new(Running {
-                        node,
-                        address: None,
-                    }) as Box<dyn Member>
-                })
+                Box::pin(async { Box::new(self.document(name).await) as Box<dyn Member> })
             }
 
             fn list(&self) -> Waiting<'_, Vec<String>> {
@@ -363,6 +368,10 @@ macro_rules! repos {
 
             fn undelivered_documents(&self) -> Waiting<'_, usize> {
                 Box::pin(async { self.repo.stats().await.unwrap().undelivered_documents })
+            }
+
+            fn bytes_sent(&self) -> Waiting<'_, u64> {
+                Box::pin(async { self.repo.stats().await.unwrap().bytes_sent })
             }
 
             fn problems(&self) -> Waiting<'_, Vec<String>> {

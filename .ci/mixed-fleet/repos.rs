@@ -1,6 +1,9 @@
 //! Repos of the second release and of this tree, each as the other's server.
 
-use std::path::{Path, PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use crate::{
     releases::{
@@ -12,7 +15,7 @@ use crate::{
 };
 
 /// The release of a server, and that of its client.
-const PAIRS: [(Release, Release); 2] = [(Second, New), (New, Second)];
+pub const PAIRS: [(Release, Release); 2] = [(Second, New), (New, Second)];
 
 pub fn serving(way: Way, store: Option<PathBuf>) -> RepoSetup {
     RepoSetup {
@@ -30,7 +33,7 @@ pub fn client_of(server: &dyn AnyRepo) -> RepoSetup {
     }
 }
 
-fn offline(store: &Path) -> RepoSetup {
+pub fn offline(store: &Path) -> RepoSetup {
     RepoSetup {
         store: Some(store.into()),
         ..RepoSetup::default()
@@ -54,7 +57,7 @@ fn names() -> Vec<String> {
     uuids.chain(plain).collect()
 }
 
-async fn write_to_each(repo: &dyn AnyRepo, names: &[String]) {
+pub async fn write_to_each(repo: &dyn AnyRepo, names: &[String]) {
     for name in names {
         repo.open(name).await.edit(std::slice::from_ref(name), &[]);
     }
@@ -239,4 +242,24 @@ async fn an_upgraded_client_delivers_what_the_second_release_wrote_offline() {
     until_delivered(&*new, &*server).await;
     assert_each_is_written(&*server, &names()).await;
     assert_each_is_written(&*new, &names()).await;
+}
+
+#[tokio::test]
+async fn the_second_release_refuses_a_newer_file_and_leaves_it_whole() {
+    for maker in [Second, New] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("repo");
+        let names = names();
+        for (release, names) in [(maker, &names[..1]), (New, &names[1..2])] {
+            let repo = release.repo(offline(&path)).await;
+            write_to_each(&*repo, names).await;
+            repo.stop().await;
+        }
+
+        let before = fs::read(&path).unwrap();
+        let refusal = Second.try_repo(offline(&path)).await.err().unwrap();
+        assert!(refusal.contains("has format 2"), "{refusal}");
+        assert!(fs::read(&path).unwrap() == before);
+        assert_each_is_written(&*New.repo(offline(&path)).await, &names[..2]).await;
+    }
 }

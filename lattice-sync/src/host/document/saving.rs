@@ -347,6 +347,11 @@ impl Saving {
         match stage {
             // It may not have been written, and the log may lack what came before it.
             Stage::Committing(attempt) if tail.is_whole => {
+                // Another host's compaction is no fault, and a busy document meets many in a row.
+                let spans = self.span.zip(tail.span);
+                if spans.is_some_and(|(held, found)| found.first.number > held.first.number) {
+                    self.setbacks_in_a_row = 0;
+                }
                 let reason = "the store keeps losing the document's records".into();
                 self.try_again(*attempt, NodeError::Unsaved { reason }, now);
             }

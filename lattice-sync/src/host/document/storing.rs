@@ -205,7 +205,10 @@ impl Document {
             );
             self.saving.gap = None;
             self.is_sealed = false;
-            if let Phase::Stopping { repairs: false, .. } = self.phase {
+            // In a shared store it is most likely another's compaction, which must not cost the last save.
+            if let Phase::Stopping { repairs: false, .. } = self.phase
+                && !self.settings.shares_store()
+            {
                 self.saving.give_up(NodeError::Stopped, now);
             }
         } else if tail.records.is_empty() || self.saving.gap.is_some() {

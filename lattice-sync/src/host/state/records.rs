@@ -343,6 +343,10 @@ impl<T: Replicated> Records for TypedRecords<T> {
         self.cell.lock().change(|contents| {
             let state = &mut contents.state;
             let new = absorb(state, group, self.reading, &mut settlement, &mut summary);
+            if is_whole {
+                // The log has it, or it is among what is missing.
+                contents.taken = Default::default();
+            }
             if !missing.is_bottom() {
                 contents.unsaved.push(missing);
             }

@@ -10,6 +10,7 @@ use std::{
 };
 
 use tokio::sync::{mpsc, oneshot};
+use tracing::Instrument;
 
 use super::{
     Name, Reply,
@@ -81,7 +82,8 @@ impl Host {
         let ending = Arc::clone(&driver.ending);
         let run = driver.run(Arc::clone(&settings), storage, rng, reply);
         match is_simulated {
-            true => Spawner::current().spawn(run),
+            true => Spawner::current()
+                .spawn(run.instrument(tracing::debug_span!("host", peer_id = peer_id % 1000))),
             false => platform::run_driver(needs_io, run).map_err(StartError::Thread)?,
         }
         let host = Self {

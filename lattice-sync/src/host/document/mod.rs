@@ -117,7 +117,7 @@ impl Document {
         let mut config = settings.config.clone().document(&*name);
         config.confirms = settings.single.is_some() && settings.has_store;
         let mut replicator = Replicator::new(id, config.type_version(type_version).seed(seed));
-        if settings.single.is_none() {
+        if settings.single.is_none() && !settings.has_fault(Fault::StopsOnPanic) {
             replicator.gate().max_size = Some(settings.limits.document_bytes);
             replicator.gate().add(summary.size);
         }
@@ -191,7 +191,9 @@ impl Document {
 
     #[cold]
     fn note_panic(&mut self, message: &str) {
-        assert!(!self.settings.has_fault(Fault::StopsOnPanic));
+        if self.settings.has_fault(Fault::StopsOnPanic) {
+            std::panic::resume_unwind(Box::new(()));
+        }
         let error = NodeError::Panicked {
             document: self.name.to_string(),
             message: message.into(),

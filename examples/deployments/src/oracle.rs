@@ -228,7 +228,7 @@ impl Oracle {
                 (self.holdings.get(&(*store, write.document.clone())))
                     .is_some_and(|it| write.delta.leq(&it.ever))
             };
-            if !write.is_withdrawn && !stores.iter().any(has_had) {
+            if !write.is_withdrawn && !write.delta.is_bottom() && !stores.iter().any(has_had) {
                 let what = format!(
                     "no peer's store has had write {token} to {}, which was delivered",
                     write.document

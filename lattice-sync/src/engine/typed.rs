@@ -70,7 +70,10 @@ impl<T: Decompose, C, H> Typed<T, C, H> {
 fn add_unread(unread: &mut VecDeque<Dispute>, disputes: Vec<Dispute>) {
     for dispute in disputes {
         match (unread.iter_mut()).find(|unread| unread.field == dispute.field) {
-            Some(unread) => unread.names += dispute.names,
+            Some(unread) => {
+                unread.names += dispute.names;
+                unread.is_at_greatest_stamp |= dispute.is_at_greatest_stamp;
+            }
             None => unread.push_back(dispute),
         }
     }

@@ -339,6 +339,11 @@ impl Saving {
         }
     }
 
+    pub(super) fn answer_all(&mut self, outcome: &Result<(), NodeError>) {
+        self.begun += 1;
+        self.answer(Vec::new(), outcome);
+    }
+
     /// The read or the commit has brought `tail`. Returns whether that has completed a save.
     pub(super) fn note_tail(&mut self, tail: &Tail, now: Duration) -> bool {
         let stage = mem::take(&mut self.stage);

@@ -348,6 +348,11 @@ impl Document {
         self.phase = Phase::Stopping { last_save, repairs };
     }
 
+    /// The document is being deleted, so nothing is left to wait for.
+    pub(crate) fn discard(&mut self) {
+        self.saving.answer_all(&Ok(()));
+    }
+
     pub(crate) fn is_stopping(&self) -> bool {
         matches!(self.phase, Phase::Stopping { .. })
     }

@@ -70,6 +70,7 @@ impl Slot {
             let has_store = (cx.network.remotes.get(peer)).is_some_and(|it| !it.has_no_store);
             if let Some(version) = version.filter(|version| has_store && *version >= goal) {
                 let ticket = cx.network.next_number();
+                tracing::trace!(document = &*name, %peer, version, "asking to confirm");
                 relation.confirming = Confirming::Asked { ticket, version };
                 if let Some(remote) = cx.network.busy_remote(*peer) {
                     remote.agenda.to_confirm.push_back((name.clone(), ticket));

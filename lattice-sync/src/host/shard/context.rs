@@ -45,11 +45,20 @@ pub(super) struct Deliveries {
     pub(super) running: usize,
     /// The number of times that the store is being asked for its marks.
     pub(super) inquiries: usize,
+    /// When to ask it next.
+    pub(super) inquire_at: Option<Duration>,
 }
 
 impl Deliveries {
     pub(super) fn has(&self, name: &Name) -> bool {
         self.undelivered.contains_key(name)
+    }
+
+    pub(super) fn add(&mut self, name: &Name) {
+        if !self.has(name) {
+            self.undelivered.insert(name.clone(), Vec::new());
+            self.waiting.push_back(name.clone());
+        }
     }
 
     /// The document has nothing to deliver.

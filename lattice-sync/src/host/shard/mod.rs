@@ -33,6 +33,8 @@ use crate::{error::NodeError, storage::News};
 const TURNS: usize = 512;
 /// The most documents that are loaded at once only to deliver their writes.
 const DELIVERIES: usize = 256;
+/// How long another tab is given to deliver its writes, before this one looks whether it has been closed first.
+const ORPHANS_AFTER: Duration = Duration::from_secs(5);
 /// How long an unused document stays, if the budget allows.
 const IDLE_FOR: Duration = Duration::from_secs(60);
 /// How soon one that could not leave is looked at again, and the most that are looked at in one go.
@@ -144,13 +146,23 @@ impl Shard {
             Event::Fingerprints(lookups, found) => self.compare_stored(lookups, &found),
             Event::Marked(marked, reply) => {
                 self.cx.deliveries.inquiries -= 1;
+                if marked.is_err() {
+                    self.cx.deliveries.inquire_at.get_or_insert(now + ORPHANS_AFTER);
+                }
                 let outcome = marked.map(|marked| self.note_marks(marked));
                 if let Some(reply) = reply {
                     drop(reply.send(outcome.map(|()| self.undelivered())));
                 }
             }
-            Event::News(News::Changed(Some(name))) => self.with(&name, Slot::note_stale),
-            Event::News(News::Changed(None)) => self.with_each(Slot::note_stale),
+            Event::News(News::Changed(name)) => {
+                match name {
+                    Some(name) => self.with(&name, Slot::note_stale),
+                    None => self.with_each(Slot::note_stale),
+                }
+                if !self.cx.settings.serves_only {
+                    self.cx.deliveries.inquire_at.get_or_insert(now + ORPHANS_AFTER);
+                }
+            }
             Event::News(News::Trouble(trouble)) => {
                 let address = if self.single().is_some() {
                     "store"
@@ -241,13 +253,7 @@ impl Shard {
             self.with(&name, |slot, cx| match slot.document() {
                 // It knows better than the store, once it has read that.
                 Some(_) => slot.note_stale(cx),
-                None if cx.deliveries.undelivered.contains_key(&*name) => {}
-                None => {
-                    cx.deliveries
-                        .undelivered
-                        .insert(slot.name.clone(), Vec::new());
-                    cx.deliveries.waiting.push_back(slot.name.clone());
-                }
+                None => cx.deliveries.add(&slot.name),
             });
         }
     }
@@ -260,6 +266,9 @@ impl Shard {
         }
         self.give_turns(TURNS);
         self.trim_logs();
+        if self.cx.deliveries.inquire_at.take_if(|at| *at <= now).is_some() {
+            self.look_for_marks(None);
+        }
         self.start_deliveries();
         self.attend_to_remotes();
         let unload_at = self.unload_idle();
@@ -282,6 +291,7 @@ impl Shard {
                 .map(|(at, _)| *at)
                 .filter(|_| commits.has_room()),
             network.alarms.first().map(|(at, _)| *at),
+            self.cx.deliveries.inquire_at,
             unload_at,
         ];
         deadlines.into_iter().flatten().min()

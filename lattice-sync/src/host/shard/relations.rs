@@ -262,6 +262,7 @@ impl Slot {
             return;
         };
         relation.their_ask = None;
+        tracing::trace!(document = &*self.name, %peer, ?verdict, "told");
         match verdict {
             Verdict::Closed | Verdict::NotAgreed if !relation.is_mine => {
                 self.end_relation(peer, cx)
@@ -397,6 +398,7 @@ impl Slot {
     }
 
     fn agree(&mut self, peer: PeerId, is_same: bool, cx: &mut Context) -> Verdict {
+        tracing::trace!(document = &*self.name, %peer, is_same, "agreed");
         if is_same {
             self.rest(peer, cx);
             return Verdict::Same;

@@ -316,6 +316,7 @@ impl Slot {
         tracing::debug!(document = &*self.name, "deleting");
         self.unwant(cx);
         self.turn_all_away(Verdict::NotAgreed, cx);
+        self.document().into_iter().for_each(Document::discard);
         self.unload(Ok(()), cx);
         self.residence = Residence::Busy(Box::default());
         (cx.effects).push(Effect::Store(StoreCall::Delete(self.name.clone(), reply)));
@@ -405,12 +406,8 @@ impl Slot {
         let document = &mut running.document;
         document.observe(cx.now);
         match (document.is_undelivered(), cx.deliveries.has(&self.name)) {
-            (true, false) => {
-                _ = cx
-                    .deliveries
-                    .undelivered
-                    .insert(self.name.clone(), Vec::new())
-            }
+            // It need not be open, if another host has written it.
+            (true, false) => cx.deliveries.add(&self.name),
             (false, true) => cx.deliveries.remove(&self.name),
             _ => {}
         }

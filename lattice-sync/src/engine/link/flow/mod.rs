@@ -53,6 +53,8 @@ pub(super) struct Flow {
     acked: Option<u64>,
     /// The latest position of this end's log that the neighbour has been told that it holds.
     told: Option<u64>,
+    /// The latest that an ack has mentioned. That may have been lost, so it does not count as told.
+    mentioned: Option<u64>,
     /// The latest position of the neighbour's log that this end holds.
     held: Option<u64>,
 
@@ -140,6 +142,7 @@ impl Flow {
             backlog: Backlog::new(Source(their_token)),
             acked: None,
             told: None,
+            mentioned: None,
             held: None,
             catch_up: None,
             their_summary: None,

@@ -62,10 +62,11 @@ impl Flow {
     pub(in crate::engine::link) fn untold_position(&mut self, sender: &Sender) -> Option<u64> {
         let confirmed = self.confirmed(sender);
         // An ack can be lost, and `synced` waits for `met_at`. So that one is left to a message.
-        if self.their_hello.is_none() || self.told < self.met_at || confirmed <= self.told {
+        let is_known = confirmed <= self.told.max(self.mentioned);
+        if self.their_hello.is_none() || self.told < self.met_at || is_known {
             return None;
         }
-        self.told = confirmed;
+        self.mentioned = confirmed;
         confirmed
     }
 

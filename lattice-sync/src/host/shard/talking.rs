@@ -400,6 +400,9 @@ impl Shard {
             else {
                 continue;
             };
+            if !remote.agenda.crowded_out.is_empty() {
+                remote.agenda.later.start(self.cx.now);
+            }
             match route.is_reliable {
                 _ if remote.is_greeted && remote.asked.is_empty() => {}
                 // Even a reliable way loses what the peer drops for being over a limit.
@@ -422,6 +425,8 @@ impl Shard {
         let mut put_off = Default::default();
         if remote.agenda.later.has_ended(now) {
             put_off = mem::take(&mut remote.agenda.put_off);
+            // The peer may have freed a place without this end having closed anything.
+            remote.agenda.freed_places = remote.agenda.freed_places.max(1);
             if mem::take(&mut remote.agenda.greets_again) {
                 (remote.epoch, remote.is_greeted, greets) = (epoch, false, true);
             }

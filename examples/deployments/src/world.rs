@@ -324,7 +324,8 @@ impl World {
 
 /// A store may fail, but a host that is running does not stop.
 pub fn note_error(oracle: &Mutex<Oracle>, error: &NodeError) {
-    let is_provoked = matches!(error, NodeError::Panicked { document, .. } if document.starts_with("touchy/"));
+    let is_provoked =
+        matches!(error, NodeError::Panicked { document, .. } if document.starts_with("touchy/"));
     if !is_provoked && !matches!(error, NodeError::Storage(_)) {
         lock(oracle).report(Violation::Stopped(error.to_string()));
     }

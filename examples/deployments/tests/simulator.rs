@@ -8,8 +8,19 @@ fn every_promise_holds_and_every_trouble_occurs() {
     for seed in 0..40 {
         all += simulate(seed, None).unwrap_or_else(|violation| panic!("seed {seed}: {violation}"));
     }
-    let troubles = ["crashes", "cuts", "deletions", "disputes", "provocations", "restores", "store faults"];
-    for what in troubles.into_iter().chain(["deliveries", "flushes", "writes"]) {
+    let troubles = [
+        "crashes",
+        "cuts",
+        "deletions",
+        "disputes",
+        "provocations",
+        "restores",
+        "store faults",
+    ];
+    for what in troubles
+        .into_iter()
+        .chain(["deliveries", "flushes", "writes"])
+    {
         assert!(all.0.get(what) >= Some(&10), "{all:?}");
     }
 }
@@ -31,22 +42,30 @@ fn assert_found(fault: Fault, is_its_symptom: fn(&Violation) -> bool) {
 
 #[test]
 fn an_id_that_outlives_its_writes_is_found() {
-    assert_found(Fault::KeepsId, |it| matches!(it, Violation::DotIssuedTwice(_)));
+    assert_found(Fault::KeepsId, |it| {
+        matches!(it, Violation::DotIssuedTwice(_))
+    });
 }
 
 #[test]
 fn a_panic_that_stops_a_server_is_found() {
-    assert_found(Fault::StopsOnPanic, |it| matches!(it, Violation::Stopped(_)));
+    assert_found(Fault::StopsOnPanic, |it| {
+        matches!(it, Violation::Stopped(_))
+    });
 }
 
 #[test]
 fn a_confirmation_without_a_store_is_found() {
-    assert_found(Fault::ConfirmsFromMemory, |it| matches!(it, Violation::FalselyConfirmed(_)));
+    assert_found(Fault::ConfirmsFromMemory, |it| {
+        matches!(it, Violation::FalselyConfirmed(_))
+    });
 }
 
 #[test]
 fn an_unsettled_dispute_among_records_is_found() {
-    assert_found(Fault::IgnoresStoredDisputes, |it| matches!(it, Violation::Lost(_) | Violation::Diverged(_)));
+    assert_found(Fault::IgnoresStoredDisputes, |it| {
+        matches!(it, Violation::Lost(_) | Violation::Diverged(_))
+    });
 }
 
 #[test]
@@ -56,10 +75,17 @@ fn a_store_that_never_shrinks_is_found() {
 
 #[test]
 fn unloading_in_the_middle_of_a_transfer_is_found() {
-    assert_found(Fault::UnloadsBusy, |it| matches!(it, Violation::Undelivered(_) | Violation::Diverged(_) | Violation::NeverQuiet(_)));
+    assert_found(Fault::UnloadsBusy, |it| {
+        matches!(
+            it,
+            Violation::Undelivered(_) | Violation::Diverged(_) | Violation::NeverQuiet(_)
+        )
+    });
 }
 
 #[test]
 fn a_delivery_that_an_old_refusal_ends_is_found() {
-    assert_found(Fault::KeepsRefusals, |it| matches!(it, Violation::Undelivered(_)));
+    assert_found(Fault::KeepsRefusals, |it| {
+        matches!(it, Violation::Undelivered(_))
+    });
 }

@@ -57,6 +57,12 @@ impl Link {
     }
 
     #[cfg(feature = "node")]
+    pub(in crate::engine) fn is_busy(&self) -> bool {
+        (self.session())
+            .is_some_and(|it| !it.sender.is_idle() || it.receiver.bytes() + it.incoming_bytes() > 0)
+    }
+
+    #[cfg(feature = "node")]
     pub(in crate::engine) fn confirms(&self) -> bool {
         let hello = self
             .session()

@@ -82,9 +82,9 @@ impl Replicator {
         (self.links.get(&peer)).is_some_and(|record| record.link.is_in_transfer())
     }
 
-    /// Whether a message from `peer` has arrived in part.
-    pub(crate) fn is_receiving(&self, peer: PeerId) -> bool {
-        (self.links.get(&peer)).is_some_and(|record| record.link.incoming_bytes() > 0)
+    /// Whether a message is on its way, in either direction. Even one without a state may be awaited.
+    pub(crate) fn is_busy_with(&self, peer: PeerId) -> bool {
+        (self.links.get(&peer)).is_some_and(|record| record.link.is_busy())
     }
 
     /// Whether `peer` has said that it confirms what its store has.

@@ -213,7 +213,9 @@ impl Links {
     /// Whether the link to `peer` has nothing to send, and waits for nothing.
     pub(crate) fn is_at_rest_with(&self, peer: PeerId) -> bool {
         let progress = self.replicator.progress(peer);
-        matches!(progress, Some((LinkState::CaughtUp, _))) && self.replicator.has_past_of(peer)
+        matches!(progress, Some((LinkState::CaughtUp, _)))
+            && self.replicator.has_past_of(peer)
+            && !self.replicator.is_busy_with(peer)
     }
 
     /// The latest version that `peer` has in memory. A link that has been paused may have lost its
@@ -237,7 +239,7 @@ impl Links {
                 Some((LinkState::CaughtUp, _)) => {
                     let has_spoken = replicator.has_past_of(peer);
                     activity.is_sending |= !has_spoken;
-                    activity.is_quiet &= has_spoken && !replicator.is_receiving(peer);
+                    activity.is_quiet &= has_spoken && !replicator.is_busy_with(peer);
                 }
                 Some(_) => {
                     activity.is_quiet = false;

@@ -173,6 +173,11 @@ impl Saving {
         self.read_at.get_or_insert(at);
     }
 
+    /// The number of the latest save, if that has taken everything.
+    pub(super) fn covering(&self) -> Option<u64> {
+        (self.unsaved_since.is_none() && self.failure.is_none()).then_some(self.begun)
+    }
+
     /// `None` while neither that save nor a later one has ended.
     pub(super) fn has_saved(&self, number: u64) -> Option<bool> {
         (self.succeeded.max(self.failed) >= number).then_some(self.succeeded >= number)

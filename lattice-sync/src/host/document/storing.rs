@@ -69,10 +69,13 @@ impl Document {
         !self.saving.is_idle()
     }
 
-    /// Asks for a save of the state as it is now, and returns its number for [`has_saved`](Self::has_saved).
-    /// With nothing to save, it shows that the store still has what it had.
-    pub(crate) fn want_save(&mut self, now: Duration) -> u64 {
-        self.saving.want(now + LINGER)
+    /// The number of the save that covers the state as it is now, for [`has_saved`](Self::has_saved). A shared
+    /// store is asked even with nothing to save, since another host may have deleted what it had.
+    pub(crate) fn covering_save(&mut self, now: Duration) -> u64 {
+        match self.saving.covering().filter(|_| !self.settings.shares_store()) {
+            Some(number) => number,
+            None => self.saving.want(now + LINGER),
+        }
     }
 
     /// `None` while neither that save nor a later one has ended.
@@ -205,10 +208,7 @@ impl Document {
             );
             self.saving.gap = None;
             self.is_sealed = false;
-            // In a shared store it is most likely another's compaction, which must not cost the last save.
-            if let Phase::Stopping { repairs: false, .. } = self.phase
-                && !self.settings.shares_store()
-            {
+            if let Phase::Stopping { repairs: false, .. } = self.phase {
                 self.saving.give_up(NodeError::Stopped, now);
             }
         } else if tail.records.is_empty() || self.saving.gap.is_some() {

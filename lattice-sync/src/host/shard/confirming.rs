@@ -156,7 +156,7 @@ impl Slot {
             if save.is_none()
                 && (is_same || links.is_some_and(|it| it.replicator.has_past_of(peer)))
             {
-                *save = Some(document.want_save(cx.now));
+                *save = Some(document.covering_save(cx.now));
             }
             let is_saved = match *save {
                 Some(number) => document.has_saved(number),

@@ -147,7 +147,10 @@ impl Shard {
             Event::Marked(marked, reply) => {
                 self.cx.deliveries.inquiries -= 1;
                 if marked.is_err() {
-                    self.cx.deliveries.inquire_at.get_or_insert(now + ORPHANS_AFTER);
+                    self.cx
+                        .deliveries
+                        .inquire_at
+                        .get_or_insert(now + ORPHANS_AFTER);
                 }
                 let outcome = marked.map(|marked| self.note_marks(marked));
                 if let Some(reply) = reply {
@@ -160,7 +163,10 @@ impl Shard {
                     None => self.with_each(Slot::note_stale),
                 }
                 if !self.cx.settings.serves_only {
-                    self.cx.deliveries.inquire_at.get_or_insert(now + ORPHANS_AFTER);
+                    self.cx
+                        .deliveries
+                        .inquire_at
+                        .get_or_insert(now + ORPHANS_AFTER);
                 }
             }
             Event::News(News::Trouble(trouble)) => {
@@ -266,7 +272,13 @@ impl Shard {
         }
         self.give_turns(TURNS);
         self.trim_logs();
-        if self.cx.deliveries.inquire_at.take_if(|at| *at <= now).is_some() {
+        if self
+            .cx
+            .deliveries
+            .inquire_at
+            .take_if(|at| *at <= now)
+            .is_some()
+        {
             self.look_for_marks(None);
         }
         self.start_deliveries();

@@ -235,6 +235,11 @@ impl Slot {
             .get(peer)
             .filter(|it| it.is_mine && it.access.is_some())
         else {
+            // The notice that it is closed may have come while the peer's hook was deciding, and so been ignored.
+            let is_agreed = matches!(verdict, Verdict::Same | Verdict::Differs);
+            if let Some(remote) = cx.network.busy_remote(peer).filter(|_| is_agreed) {
+                remote.agenda.to_close.push(self.name.clone());
+            }
             return;
         };
         relation.is_asking = false;

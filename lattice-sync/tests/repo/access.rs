@@ -208,3 +208,41 @@ async fn a_reader_whose_write_blocks_the_catch_up_gets_what_the_log_has_dropped(
     until(async || node.state().len() == 4).await;
     assert!(!held.state().contains("graffiti"));
 }
+
+#[tokio::test]
+async fn a_former_readers_writes_arrive_although_it_closes_its_documents_at_once() {
+    let (_folder, path) = place();
+    let may_write = Arc::new(AtomicBool::new(false));
+    let (server, address) = server(writes_if(&may_write).store(path)).await;
+    let reader = client(builder(), address).await;
+    let mut open = Vec::new();
+    for number in 0..30 {
+        let node = synced(&reader, &number.to_string()).await;
+        node.insert("tea".into());
+        until_problem(&node, "read-only").await;
+        open.push(node);
+    }
+    may_write.store(true, Ordering::SeqCst);
+    server.recheck_access().await.unwrap();
+    drop(open);
+    soon(reader.delivered()).await.unwrap();
+    assert_eq!(server.list("").await.unwrap().len(), 30);
+}
+
+#[tokio::test]
+async fn opening_a_refused_document_again_asks_again_while_its_first_handle_is_held() {
+    for (refusing, words) in [(Access::None, "no access"), (Access::Read, "read-only")] {
+        let access = Arc::new(Mutex::new(refusing));
+        let answer = Arc::clone(&access);
+        let hook = move |_, _| std::future::ready(*answer.lock().unwrap());
+        let (server, address) = server(builder().access(hook)).await;
+        let client = client(builder(), address).await;
+        let first = notes(&client, "1").await;
+        first.insert("tea".into());
+        until_problem(&first, words).await;
+        *access.lock().unwrap() = Access::Write;
+        let _second = notes(&client, "1").await;
+        soon(first.engine().replicated()).await.unwrap();
+        assert!(notes(&server, "1").await.state().contains("tea"));
+    }
+}

@@ -5,16 +5,13 @@ use std::net::SocketAddr;
 use lattice_core::prelude::*;
 use lattice_sync::{Repo, repo::Limits};
 
-use crate::support::{builder, client, notes, place, server, soon, synced, until, until_problem};
+use crate::support::{
+    builder, client, noise, notes, place, server, soon, stored_bytes, synced, until, until_problem,
+};
 
 async fn limited(limits: Limits) -> (Repo, Repo, SocketAddr) {
     let (server, address) = server(builder().limits(limits)).await;
     (server, client(builder(), address).await, address)
-}
-
-fn noise(seed: u64, len: usize) -> String {
-    let mut rng = fastrand::Rng::with_seed(seed);
-    (0..len).map(|_| rng.alphanumeric()).collect()
 }
 
 async fn assert_serves(repo: &Repo, name: &str) {
@@ -120,4 +117,87 @@ async fn trimming_a_full_document_lets_the_refused_write_in() {
     until_problem(&node, "limit on its size").await;
     held.clear();
     until(async || held.state().contains(&noise(2, 10_000))).await;
+}
+
+#[tokio::test]
+async fn a_document_that_was_cleared_has_room_again() {
+    let (server, writer, _) = limited(Limits::default().document_bytes(100_000)).await;
+    let node = synced(&writer, "1").await;
+    for seed in 0..3 {
+        for len in [80_000, 30_000] {
+            node.insert(noise(seed, len));
+            soon(node.engine().replicated()).await.unwrap();
+            assert_eq!(notes(&server, "1").await.state(), node.state());
+            node.clear();
+            soon(node.engine().replicated()).await.unwrap();
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_removal_is_accepted_in_a_full_document_and_makes_room_for_another_writer() {
+    let (server, remover, address) = limited(Limits::default().document_bytes(5_000)).await;
+    let held = notes(&server, "1").await;
+    // The server's own writes are not limited. Each removal here splits a run of dots.
+    (0..1200).for_each(|number| held.insert(format!("{number:04}")));
+    let refused = synced(&client(builder(), address).await, "1").await;
+    refused.insert("tea".into());
+    until_problem(&refused, "limit on its size").await;
+
+    let node = synced(&remover, "1").await;
+    node.remove("0600");
+    soon(node.engine().replicated()).await.unwrap();
+    node.clear();
+    until(async || held.state().iter().eq(["tea"])).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn fast_writers_together_store_no_more_than_the_limit() {
+    for writers in [1, 16] {
+        let (server, _, address) = limited(Limits::default().document_bytes(100_000)).await;
+        let held = notes(&server, "1").await;
+        let mut nodes = Vec::new();
+        for _ in 0..writers {
+            nodes.push(synced(&client(builder(), address).await, "1").await);
+        }
+        for seed in 0..320 {
+            nodes[seed % writers].insert(noise(seed as u64, 5_000));
+            tokio::task::yield_now().await;
+        }
+        until_problem(&held, "limit on its size").await;
+        held.flush().await.unwrap();
+        let bytes = stored_bytes(&held).await;
+        assert!(bytes < 115_000, "{bytes}");
+    }
+}
+
+#[tokio::test]
+async fn a_value_counts_for_the_memory_that_it_takes() {
+    type Json = LWWRegister<serde_json::Value>;
+
+    let builder = || builder().kind::<Json>("json/");
+    let (server, address) =
+        server(builder().limits(Limits::default().document_bytes(400_000))).await;
+    let node = client(builder(), address)
+        .await
+        .open::<Json>("json/1")
+        .await
+        .unwrap();
+    // A third of the limit when it is encoded, and twenty megabytes in memory.
+    node.set(vec![serde_json::json!({ "a": 0 }); 30_000].into());
+    until(async || {
+        (node.engine().peers().await.iter()).any(|peer| peer.to_string().contains("memory"))
+    })
+    .await;
+    assert!(
+        server
+            .open::<Json>("json/1")
+            .await
+            .unwrap()
+            .state()
+            .is_bottom()
+    );
+
+    node.set("x".repeat(300_000).into());
+    soon(node.engine().replicated()).await.unwrap();
 }

@@ -5,5 +5,7 @@ mod delivery;
 mod documents;
 mod limits;
 mod ordeal;
+mod panics;
+mod residence;
 mod support;
 mod syncing;

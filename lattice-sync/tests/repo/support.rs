@@ -72,3 +72,18 @@ pub async fn synced(repo: &Repo, name: &str) -> Node<Notes> {
 pub async fn loaded(repo: &Repo) -> usize {
     repo.stats().await.unwrap().loaded_documents
 }
+
+pub async fn stored_bytes<T: lattice_sync::node::Replicated>(node: &Node<T>) -> u64 {
+    node.engine().stats().await.unwrap().store.unwrap().bytes
+}
+
+/// Text that does not compress.
+pub fn noise(seed: u64, len: usize) -> String {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    (0..len).map(|_| rng.alphanumeric()).collect()
+}
+
+/// Far longer than it would take on loopback.
+pub async fn does_not_return(task: impl Future) -> bool {
+    (tokio::time::timeout(Duration::from_millis(600), task).await).is_err()
+}

@@ -18,7 +18,7 @@ const MIN_DELTA_BYTES: usize = 4 << 10;
 /// What a store keeps beside each record.
 const RECORD_OVERHEAD: usize = 32;
 /// A smaller log is soon replaced in any case.
-const WEIGHED_FROM: usize = 16 << 10;
+const WEIGHED_FROM: usize = 2 * MIN_DELTA_BYTES;
 const FIRST_WEIGHING: Duration = Duration::from_secs(1);
 const RAREST_WEIGHING: Duration = Duration::from_secs(10 * 60);
 

@@ -72,7 +72,11 @@ impl Document {
     /// The number of the save that covers the state as it is now, for [`has_saved`](Self::has_saved). A shared
     /// store is asked even with nothing to save, since another host may have deleted what it had.
     pub(crate) fn covering_save(&mut self, now: Duration) -> u64 {
-        match self.saving.covering().filter(|_| !self.settings.shares_store()) {
+        match self
+            .saving
+            .covering()
+            .filter(|_| !self.settings.shares_store())
+        {
             Some(number) => number,
             None => self.saving.want(now + LINGER),
         }
@@ -340,6 +344,10 @@ impl Document {
     pub(crate) fn stop(&mut self, repairs: bool, now: Duration) {
         self.records.stop();
         self.observe(now);
+        // What it has yet to save may be a removal too.
+        if self.saving.covering().is_none() || !self.saving.is_idle() {
+            self.saving.compaction.weigh_at = Some(now);
+        }
         self.weigh_now();
         let last_save = match self.settings.keeps_records() {
             true => self.saving.want_last(),

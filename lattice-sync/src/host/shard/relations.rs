@@ -317,6 +317,25 @@ impl Slot {
         }
     }
 
+    /// A delivery has ended at a refusal of its δs. That may be a late one from before the peer's latest
+    /// greeting, so each document is offered once more.
+    pub(super) fn doubt_refusals(&mut self, cx: &mut Context) {
+        let name = self.name.clone();
+        for peer in self
+            .relations
+            .peers_where(|it| it.standing == Standing::Linked)
+        {
+            let links = self.document().and_then(|document| document.links());
+            let is_refused = links.is_some_and(|links| links.has_problem(peer));
+            let remote = cx.network.remotes.get_mut(&peer).filter(|_| is_refused);
+            if remote.is_some_and(|remote| remote.agenda.doubted.insert(name.clone()))
+                && !cx.settings.has_fault(Fault::KeepsRefusals)
+            {
+                self.put_off(peer, cx);
+            }
+        }
+    }
+
     pub(super) fn put_off_everywhere(&self, cx: &mut Context) {
         if cx.deliveries.has(&self.name) {
             (cx.network.peers().into_iter()).for_each(|peer| self.put_off(peer, cx));
@@ -396,9 +415,9 @@ impl Slot {
         cx: &mut Context,
     ) -> Verdict {
         match self.relations.get(peer).map(|relation| relation.standing) {
-            Some(standing) => self.agree(peer, is_same && standing == Standing::Comparing, cx),
             // It has been deleted, or could not be loaded. The peer's link finds out which.
-            None => Verdict::Differs,
+            None | Some(Standing::Apart) => Verdict::Differs,
+            Some(standing) => self.agree(peer, is_same && standing == Standing::Comparing, cx),
         }
     }
 

@@ -63,6 +63,8 @@ pub(super) struct Agenda {
     /// Those that it could not load or save, and when they are asked for again.
     pub(super) put_off: BTreeSet<Name>,
     pub(super) later: Backoff,
+    /// Those whose δs it has refused in this epoch of its own, and that have had their second chance.
+    pub(super) doubted: BTreeSet<Name>,
     /// Whether it may have missed a notice, and so is to be greeted again then.
     pub(super) greets_again: bool,
 }

@@ -468,6 +468,9 @@ impl Slot {
         if self.is_delivering && !(is_undelivered && self.activity(cx).is_sending) {
             self.set_delivering(false, cx);
             if self.leases == 0 {
+                if is_undelivered {
+                    self.doubt_refusals(cx);
+                }
                 self.unwant(cx);
             }
         }

@@ -144,6 +144,7 @@ impl Shard {
             remote.has_no_store = false;
             remote.agenda.to_decide.clear();
             remote.agenda.to_ask.clear();
+            remote.agenda.doubted.clear();
             remote.asked.clear();
             self.forget_confirming(peer);
             self.want_all(peer);

@@ -89,10 +89,9 @@ impl World {
             .host
             .as_mut()
             .expect("it has just answered");
-        let mut tokens = lock(&oracle).writes_of(host.number, Some(name));
-        // An earlier one may have been deleted or restored away while the document was not in memory.
-        let state = node.state();
-        tokens.retain(|token| lock(&oracle).writes[*token as usize].delta.leq(&state));
+        // A flush covers all that is visible, whoever wrote it and whatever the store has lost since.
+        let mut tokens = Vec::from_iter(node.state().tokens());
+        tokens.extend(lock(&oracle).writes_of(host.number, Some(name)));
         host.calls.spawn(async move {
             match timeout(PATIENCE, node.flush()).await {
                 Ok(Ok(())) => lock(&oracle).check_flushed(&tokens, store, &losses),
@@ -118,12 +117,10 @@ impl World {
             false => None,
         };
         let (oracle, stores) = (Arc::clone(&self.oracle), self.destinations(place));
-        let own = self.places[place].store();
-        let losses = self.losses(own);
         let Some(host) = &mut self.places[place].host else {
             return;
         };
-        let mut tokens = lock(&oracle).writes_of(host.number, node.as_ref().map(|_| name));
+        let tokens = lock(&oracle).writes_of(host.number, node.as_ref().map(|_| name));
         let repo = host.repo.clone();
         host.calls.spawn(async move {
             let delivered = async {
@@ -133,17 +130,7 @@ impl World {
                 }
             };
             match timeout(PATIENCE, delivered).await {
-                Ok(Ok(())) => {
-                    // What another host has deleted or restored away here is no longer there to deliver.
-                    let oracle = &mut *lock(&oracle);
-                    let is_intact = BTreeMap::from_iter(
-                        losses
-                            .keys()
-                            .map(|name| (name, oracle.losses(own, name) == 0)),
-                    );
-                    tokens.retain(|token| is_intact[&oracle.writes[*token as usize].document]);
-                    oracle.check_delivered(&tokens, &stores);
-                }
+                Ok(Ok(())) => lock(&oracle).check_delivered(&tokens, &stores),
                 Ok(Err(RepoError::Node(error))) => note_error(&oracle, &error),
                 _ => {}
             }
@@ -220,8 +207,7 @@ impl World {
         let mut oracle = lock(&self.oracle);
         match outcome {
             Ok(Ok(())) if self.stores[store].is_some() => {
-                let mut tokens = oracle.writes_of(host.number, None);
-                tokens.retain(|token| losses[&oracle.writes[*token as usize].document] == 0);
+                let tokens = oracle.writes_of(host.number, None);
                 oracle.check_flushed(&tokens, store, &losses);
             }
             Ok(_) => {}

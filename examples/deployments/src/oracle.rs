@@ -72,7 +72,7 @@ pub struct Write {
     pub dot: Option<(ReplicaId, u64)>,
     /// Whether its user has been allowed to write at any time since.
     pub is_allowed: bool,
-    /// Whether its host has been told to delete the document since.
+    /// Whether its host has been told to delete the document since, or its own store has lost the document.
     pub is_withdrawn: bool,
 }
 
@@ -155,6 +155,13 @@ impl Oracle {
         let holding = self.holding(store, name);
         holding.now = left;
         holding.losses += 1;
+        let is_there = |write: &&mut Write| {
+            write.document == name && write.user.map_or(SERVERS, |user| user + 1) == store
+        };
+        self.writes
+            .iter_mut()
+            .filter(is_there)
+            .for_each(|write| write.is_withdrawn = true);
     }
 
     /// A commit has left this.

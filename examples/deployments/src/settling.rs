@@ -82,7 +82,7 @@ impl World {
                 let oracle = &mut *self.oracle();
                 let (kept, arrived) = (oracle.held(store, &name), oracle.ever_held(SERVERS, &name));
                 let is_kept = |write: &crate::oracle::Write| match self.stores[store] {
-                    Some(_) => write.user == user && write.delta.leq(&kept),
+                    Some(_) => write.user == user && !write.is_withdrawn && write.delta.leq(&kept),
                     None => write.host == host.number && !write.is_withdrawn,
                 };
                 let mut writes = oracle.writes.iter();

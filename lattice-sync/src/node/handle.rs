@@ -15,7 +15,7 @@ use crate::{
 /// It has the mutators of `T`, which return as soon as the write is visible here. Whatever else it
 /// offers is behind [`engine`](Self::engine), so that few names are taken from mutators.
 ///
-/// Only [`flush`](Self::flush) confirms that a write is safe. A mutator runs under the node's
+/// Only [`flush`](Self::flush) and [`delivered`](EngineHandle::delivered) confirm that a write is safe. A mutator runs under the node's
 /// lock, so it must not call the node.
 ///
 /// A write that serde cannot encode or read back, such as a path that is not UTF-8, changes nothing.

@@ -52,14 +52,42 @@ fn samples() -> Vec<Control<'static>> {
 fn the_committed_frames_are_written_and_read() {
     let committed = include_str!("../../../../tests/fixtures/repo-frames-2.txt").lines();
     assert_eq!(committed.clone().count(), samples().len());
-    for (sample, hex) in samples().into_iter().zip(committed) {
+    for (sample, line) in samples().into_iter().zip(committed) {
         let bytes = sample.encode();
-        assert_eq!(
-            String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}"))),
-            hex
-        );
+        assert_eq!(hex(&bytes), line);
         assert_eq!(Control::decode(&bytes), Ok(sample));
     }
+}
+
+/// What format 3 adds. Never make these again either.
+#[test]
+fn the_committed_additions_of_format_3_are_written_and_read() {
+    use crate::wire::{Hello, Message};
+
+    let hello = Message::Hello(Hello {
+        incarnation: 1,
+        previous: None,
+        writer: lattice_core::ReplicaId::new(2),
+        position: 3,
+        max_frame: 256,
+        max_group: 4,
+        is_stranger: true,
+        confirms: true,
+    });
+    let notice = Control::Notice {
+        number: 5,
+        verdict: Verdict::NoStore,
+        names: Vec::new(),
+    };
+    let written = [hello.encode(Format::Two), notice.encode()];
+    let committed = include_str!("../../../../tests/fixtures/additions-3.txt").lines();
+    assert!(committed.eq(written.iter().map(|bytes| hex(bytes))));
+    assert_eq!(Message::decode(&written[0], Format::Two).unwrap().0, hello);
+    assert_eq!(Control::decode(&written[1]), Ok(notice));
+}
+
+fn hex(bytes: &[u8]) -> String {
+    String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}")))
 }
 
 #[test]

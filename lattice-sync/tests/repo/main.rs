@@ -3,6 +3,7 @@
 mod access;
 mod delivery;
 mod documents;
+mod files;
 mod limits;
 mod ordeal;
 mod panics;

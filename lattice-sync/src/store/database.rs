@@ -24,9 +24,9 @@ const CACHE: usize = 4 << 20;
 const LOCK_PATIENCE: Duration = Duration::from_secs(2);
 
 /// Fills a new database.
-pub(crate) type Fill<'a> = &'a dyn Fn(&WriteTransaction) -> Result<(), redb::Error>;
+pub(super) type Fill<'a> = &'a dyn Fn(&WriteTransaction) -> Result<(), redb::Error>;
 
-pub(crate) struct Database {
+pub(super) struct Database {
     /// `None` until it is used, and after a failure, since redb must then be opened again.
     redb: Option<redb::Database>,
     /// redb is only ever opened on this file, and never by its path.
@@ -122,7 +122,7 @@ fn try_open(
 impl Database {
     /// Locks the database at `path`, or makes one with `fill`. Damage shows at the first use.
     /// A file that was there stays as it is until the first [`verify`](Self::verify) or write.
-    pub(crate) fn open_or_create(path: &Path, fill: Fill<'_>) -> Result<Self, Kind> {
+    pub(super) fn open_or_create(path: &Path, fill: Fill<'_>) -> Result<Self, Kind> {
         let location = Location::new(path).map_err(Kind::Io)?;
         let deadline = Instant::now() + LOCK_PATIENCE;
         let (disk, redb) = loop {
@@ -141,7 +141,7 @@ impl Database {
         })
     }
 
-    pub(crate) fn path(&self) -> &Path {
+    pub(super) fn path(&self) -> &Path {
         self.location.path()
     }
 
@@ -149,11 +149,11 @@ impl Database {
         &self.location
     }
 
-    pub(crate) fn birthmark(&self) -> Result<String, Kind> {
+    pub(super) fn birthmark(&self) -> Result<String, Kind> {
         location::birthmark(self.disk.file()).map_err(Kind::Io)
     }
 
-    pub(crate) fn file_bytes(&self) -> Result<u64, Kind> {
+    pub(super) fn file_bytes(&self) -> Result<u64, Kind> {
         Ok(self.disk.file().metadata().map_err(Kind::Io)?.len())
     }
 
@@ -162,7 +162,7 @@ impl Database {
     }
 
     /// Whether the file was deleted or moved, and its folder is there to take another.
-    pub(crate) fn is_vacant(&self) -> bool {
+    pub(super) fn is_vacant(&self) -> bool {
         matches!(self.occupant(), Ok(Occupant::Nothing))
             && self.path().parent().is_some_and(Path::is_dir)
     }
@@ -191,10 +191,6 @@ impl Database {
     fn redb(&mut self) -> Result<&mut redb::Database, Kind> {
         let redb = self.redb.take().map_or_else(|| open_redb(&self.disk), Ok)?;
         Ok(self.redb.insert(redb))
-    }
-
-    pub(crate) fn read(&mut self) -> Result<ReadTransaction, Kind> {
-        self.redb()?.begin_read().map_err(kind)
     }
 
     /// Reads without changing the file.
@@ -246,11 +242,11 @@ impl Database {
     }
 
     /// Succeeds if everything that was committed is still where a restart would find it.
-    pub(crate) fn verify(&mut self) -> Result<(), Kind> {
+    pub(super) fn verify(&mut self) -> Result<(), Kind> {
         self.change(|_| Ok(()))
     }
 
-    pub(crate) fn commit(
+    pub(super) fn commit(
         &mut self,
         write: impl FnOnce(&WriteTransaction) -> Result<(), redb::Error>,
     ) -> Result<(), Kind> {
@@ -266,7 +262,7 @@ impl Database {
     }
 
     /// Gives free pages back to the file system.
-    pub(crate) fn shrink(&mut self) -> Result<(), Kind> {
+    pub(super) fn shrink(&mut self) -> Result<(), Kind> {
         self.change(|redb| {
             let compacted = redb.compact(redb::CompactionMode::Balanced);
             compacted.map(drop).map_err(kind)
@@ -275,7 +271,7 @@ impl Database {
 
     /// Puts a new file, which holds only what `fill` writes, in the place of this one. redb never
     /// clears the pages that it frees, so nothing less gets old values out of the file.
-    pub(crate) fn rewrite(&mut self, fill: Fill<'_>) -> Result<(), Kind> {
+    pub(super) fn rewrite(&mut self, fill: Fill<'_>) -> Result<(), Kind> {
         let (draft, disk, redb) = build(&self.location, fill)?;
         location::inherit_access(self.disk.file(), disk.file()).map_err(Kind::Io)?;
         match self.check_in_place() {

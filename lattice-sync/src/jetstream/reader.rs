@@ -1,5 +1,7 @@
 //! Reads a document's log, while other hosts purge it from the front.
 
+use std::mem;
+
 use async_nats::jetstream::message::StreamMessage;
 use tokio::time::{Instant, sleep};
 
@@ -35,6 +37,7 @@ struct Scan {
     unread: Option<u64>,
     /// Where the [`Written`] entry was found.
     own: Option<Place>,
+    last_snapshot: Option<u64>,
 }
 
 impl<'a> Log<'a> {
@@ -61,8 +64,7 @@ impl<'a> Log<'a> {
 
     /// What follows `held`, or else everything.
     ///
-    /// Given a `written` entry, this stops there, and gives its place if it is in the log. Only a whole
-    /// tail has its record.
+    /// Unless the tail is whole, it leaves out the `written` entry, whose place comes with it instead.
     pub(super) async fn read(
         &self,
         mut held: Option<Span>,
@@ -70,30 +72,34 @@ impl<'a> Log<'a> {
     ) -> Result<(Tail, Option<Place>)> {
         let mut is_whole = false;
         let mut stuck_since = None;
+        let mut connections = self.broker.connections();
+        let mut scan = Scan::default();
         loop {
-            let connections = self.broker.connections();
-            let after = held.map_or(0, |held| held.last.number);
-            let mut scan = self.scan(after, written.filter(|_| !is_whole)).await?;
+            self.read_on(&mut scan, held, written).await?;
             // A purge takes the front of the log. So an entry that is there after the reading shows that
             // nothing behind it was missed.
-            if let Some(span) = held {
-                if !self.stands(span).await? {
-                    tracing::debug!(?span, "the log has lost an end, and is read again whole");
-                    (held, is_whole) = (None, true);
-                    continue;
-                }
-            } else if !scan.records.is_empty() && !scan.start_at(self.place_from(0).await?) {
-                // What was written has gone with the rest, or will be found among it.
-                is_whole |= written.is_some();
+            let is_complete = match (held, scan.records.first()) {
+                (Some(span), _) => self.stands(span).await?,
+                (None, Some(first)) => self.place_from(0).await? == Some(first.place),
+                (None, None) => true,
+            };
+            if !is_complete {
+                tracing::debug!(?held, "the log has lost an end, and is read from its front");
+                is_whole |= held.take().is_some() || written.is_some();
+                // The snapshot that has replaced the rest may have come after the reading.
+                scan.start_at(self.place_from(0).await?);
                 continue;
             }
             // A broker that restarts may have gone back under the reading.
-            if connections != self.broker.connections() {
+            let now = self.broker.connections();
+            if mem::replace(&mut connections, now) != now {
+                scan = Scan::default();
                 continue;
             }
             if let Some(sequence) = scan.unread {
                 if stuck_since.get_or_insert_with(Instant::now).elapsed() < LONGEST_LAG {
                     sleep(RETRY).await;
+                    scan = Scan::default();
                     continue;
                 }
                 // It came after a deletion or a sweep of its parts. Nobody was told that it is safe.
@@ -102,14 +108,22 @@ impl<'a> Log<'a> {
                     "a record's parts are not in the stream, and it is passed over"
                 );
             }
+            scan.own.take_if(|_| is_whole);
             let own = scan.own;
             return Ok((scan.into_tail(held, is_whole), own));
         }
     }
 
-    async fn scan(&self, mut after: u64, written: Option<&Written>) -> Result<Scan> {
-        let mut scan = Scan::default();
-        let mut end = written.map(|written| written.sequence);
+    async fn read_on(
+        &self,
+        scan: &mut Scan,
+        held: Option<Span>,
+        written: Option<&Written>,
+    ) -> Result<()> {
+        let last = (scan.records.last().map(|last| last.place)).or(held.map(|held| held.last));
+        let mut after = last.map_or(0, |last| last.number);
+        // From the front, only the end is sure to lie past the snapshot of what has been purged.
+        let mut end = held.and(written).map(|written| written.sequence);
         // Whatever has replaced a missing blob lies ahead.
         while (end.is_none_or(|end| after < end) || scan.unread.is_some())
             && let Some(message) = self.first_from(after.saturating_add(1)).await?
@@ -134,16 +148,19 @@ impl<'a> Log<'a> {
             if is_own && bytes.is_some() {
                 scan.own = Some(place(&message));
             }
+            if entry.covered.is_some() && bytes.is_some() && !is_own {
+                scan.last_snapshot = Some(after);
+            }
             scan.records.push(Record {
                 place: place(&message),
                 type_version: entry.author.type_version,
                 bytes: bytes.unwrap_or_default(),
             });
-            if end.is_none() && scan.records.len() == LONG_READ {
+            if end.is_none() && scan.records.len() >= LONG_READ {
                 end = (self.broker.last(&self.subjects.log()).await?).map(|last| last.number);
             }
         }
-        Ok(scan)
+        Ok(())
     }
 
     /// `None` if a part is missing.
@@ -168,17 +185,17 @@ impl<'a> Log<'a> {
 }
 
 impl Scan {
-    /// Drops what lies before the log's `front`. Returns whether that is among the records.
-    fn start_at(&mut self, front: Option<Place>) -> bool {
+    /// Drops what lies before the log's `front`, or everything if that is not among the records.
+    fn start_at(&mut self, front: Option<Place>) {
         let is_front = |record: &Record| Some(record.place) == front;
         let Some(at) = self.records.iter().position(is_front) else {
-            return false;
+            *self = Self::default();
+            return;
         };
         self.records.drain(..at);
-        let is_left = |number| number >= self.records[0].place.number;
-        self.unread = self.unread.filter(|unread| is_left(*unread));
-        self.own = self.own.filter(|own| is_left(own.number));
-        true
+        let front = self.records[0].place.number;
+        self.unread.take_if(|unread| *unread < front);
+        self.last_snapshot.take_if(|snapshot| *snapshot < front);
     }
 
     fn into_tail(mut self, held: Option<Span>, is_whole: bool) -> Tail {
@@ -192,6 +209,7 @@ impl Scan {
             records: self.records,
             is_whole,
             span: span.or(held),
+            last_snapshot: self.last_snapshot,
             ..Tail::default()
         }
     }

@@ -47,6 +47,9 @@ pub struct Tail {
     pub is_whole: bool,
     /// What the host holds with these records. `None` if the log is empty.
     pub span: Option<Span>,
+    /// The number of the latest of these records that is a [snapshot](Change::replaces), if the storage
+    /// knows. Without it, hosts that have compacted at the same time do so again on seeing each other's.
+    pub last_snapshot: Option<u64>,
     /// Whether the document is [marked](Change::is_undelivered) as of one of these records.
     pub has_undelivered: bool,
     /// A number that stays the same only while no confirmed write has left the log, and never comes

@@ -51,6 +51,7 @@ impl Log {
         let records = self.records[start.unwrap_or(0)..].to_vec();
         let span = self.span();
         Tail {
+            last_snapshot: None,
             is_whole: start.is_err(),
             has_undelivered: records
                 .first()

@@ -7,12 +7,15 @@ use std::sync::{
 
 use lattice_core::prelude::*;
 use serde_json::json;
+use tokio::{runtime::Handle, task::block_in_place};
 
 use super::{Notes, SETTINGS, forger::Forger, on, operator, repo, start, stored, text};
 use crate::{
     nats::broker::Broker,
     support::{builder, until},
 };
+
+const NO_MESSAGE: &str = r#"{"error":{"code":404,"err_code":10037}}"#;
 
 #[tokio::test]
 #[ignore = "needs nats-server"]
@@ -71,8 +74,7 @@ async fn a_lagging_leader_hides_nothing_from_a_start() {
     first.engine().shutdown().await.unwrap();
     let reads = AtomicUsize::new(0);
     let forger = Forger::to(broker.address, move |subject, _| {
-        (subject.contains(".MSG.GET.") && reads.fetch_add(1, SeqCst) < 3)
-            .then(|| r#"{"error":{"code":404,"err_code":10037}}"#.into())
+        (subject.contains(".MSG.GET.") && reads.fetch_add(1, SeqCst) < 3).then(|| NO_MESSAGE.into())
     });
     let forger = forger.await;
     let second = on(builder::<GCounter>(), &forger.url).start().await;
@@ -127,4 +129,41 @@ async fn a_number_that_has_a_new_time_shows_that_the_stream_went_back() {
     repo::notes(&other, "b").await.insert("past the end".into());
     until(async || stored(&broker).await.0 == 3).await;
     assert_eq!(repo::notes(&other, "a").await.state(), node.state());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs nats-server"]
+async fn a_load_that_a_compaction_overtakes_at_its_last_step_misses_nothing() {
+    let broker = Broker::start(SETTINGS).await;
+    let writer = repo::start(repo::builder(), &broker.url()).await;
+    let node = repo::notes(&writer, "a").await;
+    for note in ["replaced", "left"] {
+        node.insert(note.into());
+        node.flush().await.unwrap();
+    }
+    let state = node.state();
+    writer.shutdown().await.unwrap();
+    let operator = operator(&broker.url()).await;
+    let stream = operator.get_stream("LATTICE").await.unwrap();
+    let first = stream.get_raw_message(1).await.unwrap();
+    // The same record, as a snapshot that replaces the first entry.
+    let (author, record) = first.payload[2..].split_at(12);
+    let snapshot = [&[1, 2], author, &1_u64.to_le_bytes(), record].concat();
+    let is_done = AtomicBool::new(false);
+    let forger = Forger::to(broker.address, move |_, body| {
+        let query: serde_json::Value = serde_json::from_slice(body).ok()?;
+        if query["seq"] != 3 || is_done.swap(true, SeqCst) {
+            return None;
+        }
+        let compact = async {
+            let sent = operator.publish(first.subject.clone(), snapshot.clone().into());
+            sent.await.unwrap().await.unwrap();
+            stream.purge().sequence(2).await.unwrap();
+        };
+        block_in_place(|| Handle::current().block_on(compact));
+        Some(NO_MESSAGE.into())
+    });
+    let forger = forger.await;
+    let reader = repo::start(repo::builder(), &forger.url).await;
+    assert_eq!(repo::notes(&reader, "a").await.state(), state);
 }

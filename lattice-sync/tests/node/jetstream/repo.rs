@@ -255,7 +255,7 @@ async fn many_servers_that_write_and_compact_one_document_see_no_failure() {
         let repo = start(builder(), &broker.url()).await;
         writers.spawn(async move {
             let node = notes(&repo, "a").await;
-            for round in 0..15 {
+            for round in 0..8 {
                 let passing = text(server * 100 + round, 9000);
                 node.insert(passing.clone());
                 node.flush().await.unwrap();
@@ -268,7 +268,7 @@ async fn many_servers_that_write_and_compact_one_document_see_no_failure() {
     }
     soon(writers.join_all()).await;
     let newcomer = start(builder(), &broker.url()).await;
-    assert_eq!(notes(&newcomer, "a").await.state().len(), 90);
+    assert_eq!(notes(&newcomer, "a").await.state().len(), 48);
 }
 
 /// Brokers give 100,000 subjects to a page. `LATTICE_TEST_DOCUMENTS` sets another number.

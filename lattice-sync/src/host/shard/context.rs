@@ -15,7 +15,7 @@ use super::{
 };
 use crate::host::{Name, Reply, routes::Problems, settings::Settings, stats::RepoStats};
 
-pub(super) struct Context {
+pub(crate) struct Context {
     pub(super) now: Duration,
     pub(super) settings: Arc<Settings>,
     pub(super) effects: Vec<Effect>,

@@ -4,18 +4,17 @@
 //! that they share. An event is taken to its slot, which sees no other. So one document's trouble cannot
 //! reach the rest.
 
+mod asking;
 mod commits;
-mod confirming;
 mod context;
 pub(crate) mod control;
 pub(crate) mod event;
+mod hearing;
 mod ids;
 mod network;
 mod queues;
-mod relations;
 mod remote;
 mod slot;
-mod talking;
 
 use std::{collections::BTreeMap, mem, sync::Arc, time::Duration};
 

@@ -76,7 +76,7 @@ impl Listed {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     /// The states are equal, so no link is needed until one changes.
     Same,
     Differs,

@@ -4,13 +4,11 @@
 //! before it says anything about a document. If the fingerprints are equal, nothing more happens until
 //! either state changes, so an unchanged document costs a few bytes and is not even loaded.
 
-use std::{collections::BTreeMap, slice};
+use std::collections::BTreeMap;
 
 use super::{
+    Slot,
     confirming::{Confirming, Owed},
-    context::Context,
-    control::{Listed, MAX_WRAPPING, Verdict},
-    slot::Slot,
 };
 use crate::{
     FrameError, PeerId,
@@ -18,6 +16,10 @@ use crate::{
         access::Access,
         document::Unlinked,
         settings::Fault,
+        shard::{
+            context::Context,
+            control::{Listed, MAX_WRAPPING, Verdict},
+        },
         status::{PeerStatus, Problem},
     },
 };
@@ -36,11 +38,11 @@ pub(super) struct Relation {
     pub(super) access: Option<Access>,
     pub(super) standing: Standing,
     /// The number of the ask by which the peer wants the document, if it does.
-    their_ask: Option<u64>,
+    pub(super) their_ask: Option<u64>,
     /// Whether this host wants it of the peer, and whether it awaits the answer.
     pub(super) is_mine: bool,
     pub(super) is_asking: bool,
-    refusal: Option<Verdict>,
+    pub(super) refusal: Option<Verdict>,
     pub(super) confirming: Confirming,
 }
 
@@ -66,7 +68,7 @@ impl Relations {
         self.by_peer.get_mut(&peer).map(|relation| &mut **relation)
     }
 
-    fn peers_where(&self, is_chosen: impl Fn(&Relation) -> bool) -> Vec<PeerId> {
+    pub(super) fn peers_where(&self, is_chosen: impl Fn(&Relation) -> bool) -> Vec<PeerId> {
         let chosen = self.by_peer.iter().filter(|(_, it)| is_chosen(it));
         chosen.map(|(peer, _)| *peer).collect()
     }
@@ -118,7 +120,7 @@ impl Slot {
     }
 
     /// Asks every peer for the document, unless that has been done. Returns whether it has not.
-    pub(super) fn want(&mut self, cx: &mut Context) -> bool {
+    pub(crate) fn want(&mut self, cx: &mut Context) -> bool {
         let asks = !cx.settings.serves_only && cx.settings.single.is_none();
         let is_new = asks && cx.wanted.insert(self.name.clone());
         if is_new {
@@ -127,7 +129,7 @@ impl Slot {
         is_new
     }
 
-    pub(super) fn want_of(&mut self, peer: PeerId, cx: &mut Context) {
+    pub(crate) fn want_of(&mut self, peer: PeerId, cx: &mut Context) {
         let relation = self.relate(peer, cx);
         (relation.is_mine, relation.is_asking) = (true, true);
         (relation.refusal, relation.confirming) = (None, Confirming::No);
@@ -143,7 +145,7 @@ impl Slot {
 
     /// The document has been opened. With the first handle, `synced` is to cover what the peers have now.
     /// With any, whoever has refused it is asked again.
-    pub(super) fn meet_again(&mut self, is_first: bool, cx: &mut Context) {
+    pub(crate) fn meet_again(&mut self, is_first: bool, cx: &mut Context) {
         if is_first
             && !cx.settings.serves_only
             && let Some(document) = self.document()
@@ -170,7 +172,7 @@ impl Slot {
         }
     }
 
-    pub(super) fn unwant(&mut self, cx: &mut Context) {
+    pub(crate) fn unwant(&mut self, cx: &mut Context) {
         if !cx.wanted.remove(&self.name) {
             return;
         }
@@ -194,7 +196,7 @@ impl Slot {
     }
 
     /// The hook has decided on a document that this repo wants of `peer`.
-    pub(super) fn allow(&mut self, peer: PeerId, access: Option<Access>, cx: &mut Context) {
+    pub(crate) fn allow(&mut self, peer: PeerId, access: Option<Access>, cx: &mut Context) {
         let Some(relation) = self.relations.get(peer).filter(|it| it.is_asking) else {
             return;
         };
@@ -206,7 +208,7 @@ impl Slot {
     }
 
     /// The document's entry in an ask, and the growth that its fingerprint is of. `None` if it is no longer wanted.
-    pub(super) fn listing(&mut self, peer: PeerId, cx: &mut Context) -> Option<(Listed, u64)> {
+    pub(crate) fn listing(&mut self, peer: PeerId, cx: &mut Context) -> Option<(Listed, u64)> {
         self.observe(cx);
         let name = self.name.clone();
         let (document, relations) = self.parts();
@@ -222,7 +224,7 @@ impl Slot {
         Some((Listed { name, fingerprint }, document.growth()))
     }
 
-    pub(super) fn accept_verdict(
+    pub(crate) fn accept_verdict(
         &mut self,
         peer: PeerId,
         growth: u64,
@@ -251,7 +253,7 @@ impl Slot {
         }
     }
 
-    pub(super) fn handle_notice(
+    pub(crate) fn handle_notice(
         &mut self,
         peer: PeerId,
         number: u64,
@@ -310,7 +312,7 @@ impl Slot {
     }
 
     /// Has the document offered to `peer` again after a while.
-    pub(super) fn put_off(&self, peer: PeerId, cx: &mut Context) {
+    pub(crate) fn put_off(&self, peer: PeerId, cx: &mut Context) {
         if let Some(remote) = cx.network.busy_remote(peer) {
             remote.agenda.put_off.insert(self.name.clone());
             remote.agenda.later.start(cx.now);
@@ -319,7 +321,7 @@ impl Slot {
 
     /// A delivery has ended at a refusal of its δs. That may be a late one from before the peer's latest
     /// greeting, so each document is offered once more.
-    pub(super) fn doubt_refusals(&mut self, cx: &mut Context) {
+    pub(crate) fn doubt_refusals(&mut self, cx: &mut Context) {
         let name = self.name.clone();
         for peer in self
             .relations
@@ -336,151 +338,30 @@ impl Slot {
         }
     }
 
-    pub(super) fn put_off_everywhere(&self, cx: &mut Context) {
+    pub(crate) fn put_off_everywhere(&self, cx: &mut Context) {
         if cx.deliveries.has(&self.name) {
             (cx.network.peers().into_iter()).for_each(|peer| self.put_off(peer, cx));
         }
     }
 }
 
-/// The end that is asked.
-impl Slot {
-    /// The verdict on one document of the ask `number`, or `None` if it takes the stored fingerprint.
-    pub(super) fn judge(
-        &mut self,
-        listed: &Listed,
-        peer: PeerId,
-        number: u64,
-        access: Option<Access>,
-        cx: &mut Context,
-    ) -> Option<Verdict> {
-        if let Some(refusal) = self.refusal(peer, access, cx) {
-            tracing::debug!(document = &*self.name, %peer, ?refusal, "refused");
-            cx.stats.refusals += 1;
-            self.end_relation(peer, cx);
-            return Some(refusal);
-        }
-        self.observe(cx);
-        let is_stored = self.is_stored();
-        let relation = self.relate(peer, cx);
-        (relation.access, relation.refusal) = (access, None);
-        relation.their_ask = relation.their_ask.max(Some(number));
-        let theirs = listed
-            .fingerprint
-            .filter(|_| relation.standing != Standing::Linked);
-        if theirs.is_some() && is_stored {
-            // From now on a change makes a link, so none can pass unseen while the store is asked.
-            relation.standing = Standing::Comparing;
-            return None;
-        }
-        let mine = theirs
-            .and(self.document())
-            .map(|it| (it.fingerprint(), it.growth()));
-        let is_same =
-            mine.is_some_and(|(mine, growth)| mine == theirs && self.may_rest(growth, cx));
-        Some(self.agree(peer, is_same, cx))
-    }
-
-    fn refusal(
-        &mut self,
-        peer: PeerId,
-        access: Option<Access>,
-        cx: &mut Context,
-    ) -> Option<Verdict> {
-        let remote = cx.network.remotes.get(&peer)?;
-        let has_panicked = self.document().is_some_and(|it| it.panic().is_some());
-        // Access comes first, so that a peer without it learns nothing else.
-        if access.is_none() {
-            Some(Verdict::Denied)
-        } else if cx.settings.kinds.of(&self.name).is_none() {
-            Some(Verdict::UnknownKind)
-        } else if has_panicked || remote.barred.contains(&self.name) {
-            Some(Verdict::Unavailable)
-        } else if remote.names.len() >= cx.settings.limits.documents
-            && !remote.names.contains(&self.name)
-        {
-            let error = FrameError::Denied("it wants more documents than this repo's limit");
-            cx.network.report(peer, error, cx.now);
-            Some(Verdict::TooMany)
-        } else {
-            None
-        }
-    }
-
-    /// The verdict, now that the store has said whether its fingerprint `is_same` as the peer's.
-    pub(super) fn compare_stored(
-        &mut self,
-        peer: PeerId,
-        is_same: bool,
-        cx: &mut Context,
-    ) -> Verdict {
-        match self.relations.get(peer).map(|relation| relation.standing) {
-            // It has been deleted, or could not be loaded. The peer's link finds out which.
-            None | Some(Standing::Apart) => Verdict::Differs,
-            Some(standing) => self.agree(peer, is_same && standing == Standing::Comparing, cx),
-        }
-    }
-
-    fn agree(&mut self, peer: PeerId, is_same: bool, cx: &mut Context) -> Verdict {
-        tracing::trace!(document = &*self.name, %peer, is_same, "agreed");
-        if is_same {
-            self.rest(peer, cx);
-            return Verdict::Same;
-        }
-        self.link(peer, cx);
-        Verdict::Differs
-    }
-
-    /// Whether a frame from `peer` may write. `None` if it is not to be handled at all.
-    pub(super) fn admit(&mut self, peer: PeerId, cx: &mut Context) -> Option<bool> {
-        let relation = self.relations.get(peer).filter(|it| it.refusal.is_none());
-        let Some((access, standing)) = relation.and_then(|it| Some((it.access?, it.standing)))
-        else {
-            if cx.settings.single.is_none() {
-                (cx.network).notify(peer, Verdict::NotAgreed, slice::from_ref(&self.name));
-            }
-            return None;
-        };
-        if standing != Standing::Linked {
-            self.link(peer, cx);
-        }
-        Some(access == Access::Write)
-    }
-
-    /// Ends all relations of a document that cannot be loaded, or is deleted. `verdict` tells the peers.
-    pub(super) fn turn_all_away(&mut self, verdict: Verdict, cx: &mut Context) {
-        for peer in self.relations.peers_where(|_| true) {
-            let is_allowed = self.relate(peer, cx).access.is_some();
-            self.end_relation(peer, cx);
-            if !is_allowed || cx.settings.single.is_some() {
-                continue;
-            }
-            cx.network
-                .notify(peer, verdict, slice::from_ref(&self.name));
-            // A peer that misses this and has nothing to send would never find out.
-            let is_lossy = cx
-                .network
-                .routes
-                .get(peer)
-                .is_some_and(|it| !it.is_reliable);
-            if let Some(remote) = cx.network.busy_remote(peer).filter(|_| is_lossy) {
-                remote.agenda.greets_again = true;
-                remote.agenda.later.start(cx.now);
-            }
-        }
-    }
-}
-
 /// Either end.
 impl Slot {
+    /// A single node's neighbour needs no agreement.
+    pub(crate) fn trust(&mut self, peer: PeerId, cx: &mut Context) {
+        let relation = self.relate(peer, cx);
+        (relation.access, relation.confirming) = (Some(Access::Write), Confirming::No);
+        self.link(peer, cx);
+    }
+
     /// Whether the document may go without a link to a peer that has what it had at `growth`.
-    fn may_rest(&mut self, growth: u64, cx: &mut Context) -> bool {
+    pub(super) fn may_rest(&mut self, growth: u64, cx: &mut Context) -> bool {
         self.observe(cx);
         let unchanged = self.document().filter(|it| it.growth() == growth);
         (unchanged.and_then(|it| it.links())).is_some_and(|links| !links.peers.is_watched())
     }
 
-    fn rest(&mut self, peer: PeerId, cx: &mut Context) {
+    pub(super) fn rest(&mut self, peer: PeerId, cx: &mut Context) {
         let relation = self.relate(peer, cx);
         if relation.standing != Standing::Linked {
             relation.standing = Standing::Same;
@@ -489,7 +370,7 @@ impl Slot {
     }
 
     /// Gives `peer` a link to the document, loading that first if need be.
-    pub(super) fn link(&mut self, peer: PeerId, cx: &mut Context) {
+    pub(crate) fn link(&mut self, peer: PeerId, cx: &mut Context) {
         let relation = self.relate(peer, cx);
         debug_assert!(
             relation.access.is_some(),
@@ -529,7 +410,7 @@ impl Slot {
         self.wake(cx);
     }
 
-    pub(super) fn end_relation(&mut self, peer: PeerId, cx: &mut Context) {
+    pub(crate) fn end_relation(&mut self, peer: PeerId, cx: &mut Context) {
         self.unlink(peer, cx);
         self.relations.by_peer.remove(&peer);
         if let Some(remote) = cx.network.remotes.get_mut(&peer) {

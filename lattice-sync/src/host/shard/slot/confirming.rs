@@ -5,13 +5,13 @@
 //! stays true even if the peer has restarted, or has deleted the document, between the ack and the question.
 
 use super::{
-    context::Context,
-    control::Verdict,
-    event::Promise,
+    Slot,
     relations::{Relations, Standing},
-    slot::Slot,
 };
-use crate::PeerId;
+use crate::{
+    PeerId,
+    host::shard::{context::Context, control::Verdict, event::Promise},
+};
 
 /// How far this host is in asking one peer.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -50,7 +50,7 @@ impl Relations {
 /// The end that has written.
 impl Slot {
     /// Turns to each peer that has undelivered writes in memory, and a store.
-    pub(super) fn seek_confirmation(&mut self, cx: &mut Context) {
+    pub(crate) fn seek_confirmation(&mut self, cx: &mut Context) {
         let name = self.name.clone();
         let (Some(document), relations) = self.parts() else {
             return;
@@ -79,7 +79,7 @@ impl Slot {
         }
     }
 
-    pub(super) fn accept_confirmation(
+    pub(crate) fn accept_confirmation(
         &mut self,
         peer: PeerId,
         answered: u64,
@@ -117,7 +117,7 @@ impl Slot {
     }
 
     /// Whatever `peer` has been asked, it will not answer.
-    pub(super) fn forget_confirming(&mut self, peer: PeerId, cx: &mut Context) {
+    pub(crate) fn forget_confirming(&mut self, peer: PeerId, cx: &mut Context) {
         if let Some(relation) = self.relations.get(peer) {
             relation.confirming = Confirming::No;
             self.wake(cx);
@@ -127,7 +127,7 @@ impl Slot {
 
 /// The end that saves.
 impl Slot {
-    pub(super) fn promise_confirmation(&mut self, promise: Promise, cx: &mut Context) {
+    pub(crate) fn promise_confirmation(&mut self, promise: Promise, cx: &mut Context) {
         let is_running = self.document().is_some();
         // Whether a document is being saved is nothing for a peer without access to know.
         match self.relations.get(promise.peer).map(|it| it.standing) {
@@ -144,7 +144,7 @@ impl Slot {
         self.wake(cx);
     }
 
-    pub(super) fn keep_promises(&mut self, cx: &mut Context) {
+    pub(crate) fn keep_promises(&mut self, cx: &mut Context) {
         let (Some(document), Relations { by_peer, owed }) = self.parts() else {
             return;
         };

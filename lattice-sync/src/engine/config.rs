@@ -98,6 +98,8 @@ pub struct Config {
     pub(crate) compress: bool,
     pub(crate) events: bool,
     pub(crate) seed: Option<u64>,
+    /// Whether it is a node's or a repo's, and not a bare `Replica`'s.
+    pub(crate) is_hosted: bool,
     /// Whether the host tells a neighbour, when asked, that its store has the state.
     pub(crate) confirms: bool,
     #[cfg(test)]
@@ -134,6 +136,7 @@ impl Default for Config {
             compress: true,
             events: true,
             seed: None,
+            is_hosted: false,
             confirms: false,
             #[cfg(test)]
             broken: None,

@@ -121,21 +121,33 @@ impl Gate {
             return Ok(());
         };
         let growth = self.unmeasured.saturating_add(size);
-        let is_slight = self.measured <= max_size && growth <= self.measured / UNMEASURED_SHARE;
-        if self.measured.saturating_add(growth) <= max_size || is_slight {
+        let is_slight = growth <= self.measured / UNMEASURED_SHARE;
+        if self.measured.saturating_add(growth) <= max_size
+            || is_slight && self.measured <= max_size
+        {
             self.add(size);
             return Ok(());
         }
         let before = document.snapshot();
         let after = document.copy(&before);
         let after = document.join(after, group);
+        // A removal or an overwrite takes the place of what it removes, and so adds no irreducible.
+        let is_removal = document.entries(&after) <= document.entries(&before);
+        let max_after_removal = max_size.saturating_add(max_size / REMOVAL_SHARE);
+        if is_removal && is_slight && self.measured <= max_after_removal {
+            self.add(size);
+            return Ok(());
+        }
         let size_after = measure(&after, document);
-        if size_after > max_size {
-            // A removal or an overwrite takes the place of what it removes, and so adds no irreducible.
-            let is_removal = document.entries(&after) <= document.entries(&before)
-                && size_after - max_size <= max_size / REMOVAL_SHARE;
+        if size_after
+            > if is_removal {
+                max_after_removal
+            } else {
+                max_size
+            }
+        {
             let size_before = measure(&before, document);
-            if size_after > size_before && !is_removal {
+            if size_after > size_before {
                 (self.measured, self.unmeasured) = (size_before, 0);
                 self.refused_at = self.refused_at.max(Some(size_before));
                 return Err(TOO_LARGE);

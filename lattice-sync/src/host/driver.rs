@@ -213,10 +213,13 @@ impl Driver {
             }
             if !is_stopping && self.port.is_stopped() {
                 is_stopping = true;
-                // Whoever drops a node and then deletes its file wants it gone.
-                let is_dropped = !self.ending.is_shut_down.load(Ordering::Acquire);
-                let owns_file = settings.single.is_some() && !settings.shares_store();
-                shard.stop(!(is_dropped && owns_file), self.started.elapsed());
+                let is_shut_down = self.ending.is_shut_down.load(Ordering::Acquire);
+                let file = settings.single.as_ref().and_then(|it| it.file.as_ref());
+                file.into_iter()
+                    .filter(|_| !is_shut_down)
+                    .for_each(|file| file.note_dropped());
+                let is_tidy = file.filter(|_| is_shut_down).map(|file| file.is_tidy());
+                shard.stop(is_tidy, self.started.elapsed());
             }
             let deadline = shard.advance(self.started.elapsed());
             for effect in shard.take_effects() {

@@ -1,6 +1,6 @@
 //! What a builder decides for a host. Where a single node differs from a repo, it says so here.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::{Name, access::Hook, kind::Kinds, limits::Limits};
 use crate::{Config, codec::CodecError, error::NodeError};
@@ -34,8 +34,16 @@ pub(crate) struct Single {
     /// Names the store in errors.
     #[cfg(feature = "store")]
     pub(crate) place: std::path::PathBuf,
-    /// For a file, which a shutdown writes anew unless this says that it holds only the present state.
-    pub(crate) is_tidy: Option<Box<dyn Fn() -> bool + Send + Sync>>,
+    pub(crate) file: Option<Arc<dyn OwnFile>>,
+}
+
+/// What a single node's file is asked and told when the node stops.
+pub(crate) trait OwnFile: Send + Sync {
+    /// Whether it holds only the present state. If not, a shutdown writes it anew.
+    fn is_tidy(&self) -> bool;
+
+    /// Whoever drops a node and then deletes its file wants it gone, so it must not be written again.
+    fn note_dropped(&self);
 }
 
 /// Runs a host on its caller's runtime, where the clock can be paused, with no other source of chance.

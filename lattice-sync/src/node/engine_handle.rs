@@ -65,18 +65,7 @@ impl HostLink {
         // Whether or not they do, the writes are not lost: the store is next.
         let farewell = self.ask(|reply| Request::Await(Goal::HandedOver, reply));
         platform::within(FAREWELL, farewell).await;
-        let single = self.host.settings.single.as_ref()?;
-        if let Some(is_tidy) = &single.is_tidy
-            && matches!(self.ask(Request::Flush).await, Some(Ok(())))
-            && !is_tidy()
-            && let Some(Err(error)) = self.ask(Request::Compact).await
-        {
-            let error = &error as &dyn std::error::Error;
-            tracing::warn!(
-                error,
-                "the store was not compacted, so removed values may be left in it"
-            );
-        }
+        self.host.settings.single.as_ref()?;
         Some(self.host.shut_down().await)
     }
 }
@@ -143,7 +132,7 @@ impl<T: Replicated> EngineHandle<T> {
     /// or by another tab. This is what a "Saved" sign may show.
     ///
     /// A peer that has no store, whose store fails, or that refuses the writes confirms nothing, so give this
-    /// a timeout. Nor does a single node of an earlier release. A repo that is
+    /// a timeout. Nor does a single node of an earlier release, or a spare of a spanning tree. A repo that is
     /// [`serve_only`](crate::repo::RepoBuilder::serve_only) and has a store is where writes are delivered
     /// to, so there this waits for its own.
     ///

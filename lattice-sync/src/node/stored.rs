@@ -73,7 +73,7 @@ impl Keeping {
         settings.saves_first = self.fixed_id.is_some();
         if let Some(single) = &mut settings.single {
             single.place = path.clone();
-            single.is_tidy = (facts.clone()).map(|facts| Box::new(move || facts.is_tidy()) as _);
+            single.file = facts.clone().map(|facts| facts as _);
         }
         Ok(Some((storage, Place { path, facts })))
     }

@@ -20,7 +20,10 @@ use super::{
     records::{chunks, compare, first_kept, push_chunk, span},
     worker::Worker,
 };
-use crate::storage::{self, Change, Feed, Opened, Opening, Span, Storage, Tail};
+use crate::{
+    host::settings::OwnFile,
+    storage::{self, Change, Feed, Opened, Opening, Span, Storage, Tail},
+};
 
 /// By record, then by chunk.
 const RECORDS: TableDefinition<(u64, u32), &[u8]> = TableDefinition::new("lattice-records");
@@ -41,6 +44,7 @@ pub(crate) struct NodeFile {
 pub(crate) struct Facts {
     written_as: OnceLock<String>,
     is_tidy: AtomicBool,
+    is_dropped: AtomicBool,
 }
 
 impl Facts {
@@ -48,10 +52,15 @@ impl Facts {
     pub(crate) fn written_as(&self) -> String {
         self.written_as.get().cloned().unwrap_or_default()
     }
+}
 
-    /// Whether the file has never held anything but its one snapshot, or no record at all.
-    pub(crate) fn is_tidy(&self) -> bool {
+impl OwnFile for Facts {
+    fn is_tidy(&self) -> bool {
         self.is_tidy.load(Ordering::Relaxed)
+    }
+
+    fn note_dropped(&self) {
+        self.is_dropped.store(true, Ordering::Relaxed);
     }
 }
 
@@ -215,7 +224,9 @@ impl OpenFile {
 
     fn commit(&mut self, change: &Change) -> Result<Tail, Kind> {
         match self.try_commit(change) {
-            Err(_) if self.database.is_vacant() => {
+            Err(_)
+                if self.database.is_vacant() && !self.facts.is_dropped.load(Ordering::Relaxed) =>
+            {
                 let mut tail = self.read(change.held)?;
                 if !tail.is_whole {
                     let path = self.database.path().display();

@@ -257,3 +257,21 @@ mod unix {
         assert_eq!(read::<GCounter>(&real).await.value(), 2);
     }
 }
+
+#[tokio::test]
+async fn a_dropped_node_does_not_write_its_deleted_file_again() {
+    for is_written in [false, true] {
+        let (_folder, path) = place();
+        let node = open::<GCounter>(&path).await.unwrap();
+        if is_written {
+            node.inc();
+            node.flush().await.unwrap();
+        }
+        let mut changes = node.engine().changes();
+        fs::remove_file(&path).unwrap();
+        drop(node);
+        assert!(changes.recv().await.is_none());
+        tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+        assert!(!path.exists());
+    }
+}

@@ -195,3 +195,17 @@ async fn a_single_node_is_confirmed_only_by_a_neighbour_with_a_store() {
         assert_eq!(stored.state(), writer.state());
     }
 }
+
+#[tokio::test]
+async fn delivered_names_a_document_that_can_no_longer_be_read() {
+    let ((_folder, path), (_other, servers_path)) = (place(), place());
+    let offline = builder().store(&path).start().await.unwrap();
+    notes(&offline, "1").await.insert("tea".into());
+    offline.shutdown().await.unwrap();
+
+    let (_server, address) = server(builder().store(servers_path)).await;
+    let mistyped = client(Repo::builder().kind::<GCounter>("").store(&path), address).await;
+    until(async || (mistyped.peers().await.iter()).any(|peer| peer.problem.is_some())).await;
+    let error = soon(mistyped.delivered()).await.unwrap_err().to_string();
+    assert!(error.contains("`notes/1` cannot be delivered"), "{error}");
+}

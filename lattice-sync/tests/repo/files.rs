@@ -232,7 +232,7 @@ async fn a_killed_process_keeps_its_id_and_all_that_it_has_sent() {
         let mut lines = BufReader::new(child.stdout.as_mut().unwrap()).lines();
         let confirmed = lines.find_map(|line| line.ok()?.strip_prefix("confirmed ")?.parse().ok());
         let confirmed: u128 = confirmed.unwrap();
-        until(async || u128::from(sent.state().value()) >= confirmed).await;
+        until(async || sent.state().value() >= confirmed).await;
         tokio::time::sleep(Duration::from_millis(7 * round)).await;
         child.kill().unwrap();
         child.wait().unwrap();

@@ -8,5 +8,6 @@ mod limits;
 mod ordeal;
 mod panics;
 mod residence;
+mod storages;
 mod support;
 mod syncing;

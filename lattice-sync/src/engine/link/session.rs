@@ -208,7 +208,8 @@ impl Session {
         }
         let session = self.outgoing_name();
         let is_ack_due = mem::take(&mut self.is_ack_due) || self.echo.is_some();
-        let position = is_ack_due.then(|| self.flow.untold_position(&self.sender));
+        let is_hosted = context.shared.config.is_hosted;
+        let position = is_ack_due.then(|| self.flow.untold_position(&self.sender, is_hosted));
         let transmission = self.sender.next(context.now, channel);
         if !is_ack_due && transmission.fragment.is_none() && transmission.probe.is_none() {
             return Ok(None);

@@ -91,7 +91,6 @@ enum Phase {
     /// Its host stops once the save with this number has ended.
     Stopping {
         last_save: u64,
-        repairs: bool,
     },
 }
 
@@ -115,6 +114,7 @@ impl Document {
         } = caught(load).map_err(LoadError::Panicked)??;
 
         let mut config = settings.config.clone().document(&*name);
+        config.is_hosted = true;
         config.confirms = settings.single.is_some() && settings.has_store;
         let mut replicator = Replicator::new(id, config.type_version(type_version).seed(seed));
         if settings.single.is_none() && !settings.has_fault(Fault::StopsOnPanic) {
@@ -210,8 +210,6 @@ impl Document {
         // The frame that caused it may have come before the turn for a local write.
         self.saving.note_unsaved(Duration::ZERO);
         self.saving.compaction.weigh_at = None;
-        self.marks.last_write = u64::MAX;
-        self.delivery.note_write(u64::MAX);
     }
 
     /// Why the document has stopped, if it has.
@@ -343,7 +341,7 @@ impl Document {
             true => format!("nothing is sent while the store cannot write, because the id is fixed or reused: {error}"),
             false => error.to_string(),
         });
-        let unread = self.saving.gap.iter().map(|(_, error)| error.to_string());
+        let unread = self.unread().map(NodeError::to_string);
         let of_store =
             (unsaved.into_iter().chain(unread)).map(|it| PeerStatus::of_address("store", &it));
         let panic = self

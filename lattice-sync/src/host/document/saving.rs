@@ -144,6 +144,7 @@ impl Saving {
 
     /// No further save is to begin.
     pub(super) fn give_up(&mut self, error: NodeError, now: Duration) {
+        self.answer_all(&Err(error.clone()));
         self.failure = Some((error, now));
         self.has_given_up = true;
     }
@@ -307,6 +308,7 @@ impl Saving {
             Stage::Committing(mut attempt)
                 if attempt.chosen.is_snapshot && self.need < Need::Always =>
             {
+                tracing::warn!(%error, "the store was not compacted, so removed values may be left in it");
                 (self.compaction).note_refused_snapshot(attempt.chosen.delta_size, now);
                 for reply in attempt.compactions.drain(..) {
                     let _ = reply.send(Err(error.clone()));
@@ -346,7 +348,8 @@ impl Saving {
 
     pub(super) fn answer_all(&mut self, outcome: &Result<(), NodeError>) {
         self.begun += 1;
-        self.answer(Vec::new(), outcome);
+        let compactions = mem::take(&mut self.compactions);
+        self.answer(compactions, outcome);
     }
 
     /// The read or the commit has brought `tail`. Returns whether that has completed a save.

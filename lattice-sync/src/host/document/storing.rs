@@ -1,6 +1,8 @@
 //! A document's side of each call to its store. `saving` keeps the books; this brings in the state.
 
-use std::{sync::Arc, time::Duration};
+use std::{mem, sync::Arc, time::Duration};
+
+use tokio::sync::oneshot;
 
 use super::{
     Document, LINGER, Phase,
@@ -56,6 +58,11 @@ impl Document {
         self.saving.failure()
     }
 
+    /// Why another writer's records are not being followed, if they are not.
+    pub(crate) fn unread(&self) -> Option<&NodeError> {
+        self.saving.gap.as_ref().map(|(_, error)| error)
+    }
+
     pub(crate) fn has_unsaved_writes(&self) -> bool {
         self.saving.saved_growth < self.marks.last_write
     }
@@ -104,7 +111,13 @@ impl Document {
         let before = self.marks.growth;
         match self.with_links(|links| links.announce(true)) {
             Some(marks) => self.note_marks(marks, now),
-            None => self.records.take_unsaved(),
+            None => {
+                let last_write = self.records.take_unsaved();
+                if mem::replace(&mut self.marks.last_write, last_write) != last_write {
+                    // No link will confirm it. Its mark has it delivered once it is loaded again.
+                    self.delivery.note_write(u64::MAX);
+                }
+            }
         }
         if self.marks.growth != before {
             self.saving.note_unsaved(now);
@@ -212,9 +225,6 @@ impl Document {
             );
             self.saving.gap = None;
             self.is_sealed = false;
-            if let Phase::Stopping { repairs: false, .. } = self.phase {
-                self.saving.give_up(NodeError::Stopped, now);
-            }
         } else if tail.records.is_empty() || self.saving.gap.is_some() {
             self.follow_up(now);
             return None;
@@ -340,20 +350,26 @@ impl Document {
         }
     }
 
-    /// Ends the subscriptions, and saves once more. `repairs` says whether a lost log is written again.
-    pub(crate) fn stop(&mut self, repairs: bool, now: Duration) {
+    /// Ends the subscriptions, and saves once more. `is_tidy` is for a file that is to be left with only
+    /// the present state, and says whether it is so now.
+    pub(crate) fn stop(&mut self, is_tidy: Option<bool>, now: Duration) {
         self.records.stop();
         self.observe(now);
         // What it has yet to save may be a removal too.
-        if self.saving.covering().is_none() || !self.saving.is_idle() {
+        let has_unsaved = self.saving.covering().is_none() || !self.saving.is_idle();
+        if has_unsaved {
             self.saving.compaction.weigh_at = Some(now);
+        }
+        if is_tidy.is_some_and(|is_tidy| !is_tidy || has_unsaved) && self.panic().is_none() {
+            // Nobody waits for it. If it fails, the δ is saved all the same.
+            self.saving.compact(oneshot::channel().0);
         }
         self.weigh_now();
         let last_save = match self.settings.keeps_records() {
             true => self.saving.want_last(),
             false => 0,
         };
-        self.phase = Phase::Stopping { last_save, repairs };
+        self.phase = Phase::Stopping { last_save };
     }
 
     /// The document is being deleted, so nothing is left to wait for.
@@ -361,7 +377,7 @@ impl Document {
         self.saving.answer_all(&Ok(()));
     }
 
-    pub(crate) fn is_stopping(&self) -> bool {
+    fn is_stopping(&self) -> bool {
         matches!(self.phase, Phase::Stopping { .. })
     }
 
@@ -370,7 +386,7 @@ impl Document {
         let is_saved = match self.phase {
             _ if !self.saving.is_idle() => return None,
             _ if self.saving.has_given_up() => false,
-            Phase::Stopping { last_save, .. } => self.saving.has_saved(last_save)?,
+            Phase::Stopping { last_save } => self.saving.has_saved(last_save)?,
             _ if self.panic().is_some() && !self.saving.is_due() => true,
             _ => return None,
         };

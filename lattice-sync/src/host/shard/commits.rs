@@ -12,9 +12,9 @@ pub(super) struct Commits {
     /// Whether light encodings are on their way.
     pub(super) is_encoding: bool,
     lanes: [Queue; 2],
-    /// One less than the most documents in a commit of retries. A store may fail all for the sake of one, so
-    /// this halves with each failure, until that one fails alone.
-    retry_company: usize,
+    /// The most documents in a commit of retries, if there is a limit. A store may fail all for the sake of
+    /// one, so this halves with each failure until one has failed alone.
+    retry_limit: Option<usize>,
 }
 
 #[derive(Default)]
@@ -38,12 +38,13 @@ impl Commits {
         !queue.is_busy && !queue.encoded.is_empty() && !self.is_encoding
     }
 
-    /// The documents of the next commit. If it is made, call [`begin`](Self::begin).
-    pub(super) fn next(&mut self, lane: Lane) -> Vec<Name> {
+    /// The documents of the next commit. If it is made, call [`begin`](Self::begin). The last
+    /// commit takes them all, since each attempt on a store that is away may be slow.
+    pub(super) fn next(&mut self, lane: Lane, is_last: bool) -> Vec<Name> {
         let encoded = &mut self.lanes[lane as usize].encoded;
         let count = match lane {
-            Lane::Sound => encoded.len(),
-            Lane::Retry => encoded.len().min(self.retry_company + 1),
+            Lane::Retry if !is_last => encoded.len().min(self.retry_limit.unwrap_or(usize::MAX)),
+            _ => encoded.len(),
         };
         encoded.drain(..count).collect()
     }
@@ -56,8 +57,8 @@ impl Commits {
     pub(super) fn end(&mut self, lane: Lane, count: usize, has_failed: bool) {
         self.lanes[lane as usize].is_busy = false;
         match (lane, has_failed) {
-            (_, true) => self.retry_company = count.saturating_sub(1) / 2,
-            (Lane::Retry, false) => self.retry_company = self.retry_company.max(2 * count),
+            (_, true) => self.retry_limit = Some(count / 2).filter(|half| *half > 0),
+            (Lane::Retry, false) => self.retry_limit = None,
             (Lane::Sound, false) => {}
         }
     }

@@ -13,7 +13,10 @@ use super::{
     network::Network,
     queues::Queues,
 };
-use crate::host::{Name, Reply, routes::Problems, settings::Settings, stats::RepoStats};
+use crate::{
+    error::NodeError,
+    host::{Name, Reply, routes::Problems, settings::Settings, stats::RepoStats},
+};
 
 pub(crate) struct Context {
     pub(super) now: Duration,
@@ -33,6 +36,8 @@ pub(crate) struct Context {
     pub(super) faults: Problems,
     pub(super) failing: usize,
     pub(super) stats: RepoStats,
+    /// How the last saves have gone, once the host is stopping.
+    pub(super) ending: Option<Result<(), NodeError>>,
 }
 
 /// The documents with undelivered writes, in memory or not.

@@ -40,11 +40,21 @@ const IDLE_FOR: Duration = Duration::from_secs(60);
 const LOOK_AGAIN: Duration = Duration::from_millis(100);
 const LOOKS: usize = 256;
 
+/// One pass through the idle documents, the longest unused first.
+#[derive(Default)]
+struct Sweep {
+    /// The last one that could not leave.
+    passed: Option<(Duration, Name)>,
+    /// The cost of those that wait only for a last save.
+    leaving_bytes: usize,
+    /// When to look at the passed ones again. It is never while the pass is unfinished.
+    restart_at: Option<Duration>,
+}
+
 pub(crate) struct Shard {
     slots: BTreeMap<Name, Slot>,
+    sweep: Sweep,
     cx: Context,
-    /// How the last saves have gone, once it is stopping.
-    ending: Option<Result<(), NodeError>>,
 }
 
 impl Shard {
@@ -58,8 +68,9 @@ impl Shard {
     ) -> Self {
         let mut shard = Self {
             slots: BTreeMap::new(),
-            ending: None,
+            sweep: Sweep::default(),
             cx: Context {
+                ending: None,
                 now: Duration::ZERO,
                 settings,
                 effects: Vec::new(),
@@ -119,7 +130,7 @@ impl Shard {
 
     pub(crate) fn handle(&mut self, event: Event, now: Duration) {
         self.cx.now = now;
-        let is_stopping = self.ending.is_some();
+        let is_stopping = self.cx.ending.is_some();
         match event {
             // Dropping it tells its caller.
             Event::Call(_)
@@ -284,7 +295,6 @@ impl Shard {
         self.attend_to_remotes();
         let unload_at = self.unload_idle();
         self.save();
-        self.close_ended();
 
         let Context {
             queues,
@@ -346,28 +356,41 @@ impl Shard {
     /// Unloads what has been idle for long, or is over the budget. Returns when to look again.
     fn unload_idle(&mut self) -> Option<Duration> {
         // The store's marks would be taken for those of a document that has left after removing them.
-        if self.ending.is_some() || self.cx.deliveries.inquiries > 0 {
+        if self.cx.ending.is_some() || self.cx.deliveries.inquiries > 0 {
             return None;
         }
         let now = self.cx.now;
-        let mut passed = None;
+        if self.sweep.restart_at.is_none_or(|at| at <= now) {
+            self.sweep = Sweep::default();
+        }
         for _ in 0..LOOKS {
+            let Sweep {
+                passed,
+                leaving_bytes,
+                restart_at,
+            } = &mut self.sweep;
             let queues = &self.cx.queues;
-            let next = match &passed {
+            let next = match &*passed {
                 None => queues.idle.first(),
                 Some(passed) => queues.idle.range(passed..).find(|next| *next != passed),
             };
-            let Some((used_at, name)) = next.cloned() else {
-                break;
+            let is_over =
+                queues.idle_bytes.saturating_sub(*leaving_bytes) > self.cx.settings.idle_bytes;
+            let due = next.filter(|(used_at, _)| is_over || *used_at + IDLE_FOR <= now);
+            let Some((used_at, name)) = due.cloned() else {
+                *restart_at = restart_at
+                    .filter(|at| *at < Duration::MAX)
+                    .or(passed.as_ref().map(|_| now + LOOK_AGAIN));
+                return restart_at.or(next.map(|(used_at, _)| *used_at + IDLE_FOR));
             };
-            if queues.idle_bytes <= self.cx.settings.idle_bytes && now < used_at + IDLE_FOR {
-                return Some(passed.map_or(used_at + IDLE_FOR, |_| now + LOOK_AGAIN));
-            }
-            if !self.with(&name, |slot, cx| slot.try_to_leave(now - used_at, cx)) {
-                passed = Some((used_at, name));
+            if let Err(bytes) = self.with(&name, |slot, cx| slot.try_to_leave(now - used_at, cx)) {
+                self.sweep.passed = Some((used_at, name));
+                self.sweep.leaving_bytes += bytes;
             }
         }
-        (!self.cx.queues.idle.is_empty()).then_some(now + LOOK_AGAIN)
+        // However many cannot leave, those behind them are reached.
+        self.sweep.restart_at = Some(Duration::MAX);
+        Some(now)
     }
 
     /// Begins the saves that are due, with those that soon will be, and commits those that are encoded.
@@ -396,7 +419,7 @@ impl Shard {
         }
         for lane in [Lane::Sound, Lane::Retry] {
             if self.cx.commits.has_next(lane) {
-                let names = self.cx.commits.next(lane);
+                let names = self.cx.commits.next(lane, self.cx.ending.is_some());
                 let change_of =
                     |name: Name| self.with(&name, |slot, cx| slot.document()?.begin_commit(cx.now));
                 let changes = names.into_iter().filter_map(change_of).collect();
@@ -412,32 +435,17 @@ impl Shard {
         (slot.and_then(Slot::document)).is_some_and(|document| document.panic().is_some())
     }
 
-    /// Has each document saved once more. `repairs` says whether a log that has been lost is written again.
-    pub(crate) fn stop(&mut self, repairs: bool, now: Duration) {
+    /// Has each document saved once more. `is_tidy` is for a file that is to be left with only the present state.
+    pub(crate) fn stop(&mut self, is_tidy: Option<bool>, now: Duration) {
         self.cx.now = now;
-        self.ending = Some(Ok(()));
+        self.cx.ending = Some(Ok(()));
         self.cx.wanted.clear();
-        self.with_each(|slot, cx| slot.stop(repairs, cx));
+        self.with_each(|slot, cx| slot.stop(is_tidy, cx));
         self.cx.network = Network::default();
-    }
-
-    fn close_ended(&mut self) {
-        let Some(mut ending) = self.ending.take() else {
-            return;
-        };
-        self.with_each(|slot, cx| {
-            // It may have been loading.
-            slot.stop(true, cx);
-            if let Some(outcome) = slot.document().and_then(|it| it.ending()) {
-                ending = ending.clone().and(outcome.clone());
-                slot.unload(outcome, cx);
-            }
-        });
-        self.ending = Some(ending);
     }
 
     /// Whether everything was saved, once a shard that is stopping has nothing on its way to the store.
     pub(crate) fn outcome(&self) -> Option<Result<(), NodeError>> {
-        self.ending.clone().filter(|_| self.slots.is_empty())
+        self.cx.ending.clone().filter(|_| self.slots.is_empty())
     }
 }

@@ -194,7 +194,7 @@ impl<T: Decompose> StateCell<T> {
             contents.publish(&delta, Origin::Local, false);
             contents.send(delta)
         });
-        drop(contents);
+        // Under the lock, since a second writer wakes nobody, and may at once ask what is undelivered.
         if let Some(wake) = self.wake.get().filter(|_| is_news) {
             wake();
         }

@@ -42,8 +42,9 @@ pub(crate) trait Records: Send + Sync {
     /// `wake` is called after a local write.
     fn wake_with(&self, wake: Box<dyn Fn() + Send + Sync>);
 
-    /// For a document whose links have stopped, and so cannot begin its save.
-    fn take_unsaved(&self);
+    /// For a document whose links have stopped, and so cannot begin its save. Returns the growth at the
+    /// latest local write.
+    fn take_unsaved(&self) -> u64;
 
     /// What saves have taken, if anything. It is kept until it is [forgotten](Self::forget_taken).
     fn encode_taken(&self) -> Result<Option<Encoding>, CodecError>;
@@ -280,8 +281,10 @@ impl<T: Replicated> Records for TypedRecords<T> {
         self.cell.wake.get_or_init(|| wake);
     }
 
-    fn take_unsaved(&self) {
-        self.cell.lock().take_unsaved();
+    fn take_unsaved(&self) -> u64 {
+        let mut contents = self.cell.lock();
+        contents.take_unsaved();
+        contents.last_write
     }
 
     fn encode_taken(&self) -> Result<Option<Encoding>, CodecError> {

@@ -1,5 +1,6 @@
 //! What is particular to a single node's file.
 
+use crate::host::settings::OwnFile;
 use std::fs;
 
 use super::*;

@@ -59,7 +59,11 @@ impl Flow {
     ///
     /// Its own δs move this end's log on, but are not sent back, so no δ-group names those positions.
     /// Without this, it would resume from an old one after a restart.
-    pub(in crate::engine::link) fn untold_position(&mut self, sender: &Sender) -> Option<u64> {
+    pub(in crate::engine::link) fn untold_position(
+        &mut self,
+        sender: &Sender,
+        is_hosted: bool,
+    ) -> Option<u64> {
         let confirmed = self.confirmed(sender);
         // An ack can be lost, and `synced` waits for `met_at`. So that one is left to a message.
         let is_known = confirmed <= self.told.max(self.mentioned);
@@ -67,6 +71,10 @@ impl Flow {
             return None;
         }
         self.mentioned = confirmed;
+        // Only a host waits for the position at a reunion. Others are spared the message that repeats it.
+        if !is_hosted {
+            self.told = confirmed;
+        }
         confirmed
     }
 

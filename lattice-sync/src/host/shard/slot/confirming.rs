@@ -13,6 +13,9 @@ use crate::{
     host::shard::{context::Context, control::Verdict, event::Promise},
 };
 
+/// A peer asks one question about a document at a time, and a few more after it has lost track of them.
+const MAX_OWED: usize = 4;
+
 /// How far this host is in asking one peer.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum Confirming {
@@ -129,6 +132,10 @@ impl Slot {
 impl Slot {
     pub(crate) fn promise_confirmation(&mut self, promise: Promise, cx: &mut Context) {
         let is_running = self.document().is_some();
+        let earlier = (self.relations.owed.iter()).filter(|owed| owed.promise.peer == promise.peer);
+        if earlier.count() >= MAX_OWED {
+            return cx.network.keep(promise, Verdict::Unavailable);
+        }
         // Whether a document is being saved is nothing for a peer without access to know.
         match self.relations.get(promise.peer).map(|it| it.standing) {
             None | Some(Standing::Apart) => return cx.network.keep(promise, Verdict::NotAgreed),

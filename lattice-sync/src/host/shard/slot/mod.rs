@@ -70,6 +70,11 @@ struct Running {
     deletions: Vec<Reply<bool>>,
 }
 
+/// How `peers()` lists a fault of one document.
+fn address(name: &str) -> String {
+    format!("document `{name}`")
+}
+
 impl Slot {
     pub(super) fn new(name: Name) -> Self {
         Self {
@@ -174,15 +179,16 @@ impl Slot {
             }
             (Delete(reply), Residence::Stored) => self.delete(reply, cx),
             (DocumentEvent::Request(request), Residence::Running(_)) => self.request(request, cx),
-            (Delivered(reply), Residence::Running(running))
-                if running.document.panic().is_none() =>
-            {
-                self.request(Request::Delivered(reply), cx);
-            }
+            (Delivered(reply), Residence::Running(running)) => match running.document.panic() {
+                Some(error) => drop(reply.send(Err(error.clone()))),
+                None => self.request(Request::Delivered(reply), cx),
+            },
             (Delivered(reply), _) => match cx.deliveries.undelivered.get_mut(&self.name) {
                 Some(waiters) => {
                     waiters.retain(|waiter| !waiter.is_closed());
                     waiters.push(reply);
+                    // If it does not load, that is the answer.
+                    cx.deliveries.waiting.push_back(self.name.clone());
                 }
                 None => drop(reply.send(Ok(()))),
             },
@@ -320,7 +326,7 @@ impl Slot {
         if has_more {
             self.wake(cx);
         }
-        self.follow_panic(cx);
+        self.follow_ending(cx);
         self.keep_promises(cx);
         self.seek_confirmation(cx);
         let is_undelivered = cx.deliveries.has(&self.name);
@@ -365,6 +371,9 @@ impl Slot {
                 .map_or(0, |links| links.replicator.log_bytes()),
         };
         cx.queues.refile(&self.name, &mut running.filed, filed);
+        if let Some(error) = document.unread() {
+            (cx.faults).report(&address(&self.name), &error.to_string(), cx.now);
+        }
         let failure = document.save_failure();
         cx.failing += usize::from(failure.is_some());
         cx.failing -= usize::from(mem::replace(&mut running.is_failing, failure.is_some()));

@@ -130,6 +130,9 @@ impl Slot {
     }
 
     pub(crate) fn want_of(&mut self, peer: PeerId, cx: &mut Context) {
+        if (cx.network.remotes.get(&peer)).is_some_and(|it| it.barred.contains(&self.name)) {
+            return;
+        }
         let relation = self.relate(peer, cx);
         (relation.is_mine, relation.is_asking) = (true, true);
         (relation.refusal, relation.confirming) = (None, Confirming::No);

@@ -5,7 +5,10 @@
 
 use std::{mem, sync::Arc, time::Duration};
 
-use super::{Residence, Running, Slot, Waiting, relations::Standing};
+use super::{
+    Residence, Running, Slot, Waiting, address,
+    relations::{Relations, Standing},
+};
 use crate::{
     error::{LoadError, NodeError},
     host::{
@@ -74,7 +77,9 @@ impl Slot {
                 document.handle_request(Request::Delivered(reply), Vec::new, cx.now);
             }
         }
-        if waiting.is_stale {
+        if cx.ending.is_some() {
+            document.stop(None, cx.now);
+        } else if waiting.is_stale {
             document.want_read(cx.now);
         }
         self.residence = Residence::Running(Box::new(Running {
@@ -86,7 +91,7 @@ impl Slot {
             deletions: Vec::new(),
         }));
         cx.stats.loaded_documents += 1;
-        cx.faults.resolve(&self.address());
+        cx.faults.resolve(&address(&self.name));
         self.touch(cx);
         if self.is_delivering {
             self.want(cx);
@@ -100,24 +105,23 @@ impl Slot {
         self.resume(*waiting, cx);
     }
 
-    /// How `peers()` lists a fault of this document.
-    fn address(&self) -> String {
-        format!("document `{}`", self.name)
-    }
-
     fn fail_loading(&mut self, error: &LoadError, waiting: Waiting, cx: &mut Context) {
         if cx.settings.single.is_none() {
             let reason = format!("it cannot be loaded: {error}");
-            cx.faults.report(&self.address(), &reason, cx.now);
+            cx.faults.report(&address(&self.name), &reason, cx.now);
         }
-        if let LoadError::Node(_) = error {
-            // The store may recover.
-            self.put_off_everywhere(cx);
-        } else if let Some(waiters) = cx.deliveries.undelivered.get_mut(&self.name) {
-            let reason = format!("the document `{}` cannot be delivered: {error}", self.name);
-            let error = NodeError::Unsaved { reason };
-            (waiters.drain(..)).for_each(|reply| drop(reply.send(Err(error.clone()))));
-        }
+        let failure = match error {
+            LoadError::Node(error) => {
+                // The store may recover.
+                self.put_off_everywhere(cx);
+                error.clone()
+            }
+            _ => NodeError::Unsaved {
+                reason: format!("the document `{}` cannot be delivered: {error}", self.name),
+            },
+        };
+        let waiters = cx.deliveries.undelivered.get_mut(&self.name).map(mem::take);
+        (waiters.into_iter().flatten()).for_each(|reply| drop(reply.send(Err(failure.clone()))));
         self.set_delivering(false, cx);
         self.turn_all_away(Verdict::Unavailable, cx);
         for event in waiting.events {
@@ -159,7 +163,7 @@ impl Slot {
         if outcome.is_ok() {
             cx.deliveries.remove(&self.name);
             cx.ids.note_deleted(&self.name);
-            cx.faults.resolve(&self.address());
+            cx.faults.resolve(&address(&self.name));
         }
         drop(reply.send(outcome.map(|()| true)));
         self.set_delivering(false, cx);
@@ -171,54 +175,62 @@ impl Slot {
         self.resume(*waiting, cx);
     }
 
-    /// A document that has panicked leaves as soon as it can, so that it can be loaded again.
-    pub(super) fn follow_panic(&mut self, cx: &mut Context) {
-        let Some(error) = self.document().and_then(|it| it.panic().cloned()) else {
-            return;
-        };
-        cx.faults
-            .report(&self.address(), &error.to_string(), cx.now);
-        self.unwant(cx);
-        self.turn_all_away(Verdict::Unavailable, cx);
-        let ending = self.document().and_then(|document| document.ending());
-        if let Some(outcome) = ending.filter(|_| self.leases == 0) {
-            self.unload(outcome, cx);
-            self.put_off_everywhere(cx);
-        }
-    }
-
-    /// Returns whether the document has left memory.
-    pub(crate) fn try_to_leave(&mut self, unused_for: Duration, cx: &mut Context) -> bool {
+    /// If the document cannot leave memory yet, the error is what it costs if it soon will, and otherwise zero.
+    pub(crate) fn try_to_leave(
+        &mut self,
+        unused_for: Duration,
+        cx: &mut Context,
+    ) -> Result<(), usize> {
         let is_quiet = self.leases == 0 && !self.is_delivering && self.activity(cx).is_quiet;
         let is_linked =
             self.relations.is_any_linked() && !cx.settings.has_fault(Fault::UnloadsBusy);
-        let Some(running) = self
+        let running = self
             .running()
-            .filter(|running| is_quiet && !running.is_ready)
-        else {
-            return false;
-        };
+            .filter(|it| is_quiet && !it.is_ready && !it.is_failing)
+            .ok_or(0_usize)?;
         // A peer's next write would load it again. So it stays for a second for each megabyte.
         let grace = Duration::from_micros(running.document.stored_bytes() as u64);
         if is_linked && unused_for < grace {
-            return false;
+            return Err(0);
         }
-        if !running.document.prepare_to_leave(cx.now) || running.growth != running.document.growth()
-        {
+        if !running.document.prepare_to_leave(cx.now) {
+            let cost = running.filed.idle_bytes.unwrap_or(0);
             self.file(cx);
-            return false;
+            return Err(cost);
         }
+        debug_assert_eq!(
+            running.growth,
+            running.document.growth(),
+            "growth wakes a document"
+        );
         self.relations.rest_all();
         self.unload(Ok(()), cx);
-        true
+        Ok(())
     }
 
     /// The host stops, and has no peers any more.
-    pub(crate) fn stop(&mut self, repairs: bool, cx: &mut Context) {
+    pub(crate) fn stop(&mut self, is_tidy: Option<bool>, cx: &mut Context) {
         self.relations = Relations::default();
-        if let Some(document) = self.document().filter(|it| !it.is_stopping()) {
-            document.stop(repairs, cx.now);
+        if let Some(document) = self.document() {
+            document.stop(is_tidy, cx.now);
             self.wake(cx);
+        }
+    }
+
+    /// Lets a document go that will save no more, since it has panicked or its host stops.
+    pub(super) fn follow_ending(&mut self, cx: &mut Context) {
+        if let Some(error) = self.document().and_then(|it| it.panic().cloned()) {
+            cx.faults
+                .report(&address(&self.name), &error.to_string(), cx.now);
+            self.unwant(cx);
+            self.turn_all_away(Verdict::Unavailable, cx);
+        }
+        let ending = self.document().and_then(|document| document.ending());
+        if let Some(outcome) = ending.filter(|_| self.leases == 0 || cx.ending.is_some()) {
+            cx.ending = cx.ending.take().map(|others| others.and(outcome.clone()));
+            self.unload(outcome, cx);
+            // One that has panicked is loaded again from what was saved.
+            self.put_off_everywhere(cx);
         }
     }
 

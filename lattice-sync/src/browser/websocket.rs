@@ -2,14 +2,14 @@
 
 use std::{error::Error, fmt, io, time::Duration};
 
-use js_sys::Uint8Array;
+use js_sys::{Reflect, Uint8Array};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt, DuplexStream},
     sync::mpsc,
 };
 use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::spawn_local;
-use web_sys::{BinaryType, MessageEvent};
+use web_sys::{BinaryType, MessageEvent, Url};
 
 use super::listener::{EventListener, describe};
 use crate::{
@@ -90,6 +90,26 @@ impl fmt::Debug for WebSocket {
     }
 }
 
+/// Browsers from before 2024 take only whole `ws://` and `wss://` URLs. On `https://example.com/b/team`,
+/// `/sync` becomes `wss://example.com/sync`.
+fn absolute(url: &str) -> Option<String> {
+    let global = |object: &str, field: &str| {
+        let object = Reflect::get(&js_sys::global(), &object.into()).ok()?;
+        Reflect::get(&object, &field.into()).ok()?.as_string()
+    };
+    // A worker has no document.
+    let base = global("document", "baseURI").or_else(|| global("location", "href"))?;
+    // Bundlers make workers from blobs, whose URLs are the page's origin behind this prefix.
+    let base = base.strip_prefix("blob:").unwrap_or(&base);
+    let url = Url::new_with_base(url, base).ok()?;
+    match url.protocol().as_str() {
+        "http:" => url.set_protocol("ws:"),
+        "https:" => url.set_protocol("wss:"),
+        _ => {}
+    }
+    Some(url.href())
+}
+
 enum SocketEvent {
     Opened,
     Bytes(Vec<u8>),
@@ -112,8 +132,9 @@ impl Drop for Closing {
 
 impl Socket {
     fn open(url: &str) -> io::Result<Self> {
-        let socket =
-            web_sys::WebSocket::new(url).map_err(|thrown| io::Error::other(describe(&thrown)))?;
+        // What cannot be made absolute is left for the browser to refuse, in its own words.
+        let socket = web_sys::WebSocket::new(absolute(url).as_deref().unwrap_or(url))
+            .map_err(|thrown| io::Error::other(describe(&thrown)))?;
         socket.set_binary_type(BinaryType::Arraybuffer);
         let (sender, events) = mpsc::unbounded_channel();
         let listen = |name, event: fn(MessageEvent) -> SocketEvent| {

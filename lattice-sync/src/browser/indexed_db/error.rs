@@ -8,7 +8,6 @@ pub use crate::error::indexed_db::{IndexedDbError, IndexedDbErrorKind};
 pub(super) fn kind_of(thrown: JsValue) -> IndexedDbErrorKind {
     match thrown.dyn_ref().map(DomException::name).as_deref() {
         Some("QuotaExceededError") => IndexedDbErrorKind::Full,
-        Some("InvalidStateError") => IndexedDbErrorKind::Closed,
         Some("SecurityError") => IndexedDbErrorKind::Denied,
         Some("VersionError" | "NotFoundError") => IndexedDbErrorKind::Foreign,
         _ => IndexedDbErrorKind::Other(describe(&thrown)),

@@ -1,21 +1,24 @@
 //! A repo's documents in the browser's IndexedDB.
 
+mod connection;
 mod database;
 mod error;
-mod tab_store;
+mod ids;
+mod logs;
+mod tab;
+mod transaction;
 
+use std::pin::Pin;
+
+use error::IndexedDbErrorKind as Kind;
 pub use error::{IndexedDbError, IndexedDbErrorKind};
-use tab_store::{TabStore, UnreadRecords};
+use tab::Tab;
 use tokio::sync::{mpsc, oneshot};
-use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::spawn_local;
-use web_sys::{BroadcastChannel, MessageEvent};
 
-use super::listener::EventListener;
 use crate::{
-    library::{Channels, Job, Name, News, Opening, RecordChange},
-    node::{NodeError, StartError},
     repo::RepoBuilder,
+    storage::{Change, Opened, Opening, Result, Span, Storage, StorageError, Tail},
 };
 
 /// Keeps a repo's documents in a database of the browser's.
@@ -33,160 +36,121 @@ impl IndexedDb {
     pub fn new(name: impl Into<String>) -> Self {
         Self { name: name.into() }
     }
-
-    fn into_opening(self) -> Opening {
-        Box::new(move |channels| {
-            let (reply, opened) = oneshot::channel();
-            let lost = self.error(IndexedDbErrorKind::Closed);
-            spawn_local(self.run(channels, reply));
-            Box::pin(async {
-                opened
-                    .await
-                    .unwrap_or(Err(lost))
-                    .map_err(StartError::IndexedDb)
-            })
-        })
-    }
-
-    fn error(&self, kind: IndexedDbErrorKind) -> IndexedDbError {
-        let database = self.name.clone();
-        IndexedDbError { database, kind }
-    }
-
-    async fn run(
-        self,
-        channels: Channels,
-        opened: oneshot::Sender<Result<Vec<Name>, IndexedDbError>>,
-    ) {
-        let Channels { mut jobs, news } = channels;
-        let started = async { Ok((Tabs::join(&self.name)?, TabStore::open(&self.name).await?)) };
-        let (tabs, tab_store) = match started.await {
-            Ok(started) => started,
-            Err(kind) => return drop(opened.send(Err(self.error(kind)))),
-        };
-        drop(opened.send(Ok(tab_store.undelivered())));
-        let mut backend = Backend {
-            database: self,
-            tab_store,
-            tabs,
-            news,
-        };
-        loop {
-            tokio::select! {
-                biased;
-                job = jobs.recv() => match job {
-                    Some(job) => backend.serve(job).await,
-                    None => return,
-                },
-                Some(name) = backend.tabs.written.recv() => backend.follow(name).await,
-            }
-        }
-    }
 }
 
 impl RepoBuilder {
     /// Keeps the documents in a database of the browser's.
     pub fn store(self, database: IndexedDb) -> Self {
-        self.library(database.into_opening())
-    }
-}
-
-/// The tabs that have one database open, which tell each other what documents they have written to.
-struct Tabs {
-    channel: BroadcastChannel,
-    written: mpsc::UnboundedReceiver<String>,
-    _listener: EventListener,
-}
-
-impl Tabs {
-    fn join(database: &str) -> Result<Self, IndexedDbErrorKind> {
-        let channel =
-            BroadcastChannel::new(&format!("lattice/{database}")).map_err(error::kind_of)?;
-        let (sender, written) = mpsc::unbounded_channel();
-        let _listener = EventListener::new(&channel, "message", move |message| {
-            if let Some(name) = message.unchecked_into::<MessageEvent>().data().as_string() {
-                let _ = sender.send(name);
-            }
-        });
-        Ok(Self {
-            channel,
-            written,
-            _listener,
+        self.storage(TabHandle {
+            database: database.name,
+            jobs: None,
         })
     }
+}
 
-    fn announce(&self, changes: &[RecordChange]) {
-        for change in changes.iter().filter(|change| change.record.is_some()) {
-            // A tab that misses this reads the record with the next one, or at its next start.
-            let _ = self.channel.post_message(&(*change.name).into());
+type Job = Box<dyn FnOnce(&mut Tab) -> Pin<Box<dyn Future<Output = ()> + '_>> + Send>;
+
+/// A storage must be `Send`, and nothing of JavaScript's is. So a task owns the [`Tab`], and does one
+/// job at a time. It ends with this handle, after the last job.
+struct TabHandle {
+    database: String,
+    /// `None` until it is opened.
+    jobs: Option<mpsc::UnboundedSender<Job>>,
+}
+
+impl TabHandle {
+    fn error(&self, kind: Kind) -> StorageError {
+        let database = self.database.clone();
+        IndexedDbError { database, kind }.into()
+    }
+
+    async fn ask<R: Send + 'static>(
+        &self,
+        work: impl AsyncFnOnce(&mut Tab) -> std::result::Result<R, Kind> + Send + 'static,
+    ) -> Result<R> {
+        let (reply, answer) = oneshot::channel();
+        if let Some(jobs) = &self.jobs {
+            // A job that is dropped drops its reply, which is noticed below.
+            let _ = jobs.send(Box::new(|tab| {
+                Box::pin(async { drop(reply.send(work(tab).await)) })
+            }));
+        } else {
+            drop(reply);
+        }
+        let outcome = answer.await.unwrap_or(Err(Kind::Closed));
+        outcome.map_err(|kind| self.error(kind))
+    }
+}
+
+async fn serve(mut tab: Tab, mut jobs: mpsc::UnboundedReceiver<Job>) {
+    loop {
+        tokio::select! {
+            job = jobs.recv() => match job {
+                Some(job) => job(&mut tab).await,
+                None => return,
+            },
+            () = tab.database.lost() => tab.database.recover().await,
         }
     }
 }
 
-impl Drop for Tabs {
-    fn drop(&mut self) {
-        self.channel.close();
+impl Storage for TabHandle {
+    async fn open(&mut self, host: Opening) -> Result<Opened> {
+        let (sender, jobs) = mpsc::unbounded_channel();
+        self.jobs = Some(sender);
+        let (reply, answer) = oneshot::channel();
+        let database = self.database.clone();
+        spawn_local(async move {
+            match Tab::open(database, host).await {
+                Ok((tab, opened)) => {
+                    drop(reply.send(Ok(opened)));
+                    serve(tab, jobs).await;
+                }
+                Err(kind) => drop(reply.send(Err(kind))),
+            }
+        });
+        let outcome = answer.await.unwrap_or(Err(Kind::Closed));
+        outcome.map_err(|kind| self.error(kind))
     }
-}
 
-struct Backend {
-    database: IndexedDb,
-    tab_store: TabStore,
-    tabs: Tabs,
-    news: mpsc::UnboundedSender<News>,
-}
+    async fn read(&self, name: &str, held: Option<Span>) -> Result<Tail> {
+        let name = name.to_owned();
+        self.ask(async move |tab| tab.read(&name, held).await).await
+    }
 
-impl Backend {
-    // A send fails only if whoever asked has stopped waiting.
-    async fn serve(&mut self, job: Job) {
-        let failed = |kind| NodeError::IndexedDb(self.database.error(kind));
-        let answer = match job {
-            Job::Load(name) => News::Loaded {
-                stored: self.tab_store.load(&name).await.map_err(failed),
-                name,
-            },
-            Job::Release(name) => return self.tab_store.release(&name),
-            Job::Commit(changes) => {
-                let outcome = self.tab_store.commit(&changes).await;
-                News::Committed(
-                    outcome
-                        .map(|()| self.tabs.announce(&changes))
-                        .map_err(failed),
-                )
-            }
-            // Another tab's record would void a seal unseen, so none is kept.
-            Job::Fingerprints { ticket, names } => News::Fingerprints {
-                ticket,
-                found: vec![None; names.len()],
-            },
-            Job::List { prefix, reply } => {
-                return drop(reply.send(self.tab_store.list(&prefix).await.map_err(failed)));
-            }
-            Job::Delete { name, reply } => {
-                return drop(reply.send(self.tab_store.delete(&name).await.map_err(failed)));
-            }
+    async fn commit(&self, changes: Vec<Change>) -> Vec<Result<Tail>> {
+        let count = changes.len();
+        match self.ask(async move |tab| tab.commit(&changes).await).await {
+            Ok(outcomes) => (outcomes.into_iter())
+                .map(|outcome| outcome.map_err(|kind| self.error(kind)))
+                .collect(),
+            Err(error) => vec![Err(error); count],
+        }
+    }
+
+    async fn delete(&self, name: &str) -> Result<()> {
+        let name = name.to_owned();
+        self.ask(async move |tab| tab.delete(&name).await).await
+    }
+
+    async fn list(&self, prefix: &str) -> Result<Vec<String>> {
+        let list = async |tab: &mut Tab| tab.database.read(logs::names).await;
+        let mut names = self.ask(list).await?;
+        names.retain(|name| name.starts_with(prefix));
+        Ok(names)
+    }
+
+    async fn undelivered(&self) -> Result<Vec<String>> {
+        self.ask(async |tab| tab.database.read(logs::marked).await)
+            .await
+    }
+
+    async fn close(&self, _is_clean: bool) {
+        let release = async |tab: &mut Tab| {
+            tab.release_id().await;
+            Ok(())
         };
-        drop(self.news.send(answer));
-    }
-
-    async fn follow(&mut self, name: String) {
-        match self.tab_store.follow(&name).await {
-            Ok(Some(UnreadRecords { records, mark })) if !records.is_empty() => {
-                let name = name.into();
-                drop(self.news.send(News::Appended {
-                    name,
-                    records,
-                    mark,
-                }));
-            }
-            Ok(_) => {}
-            Err(kind) => {
-                let error = self.database.error(kind);
-                tracing::warn!(
-                    document = name,
-                    "another tab's writes cannot be read: {error}"
-                );
-            }
-        }
+        // It fails only if the tab never opened, and so holds nothing.
+        let _ = self.ask(release).await;
     }
 }

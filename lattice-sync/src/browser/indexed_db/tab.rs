@@ -1,0 +1,132 @@
+//! One of the tabs that share a database.
+
+use std::slice;
+
+use lattice_core::ReplicaId;
+use wasm_bindgen::JsCast;
+use web_sys::{BroadcastChannel, MessageEvent};
+
+use super::{
+    database::Database,
+    error::{IndexedDbErrorKind as Kind, kind_of},
+    ids::{self, Lease},
+    logs,
+};
+use crate::{
+    browser::listener::EventListener,
+    platform,
+    storage::{Change, Opened, Opening, Span, Tail},
+};
+
+pub(super) struct Tab {
+    pub(super) database: Database,
+    /// On it the tabs tell each other what documents they have written to.
+    channel: BroadcastChannel,
+    _on_message: EventListener,
+    lease: Option<Lease>,
+}
+
+impl Tab {
+    pub(super) async fn open(name: String, host: Opening) -> Result<(Self, Opened), Kind> {
+        let channel = BroadcastChannel::new(&format!("lattice/{name}")).map_err(kind_of)?;
+        let feed = host.feed.clone();
+        let _on_message = EventListener::new(&channel, "message", move |message| {
+            if let Some(name) = message.unchecked_into::<MessageEvent>().data().as_string() {
+                feed.changed(&name);
+            }
+        });
+        let mut tab = Self {
+            database: Database::open(name, host.feed).await?,
+            channel,
+            _on_message,
+            lease: None,
+        };
+        let mut id = None;
+        if host.reuses_id {
+            tab.lease = match ids::lease(&mut tab.database).await {
+                // The page must start all the same, or the user could not make room.
+                Err(Kind::Full) => None,
+                lease => lease?,
+            };
+            let number = tab.lease.as_ref().map_or_else(platform::random, Lease::id);
+            id = Some(ReplicaId::new(number));
+        }
+        let is_shared = true;
+        Ok((tab, Opened { is_shared, id }))
+    }
+
+    pub(super) async fn read(&mut self, name: &str, held: Option<Span>) -> Result<Tail, Kind> {
+        let read = async |transaction: &_| logs::read(transaction, name, held).await;
+        let mut tail = self.database.read(read).await?;
+        if self.lease.is_some() {
+            // Without an era the host would write as the bare id, which an earlier page may have done.
+            tail.era.get_or_insert_with(platform::random);
+        }
+        Ok(tail)
+    }
+
+    /// One outcome for each change, or one error for all.
+    pub(super) async fn commit(
+        &mut self,
+        changes: &[Change],
+    ) -> Result<Vec<Result<Tail, Kind>>, Kind> {
+        match self.commit_together(changes).await {
+            Ok(tails) => Ok(tails.into_iter().map(Ok).collect()),
+            Err(kind @ (Kind::Blocked | Kind::Closed | Kind::Denied)) => Err(kind),
+            Err(kind) if changes.len() == 1 => Err(kind),
+            // One document may be migrated, damaged or too large, and must not hold up the others.
+            Err(_) => {
+                let mut outcomes = Vec::new();
+                for change in changes {
+                    let tails = self.commit_together(slice::from_ref(change)).await;
+                    outcomes.push(tails.map(|mut tails| tails.remove(0)));
+                }
+                Ok(outcomes)
+            }
+        }
+    }
+
+    async fn commit_together(&mut self, changes: &[Change]) -> Result<Vec<Tail>, Kind> {
+        let tails = (self.database)
+            .write(async |transaction| logs::commit(transaction, changes).await)
+            .await?;
+        for (change, tail) in changes.iter().zip(&tails) {
+            if change.record.is_some() && !tail.is_whole {
+                // A tab that misses this reads the record with the next one, or with its own commit.
+                let _ = self.channel.post_message(&(*change.name).into());
+            }
+        }
+        Ok(tails)
+    }
+
+    pub(super) async fn delete(&mut self, name: &str) -> Result<(), Kind> {
+        let mut delete = async |is_full| {
+            let write = self.database.write(async |transaction| {
+                logs::delete(transaction, name)?;
+                // A full database takes no new value, and deleting is how room is made.
+                if is_full {
+                    ids::end_all_eras(transaction)
+                } else {
+                    ids::end_era(transaction, name).await
+                }
+            });
+            write.await
+        };
+        match delete(false).await {
+            Err(Kind::Full) => delete(true).await,
+            outcome => outcome,
+        }
+    }
+
+    pub(super) async fn release_id(&mut self) {
+        if let Some(lease) = self.lease.take() {
+            lease.release().await;
+        }
+    }
+}
+
+impl Drop for Tab {
+    fn drop(&mut self) {
+        self.channel.close();
+    }
+}

@@ -19,6 +19,8 @@ pub(crate) struct Settings {
     /// Whether the id outlasts a crash. A write that a peer has, but the store has not, could then be made
     /// twice, so each is saved before it is sent.
     pub(crate) saves_first: bool,
+    /// Set once the storage has said that the id ends with this run after all.
+    pub(crate) id_retired: OnceLock<()>,
     pub(crate) hook: Option<Hook>,
     pub(crate) token: Option<String>,
     pub(crate) limits: Limits,

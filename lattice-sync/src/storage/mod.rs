@@ -128,6 +128,7 @@ pub(crate) enum News {
     Changed(Option<Arc<str>>),
     /// `None` once it is over.
     Trouble(Option<StorageError>),
+    IdRetired,
 }
 
 impl Feed {
@@ -154,6 +155,12 @@ impl Feed {
     /// What was [reported](Self::report) is over.
     pub fn resolve(&self) {
         self.0(News::Trouble(None));
+    }
+
+    /// No later host will be given this one's [id](Opened::id), so it may send writes that are not saved.
+    #[allow(dead_code, reason = "only a browser's database calls it")]
+    pub(crate) fn retire_id(&self) {
+        self.0(News::IdRetired);
     }
 }
 

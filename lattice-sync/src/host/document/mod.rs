@@ -358,7 +358,8 @@ impl Document {
         unlinked: Unlinked,
         send: &mut dyn FnMut(Frame) -> bool,
     ) -> bool {
-        let sendable = match self.settings.saves_first {
+        let is_id_kept = self.settings.saves_first && self.settings.id_retired.get().is_none();
+        let sendable = match is_id_kept {
             true => self.saving.saved_growth,
             false => u64::MAX,
         };

@@ -179,6 +179,8 @@ impl Shard {
                         .get_or_insert(now + ORPHANS_AFTER);
                 }
             }
+            // A document that withholds frames is trying to save, and takes a turn when that ends.
+            Event::News(News::IdRetired) => _ = self.cx.settings.id_retired.set(()),
             Event::News(News::Trouble(trouble)) => {
                 let address = if self.single().is_some() {
                     "store"

@@ -25,6 +25,8 @@ pub(super) struct Database {
     /// A random number that tells the database from a later one of its name. `None` only if there has
     /// been no room to write it.
     birth: Option<u64>,
+    /// Whether it has been found deleted or cleared.
+    is_gone: bool,
 }
 
 impl Database {
@@ -37,6 +39,7 @@ impl Database {
             was_lost: false,
             closed,
             birth: None,
+            is_gone: false,
         };
         let draw =
             async |transaction: &Transaction| transaction.draw_once(COUNTERS, &BIRTH.into()).await;
@@ -50,6 +53,10 @@ impl Database {
 
     pub(super) fn name(&self) -> &str {
         &self.name
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        self.is_gone
     }
 
     /// Raises it to format 2, which shuts out the tabs that would delete a document without ending its era.
@@ -79,6 +86,7 @@ impl Database {
             Some(connection) => connection,
             None => {
                 let opened = Connection::open(&self.name, Goal::Reopen, &self.closed).await;
+                self.is_gone |= matches!(opened, Err(Kind::Closed));
                 let connection = opened.map_err(|kind| match kind {
                     // It was ours, so a later release has upgraded it.
                     Kind::Foreign => Kind::Closed,
@@ -144,6 +152,7 @@ impl Database {
     async fn check_birth(&mut self, transaction: &Transaction) -> Result<(), Kind> {
         let found = transaction.number(COUNTERS, &BIRTH.into()).await?;
         if self.birth.is_some() && found != self.birth {
+            self.is_gone = true;
             return Err(Kind::Closed);
         }
         self.birth = found;

@@ -91,14 +91,27 @@ pub(super) async fn lease(database: &mut Database) -> Result<Option<Lease>, Kind
     let Ok(Some(lease)) = lock_any(&scope, had, &stored).await else {
         return Ok(None);
     };
-    if !stored.contains(&lease.id) {
-        let key = key(ID, lease.id);
-        (database.write(async |transaction| transaction.put(COUNTERS, &key, &JsValue::TRUE)))
-            .await?;
+    let key = key(ID, lease.id);
+    let is_kept = database.write(async |transaction| {
+        if stored.contains(&lease.id) {
+            // The tab that had it may have retired it while this one waited.
+            return Ok(transaction.first_key(COUNTERS, &key).await?.is_some());
+        }
+        transaction.put(COUNTERS, &key, &JsValue::TRUE)?;
+        Ok(true)
+    });
+    if !is_kept.await? {
+        return Ok(None);
     }
     // Without this, the next page takes the first free id, which is as safe.
     let _ = remember(&scope, &lease.id.to_string());
     Ok(Some(lease))
+}
+
+/// Sees to it that no tab takes `id` again. Needs no room.
+pub(super) async fn forget(database: &mut Database, id: u64) -> Result<(), Kind> {
+    let forget = async |transaction: &Transaction| transaction.delete(COUNTERS, &key(ID, id));
+    database.write(forget).await
 }
 
 async fn lock_any(scope: &str, had: Option<u64>, stored: &[u64]) -> Result<Option<Lease>, JsValue> {

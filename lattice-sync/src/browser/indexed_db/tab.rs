@@ -15,7 +15,7 @@ use super::{
 use crate::{
     browser::listener::EventListener,
     platform,
-    storage::{Change, Opened, Opening, Span, Tail},
+    storage::{Change, Feed, Opened, Opening, Span, Tail},
 };
 
 pub(super) struct Tab {
@@ -23,6 +23,8 @@ pub(super) struct Tab {
     /// On it the tabs tell each other what documents they have written to.
     channel: BroadcastChannel,
     _on_message: EventListener,
+    feed: Feed,
+    /// While a later page may be given this one's id.
     lease: Option<Lease>,
 }
 
@@ -36,7 +38,8 @@ impl Tab {
             }
         });
         let mut tab = Self {
-            database: Database::open(name, host.feed).await?,
+            database: Database::open(name, host.feed.clone()).await?,
+            feed: host.feed,
             channel,
             _on_message,
             lease: None,
@@ -48,6 +51,9 @@ impl Tab {
                 Err(Kind::Full) => None,
                 lease => lease?,
             };
+            if tab.lease.is_none() {
+                tab.feed.retire_id();
+            }
             let number = tab.lease.as_ref().map_or_else(platform::random, Lease::id);
             id = Some(ReplicaId::new(number));
         }
@@ -87,9 +93,12 @@ impl Tab {
     }
 
     async fn commit_together(&mut self, changes: &[Change]) -> Result<Vec<Tail>, Kind> {
-        let tails = (self.database)
-            .write(async |transaction| logs::commit(transaction, changes).await)
-            .await?;
+        let commit = async |transaction: &_| logs::commit(transaction, changes).await;
+        let outcome = self.database.write(commit).await;
+        if matches!(outcome, Err(Kind::Full | Kind::Closed)) {
+            self.retire_id().await;
+        }
+        let tails = outcome?;
         for (change, tail) in changes.iter().zip(&tails) {
             if change.record.is_some() && !tail.is_whole {
                 // A tab that misses this reads the record with the next one, or with its own commit.
@@ -115,6 +124,20 @@ impl Tab {
         match delete(false).await {
             Err(Kind::Full) => delete(true).await,
             outcome => outcome,
+        }
+    }
+
+    /// While its id lasts, the host sends only what is saved. It is better to lose the id than the writes.
+    async fn retire_id(&mut self) {
+        if let Some(id) = self.lease.as_ref().map(Lease::id)
+            && (self.database.is_gone() || ids::forget(&mut self.database, id).await.is_ok())
+        {
+            tracing::debug!(
+                id,
+                "the database cannot save, so the id ends with this page"
+            );
+            self.lease = None;
+            self.feed.retire_id();
         }
     }
 

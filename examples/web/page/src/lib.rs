@@ -40,6 +40,7 @@ impl Session {
             .kind::<Board>(BOARDS)
             .kind::<Roll>(ROLLS)
             .store(IndexedDb::new("boards"))
+            .reuse_id()
             .transport(WebSocket::new("/sync"))
             .token(key)
             .start()
@@ -110,9 +111,9 @@ impl Session {
         Ok(self.board.flush().await?)
     }
 
-    /// Resolves once the server has every write so far.
+    /// Resolves once the server's store has every write so far.
     pub async fn delivered(&self) -> Result<(), JsError> {
-        Ok(self.board.engine().replicated().await?)
+        Ok(self.board.engine().delivered().await?)
     }
 
     /// Why the server does not take this board's writes, if it does not.

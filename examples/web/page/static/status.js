@@ -8,7 +8,7 @@ let isReader = false;
 let hasKey = false;
 let refusal;
 let failure;
-/** How many writes this page has made, and how many of them are in its database and at the server. */
+/** How many writes this page has made, and how many of them are in its database and in the server's. */
 const writes = { made: 0, stored: 0, delivered: 0 };
 
 function describe() {

@@ -150,6 +150,12 @@ impl Browser {
         )
     }
 
+    /// Runs the body of an async function in the page.
+    #[track_caller]
+    pub fn eval(&self, script: &str) -> Value {
+        self.run(&format!("return (async () => {{ {script} }})()"), json!([]))
+    }
+
     /// Presses each key in turn, wherever the focus is.
     pub fn press(&self, keys: &str) {
         let strokes = keys

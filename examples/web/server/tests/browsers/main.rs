@@ -2,11 +2,16 @@
 
 mod board;
 mod browser;
+mod connections;
+mod ids;
 mod options;
 mod page;
+mod probe;
 mod relay;
 mod server;
+mod sharing;
 mod storage;
+mod tabs;
 
 use std::{
     fmt::Debug,

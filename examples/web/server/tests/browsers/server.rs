@@ -50,6 +50,16 @@ impl Server {
         assert!(self.process.wait().unwrap().success());
     }
 
+    /// Makes every write to a file fail beyond this many bytes.
+    #[cfg(target_os = "linux")]
+    pub fn limit_files(&self, bytes: &str) {
+        let status = Command::new("prlimit")
+            .arg(format!("--pid={}", self.process.id()))
+            .arg(format!("--fsize={bytes}:"))
+            .status();
+        assert!(status.unwrap().success());
+    }
+
     /// Starts again, on the same port and store.
     pub fn restart(&mut self) {
         (self.process, _) = launch(&self.address.to_string(), &self.options);
@@ -61,8 +71,10 @@ fn launch(listen: &str, options: &[String]) -> (Child, SocketAddr) {
     static BUILDING: Mutex<()> = Mutex::new(());
     let _turn = BUILDING.lock().unwrap_or_else(PoisonError::into_inner);
 
-    let mut command = Command::new(env!("CARGO_BIN_EXE_web-board"));
-    let mut process = command
+    // Unless that signal is ignored, a write beyond `limit_files` kills the server.
+    let mut process = Command::new("sh")
+        .args(["-c", r#"trap '' XFSZ; exec "$0" "$@""#])
+        .arg(env!("CARGO_BIN_EXE_web-board"))
         .args(["--listen", listen])
         .args(options)
         .stdout(Stdio::piped())

@@ -1,50 +1,10 @@
 //! The browser's database keeps every confirmed write, whatever tabs and quotas do.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{browser::Browser, eventually, server::Server};
 
 const OFFLINE: &str = "Offline, saved on this device";
-
-impl Browser {
-    /// Opens an empty tab, turns to it, and returns its handle.
-    fn new_tab(&self) -> Value {
-        let tab = self.command("/window/new", json!({ "type": "tab" }))["handle"].take();
-        self.turn_to(&tab);
-        tab
-    }
-
-    fn turn_to(&self, tab: &Value) {
-        self.command("/window", json!({ "handle": tab }));
-    }
-
-    /// Ends the tab at once, with no event for its page.
-    fn close_tab(&self, tab: &Value) {
-        self.devtools("Target.closeTarget", json!({ "targetId": tab }));
-    }
-
-    fn go_to(&self, server: &Server, path: &str) {
-        let url = format!("http://{}{path}", server.address);
-        self.command("/url", json!({ "url": url }));
-    }
-
-    fn tab_on(&self, server: &Server, board: &str) -> Value {
-        let tab = self.new_tab();
-        self.visit(server.address, board);
-        tab
-    }
-
-    fn await_service_worker(&self) {
-        let script = "return navigator.serviceWorker.ready.then(() => null)";
-        self.run(script, json!([]));
-    }
-
-    #[track_caller]
-    fn await_status_with(&self, words: &str) {
-        let found = || Some(self.status()).filter(|status| !status.contains(words));
-        eventually(found, None);
-    }
-}
 
 #[test]
 fn two_tabs_see_each_others_writes_without_the_server() {
@@ -150,7 +110,7 @@ fn a_blocked_database_is_reported_and_nothing_in_it_is_lost() {
     let block = "return new Promise((blocked) => {
         indexedDB.open('boards').onsuccess = ({ target }) => {
             window.held = target.result;
-            const upgrade = indexedDB.open('boards', 2);
+            const upgrade = indexedDB.open('boards', 3);
             upgrade.onblocked = () => blocked(null);
             upgrade.onupgradeneeded = () => upgrade.transaction.abort();
         };
@@ -187,26 +147,42 @@ fn a_database_that_is_deleted_under_the_page_is_reported_and_the_server_still_ge
 /// Users' browsers hold databases like this one, so never make the fixture again.
 #[test]
 fn a_database_of_format_1_opens_and_its_writes_are_delivered() {
-    let fixture: Value = serde_json::from_str(include_str!("indexed-db-1.json")).unwrap();
     let server = Server::start(&[]);
     let browser = Browser::start();
     browser.go_to(&server, "/static/style.css");
-    let install = "return new Promise((done) => {
-        const request = indexedDB.open('boards', 1);
-        request.onupgradeneeded = () => {
-            for (const [name, rows] of Object.entries(arguments[0])) {
-                const store = request.result.createObjectStore(name);
-                for (const [key, value] of rows) {
-                    store.put(name === 'records' ? Uint8Array.from(value) : value, key);
-                }
-            }
-        };
-        request.onsuccess = () => done(request.result.close() ?? null);
-    })";
-    browser.run(install, json!([fixture]));
+    browser.install(1, include_str!("indexed-db-1.json"));
 
     browser.visit(server.address, "other");
     let colleague = Browser::visiting(server.address, "team");
     eventually(|| colleague.titles(), json!([["Plan"], [], ["Offline"]]));
     assert_eq!(colleague.description("Plan"), "é, 🙂");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_sign_does_not_say_saved_while_the_servers_store_is_failing() {
+    let mut server = Server::start(&[]);
+    let [ann, bo] = [(); 2].map(|()| Browser::visiting(server.address, "team"));
+    server.limit_files("0");
+    ann.add("todo", "Plan");
+    // The server's memory has it, then.
+    eventually(|| bo.titles(), json!([["Plan"], [], []]));
+    for is_reloaded in [false, true] {
+        if is_reloaded {
+            ann.command("/refresh", json!({}));
+        }
+        eventually(|| ann.status(), "Saving");
+        let start = std::time::Instant::now();
+        while start.elapsed().as_secs() < 3 {
+            assert_ne!(ann.status(), "Saved");
+        }
+    }
+
+    server.limit_files("unlimited");
+    eventually(|| ann.status(), "Saved");
+    server.kill();
+    drop([ann, bo]);
+    server.restart();
+    let newcomer = Browser::visiting(server.address, "team");
+    eventually(|| newcomer.titles(), json!([["Plan"], [], []]));
 }

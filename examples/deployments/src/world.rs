@@ -326,7 +326,8 @@ impl World {
 pub fn note_error(oracle: &Mutex<Oracle>, error: &NodeError) {
     let is_provoked =
         matches!(error, NodeError::Panicked { document, .. } if document.starts_with("touchy/"));
-    if !is_provoked && !matches!(error, NodeError::Storage(_)) {
+    let is_deleted = error.to_string().contains("was deleted before");
+    if !is_provoked && !is_deleted && !matches!(error, NodeError::Storage(_)) {
         lock(oracle).report(Violation::Stopped(error.to_string()));
     }
 }

@@ -14,7 +14,7 @@ use tracing::Instrument;
 
 use super::{
     Name, Reply,
-    access::{Access, Hook, Visitor},
+    access::{Hook, Visitor},
     port::{Inbox, Port, Starter},
     settings::Settings,
     shard::{
@@ -304,19 +304,10 @@ async fn decide(hook: Option<Hook>, visitor: Visitor, inquiry: Inquiry) -> Event
             Ok(deciding) => platform::within(HOOK_PATIENCE, caught_in(deciding)).await,
             Err(message) => Some(Err(message)),
         };
-        let document = &**name;
-        match &answer {
-            None => tracing::warn!(
-                document,
-                "the access hook has not answered, which denies access"
-            ),
-            Some(Err(message)) => tracing::error!(
-                document,
-                "the access hook has panicked, which denies access: {message}"
-            ),
-            Some(Ok(_)) => {}
-        }
-        answers.push(answer.and_then(Result::ok).unwrap_or(Access::None));
+        answers.push(match answer {
+            Some(answer) => answer.map_err(|message| format!("has panicked: {message}")),
+            None => Err("has not answered within ten seconds".into()),
+        });
     }
     Event::Decided(inquiry, answers)
 }

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     error::{NodeError, StartError},
     panics::caught_in,
-    storage::{self, Opened, Opening, Storage},
+    storage::{self, Opened, Opening, Span, Storage, Tail},
 };
 
 pub(super) trait AnyStorage: Send + Sync {
@@ -64,16 +64,36 @@ async fn guarded<R>(call: impl Future<Output = storage::Result<R>>) -> Result<R,
     Ok(outcome??)
 }
 
+/// A tail that cannot be true is an error, since believing it would let a snapshot replace what was never read.
+fn checked(tail: Tail, held: Option<Span>, has_record: bool) -> Result<Tail, NodeError> {
+    let end = |span: Option<Span>| span.map(|span| span.last.number);
+    let given = tail.records.last().map(|record| record.place.number);
+    let known = end(held).filter(|_| !tail.is_whole).max(given);
+    let is_past_record = !has_record || tail.is_whole || end(tail.span) > end(held);
+    if end(tail.span) >= known && is_past_record {
+        return Ok(tail);
+    }
+    let reason = "the storage has given a `Tail` whose `span` ends before its log does".into();
+    Err(NodeError::Unsaved { reason })
+}
+
 impl<S: Storage> AnyStorage for S {
     fn call(self: Arc<Self>, call: StoreCall) -> Task<Option<Event>> {
         Box::pin(async move {
             Some(match call {
                 StoreCall::Read(name, held) => {
                     let tail = guarded(async { self.read(&name, held).await }).await;
-                    Event::Document(name, DocumentEvent::Read(tail))
+                    Event::Document(
+                        name,
+                        DocumentEvent::Read(tail.and_then(|tail| checked(tail, held, false))),
+                    )
                 }
                 StoreCall::Commit(lane, changes) => {
-                    let names = Vec::from_iter(changes.iter().map(|it| it.name.clone()));
+                    let asked = Vec::from_iter(
+                        changes
+                            .iter()
+                            .map(|it| (it.name.clone(), it.held, it.record.is_some())),
+                    );
                     let tails = guarded(async { Ok(self.commit(changes).await) }).await;
                     let mut tails = tails.map(Vec::into_iter);
                     let mut next = || match tails.as_mut().map_err(|error| error.clone())?.next() {
@@ -82,7 +102,13 @@ impl<S: Storage> AnyStorage for S {
                             reason: "the storage has given too few outcomes of a commit".into(),
                         }),
                     };
-                    Event::Committed(lane, names.into_iter().map(|name| (name, next())).collect())
+                    let outcome = |(name, held, has_record)| {
+                        (
+                            name,
+                            next().and_then(|tail| checked(tail, held, has_record)),
+                        )
+                    };
+                    Event::Committed(lane, asked.into_iter().map(outcome).collect())
                 }
                 StoreCall::Delete(name, reply) => {
                     let outcome = guarded(async { self.delete(&name).await }).await;

@@ -207,6 +207,11 @@ impl Storage for StreamStorage {
         self.named(Box::pin(purge::all(&Log::new(&self.stream().broker, name))).await)
     }
 
+    /// It is for servers.
+    async fn undelivered(&self) -> storage::Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     async fn list(&self, prefix: &str) -> storage::Result<Vec<String>> {
         let OpenStream { broker, lister, .. } = self.stream();
         self.named(lister.list(broker, prefix).await)

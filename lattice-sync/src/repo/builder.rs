@@ -141,7 +141,8 @@ impl RepoBuilder {
     }
 
     /// Syncs only the documents that peers ask for. Without this, opening or writing a document on a
-    /// server offers it to every client that may read it.
+    /// server offers it to every client that may read it. With a store, its own writes count as
+    /// [delivered](Repo::delivered) once they are saved, so this is not for clients.
     pub fn serve_only(mut self) -> Self {
         self.settings.serves_only = true;
         self

@@ -112,7 +112,7 @@ impl Repo {
     ///
     /// # Errors
     ///
-    /// If an undelivered document cannot be read, or the repo stops first.
+    /// If an undelivered document cannot be read, panics or is deleted, or the repo stops first.
     pub async fn delivered(&self) -> Result<(), RepoError> {
         let ask = |name: String| {
             (self.0).ask(|reply| Event::Document(name.into(), DocumentEvent::Delivered(reply)))
@@ -223,7 +223,7 @@ impl Repo {
     ///
     /// # Errors
     ///
-    /// If some writes are not in the store.
+    /// If some writes are not in the store, also of a document that has stopped after a panic.
     pub async fn shutdown(&self) -> Result<(), RepoError> {
         let farewell = async {
             while self.ask(Call::IsSending).await.unwrap_or(false) {

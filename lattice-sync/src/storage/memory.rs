@@ -130,6 +130,11 @@ impl Storage for Memory {
         Ok(())
     }
 
+    /// Its host remembers them for as long as it lives.
+    async fn undelivered(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     async fn list(&self, prefix: &str) -> Result<Vec<String>> {
         let logs = self.logs();
         let names = logs.by_name.keys().filter(|name| name.starts_with(prefix));

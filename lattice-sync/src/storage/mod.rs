@@ -18,7 +18,8 @@ pub(crate) use memory::Memory;
 /// [`RepoBuilder::storage`](crate::repo::RepoBuilder::storage).
 ///
 /// The host makes at most one call at a time for each document, and any number for different ones. The
-/// futures run on the host's own thread, so they must not block. A call that fails is made again.
+/// futures run on the host's own thread, so they must not block. A call that fails is made again. One that
+/// never returns holds up its documents and the host's shutdown, so give each a timeout.
 pub trait Storage: Send + Sync + 'static {
     /// Comes once, before any other call.
     ///
@@ -59,15 +60,15 @@ pub trait Storage: Send + Sync + 'static {
     /// If the storage cannot be read.
     fn list(&self, prefix: &str) -> impl Future<Output = Result<Vec<String>>> + Send;
 
-    /// The documents that are [marked](Change::is_undelivered). A storage that only servers use need
-    /// keep no marks.
+    /// The documents that are [marked](Change::is_undelivered).
+    ///
+    /// A storage that only servers use need keep no marks. A client without them forgets at each restart what
+    /// it has yet to deliver, and reports that as delivered.
     ///
     /// # Errors
     ///
     /// If the storage cannot be read.
-    fn undelivered(&self) -> impl Future<Output = Result<Vec<String>>> + Send {
-        async { Ok(Vec::new()) }
-    }
+    fn undelivered(&self) -> impl Future<Output = Result<Vec<String>>> + Send;
 
     /// For each name, the fingerprint of its [`Seal`], unless a record has followed that. `None` is
     /// always allowed, and costs a load.

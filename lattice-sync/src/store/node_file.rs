@@ -116,6 +116,11 @@ impl Storage for NodeFile {
         Err(self.worker.error(Kind::Io(refusal)))
     }
 
+    /// A single node takes all that it loads for undelivered.
+    async fn undelivered(&self) -> storage::Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
     async fn list(&self, prefix: &str) -> storage::Result<Vec<String>> {
         let name = &self.label.document;
         let is_listed = name.starts_with(prefix) && self.read(name, None).await?.span.is_some();

@@ -209,3 +209,13 @@ async fn delivered_names_a_document_that_can_no_longer_be_read() {
     let error = soon(mistyped.delivered()).await.unwrap_err().to_string();
     assert!(error.contains("`notes/1` cannot be delivered"), "{error}");
 }
+
+#[tokio::test]
+async fn a_deletion_is_no_delivery() {
+    let repo = builder().start().await.unwrap();
+    notes(&repo, "1").await.insert("tea".into());
+    let mut delivered = Box::pin(repo.delivered());
+    assert!(does_not_return(&mut delivered).await);
+    repo.delete("notes/1").await.unwrap();
+    assert!(delivered.await.unwrap_err().to_string().contains("deleted"));
+}

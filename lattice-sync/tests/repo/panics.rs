@@ -213,3 +213,21 @@ async fn a_panic_in_the_hook_denies_only_the_document_that_it_was_asked_about() 
     until(async || online.undelivered().await.unwrap() == ["notes/3", "notes/5"]).await;
     synced(&online, "9").await;
 }
+
+#[tokio::test]
+async fn a_shutdown_reports_a_write_that_came_after_a_panic() {
+    let (_folder, path) = place();
+    let (server, address) = server(touchy().store(&path)).await;
+    let held = server.open::<GSet<Touchy>>("numbers/1").await.unwrap();
+    held.insert(Touchy(1));
+    let (_culprit, bad) = numbers(address).await;
+    bad.insert(INCOMPARABLE);
+    until(async || held.flush().await.is_err()).await;
+    // The last save has taken what came before.
+    until(async || server.list("").await.unwrap() == ["numbers/1"]).await;
+    tokio::time::sleep(std::time::Duration::from_millis(200)).await;
+    held.insert(Touchy(2));
+    drop(held);
+    let error = server.shutdown().await.unwrap_err().to_string();
+    assert!(error.contains("beyond compare"), "{error}");
+}

@@ -17,7 +17,7 @@ use lattice_sync::{
 
 use crate::support::{builder, notes, soon, until};
 
-/// It keeps nothing, and fails a whole commit for the sake of one document whose name has `full`.
+/// It keeps nothing. A whole commit fails, hangs or is answered wrongly if a document's name says so.
 #[derive(Default)]
 struct Picky(Arc<AtomicUsize>);
 
@@ -34,11 +34,15 @@ impl Storage for Picky {
     }
 
     async fn commit(&self, changes: Vec<Change>) -> Vec<Result<Tail>> {
-        self.0.fetch_add(1, Ordering::Relaxed);
-        let (first, last) = (Place::default(), Place::default());
+        let number = self.0.fetch_add(1, Ordering::Relaxed) as u64;
+        let (first, last) = (Place::default(), Place { number, stamp: 0 });
         let mut tail = Tail::default();
-        tail.span = Some(Span { first, last });
-        let outcome = match changes.iter().any(|change| change.name.contains("full")) {
+        let has = |word| changes.iter().any(|change| change.name.contains(word));
+        if has("hang") {
+            std::future::pending::<()>().await;
+        }
+        tail.span = Some(Span { first, last }).filter(|_| !has("sloppy"));
+        let outcome = match has("full") {
             true => Err(io::Error::other("no room").into()),
             false => Ok(tail),
         };
@@ -47,6 +51,10 @@ impl Storage for Picky {
 
     async fn delete(&self, _: &str) -> Result<()> {
         Ok(())
+    }
+
+    async fn undelivered(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
     }
 
     async fn list(&self, _: &str) -> Result<Vec<String>> {
@@ -109,4 +117,28 @@ async fn an_id_is_reused_only_where_the_storage_keeps_one() {
         let refused = builder.reuse_id().start().await;
         assert!(matches!(refused, Err(StartError::Settings { .. })));
     }
+}
+
+#[tokio::test]
+async fn an_answer_that_cannot_be_true_confirms_nothing() {
+    let repo = builder().storage(Picky::default()).start().await.unwrap();
+    let node = notes(&repo, "sloppy").await;
+    node.insert("tea".into());
+    let error = node.flush().await.unwrap_err().to_string();
+    assert!(error.contains("`span` ends before"), "{error}");
+}
+
+#[tokio::test]
+async fn a_commit_that_hangs_holds_up_only_its_own_documents() {
+    let commits = Arc::<AtomicUsize>::default();
+    let repo = builder()
+        .storage(Picky(Arc::clone(&commits)))
+        .start()
+        .await
+        .unwrap();
+    notes(&repo, "hang").await.insert("tea".into());
+    until(async || commits.load(Ordering::Relaxed) > 0).await;
+    let other = notes(&repo, "other").await;
+    other.insert("tea".into());
+    soon(other.flush()).await.unwrap();
 }

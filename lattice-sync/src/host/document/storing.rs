@@ -355,6 +355,9 @@ impl Document {
     pub(crate) fn stop(&mut self, is_tidy: Option<bool>, now: Duration) {
         self.records.stop();
         self.observe(now);
+        if self.ending().is_some() {
+            return;
+        }
         // What it has yet to save may be a removal too.
         let has_unsaved = self.saving.covering().is_none() || !self.saving.is_idle();
         if has_unsaved {
@@ -372,9 +375,9 @@ impl Document {
         self.phase = Phase::Stopping { last_save };
     }
 
-    /// The document is being deleted, so nothing is left to wait for.
-    pub(crate) fn discard(&mut self) {
-        self.saving.answer_all(&Ok(()));
+    /// The document is being deleted, so those who wait for its store get `error`.
+    pub(crate) fn discard(&mut self, error: NodeError) {
+        self.saving.answer_all(&Err(error));
     }
 
     fn is_stopping(&self) -> bool {
@@ -390,7 +393,9 @@ impl Document {
             _ if self.panic().is_some() && !self.saving.is_due() => true,
             _ => return None,
         };
-        let failure = self.saving.failure().filter(|_| !is_saved);
+        // Its handles may have written on after a panic.
+        let late = self.panic().filter(|_| self.records.has_unsaved());
+        let failure = self.saving.failure().filter(|_| !is_saved).or(late);
         Some(failure.cloned().map_or(Ok(()), Err))
     }
 }

@@ -1,11 +1,15 @@
 //! Which documents are committed together.
 //!
-//! One commit of each lane is on its way at a time, and what comes meanwhile joins the next.
+//! One commit of each lane is on its way at a time, and what comes meanwhile joins the next. But a commit
+//! that is stuck holds up only its own documents.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Duration};
 
 use super::event::Lane;
 use crate::host::Name;
+
+/// How long the next commit waits for the one before it.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Default)]
 pub(super) struct Commits {
@@ -20,13 +24,14 @@ pub(super) struct Commits {
 #[derive(Default)]
 struct Queue {
     encoded: VecDeque<Name>,
-    is_busy: bool,
+    /// Set while a commit is on its way.
+    busy_until: Option<Duration>,
 }
 
 impl Commits {
     /// Whether saves that began now would not just wait.
     pub(super) fn has_room(&self) -> bool {
-        !self.is_encoding && !self.lanes[Lane::Sound as usize].is_busy
+        !self.is_encoding && self.lanes[Lane::Sound as usize].busy_until.is_none()
     }
 
     pub(super) fn add(&mut self, name: &Name, lane: Lane) {
@@ -35,7 +40,7 @@ impl Commits {
 
     pub(super) fn has_next(&self, lane: Lane) -> bool {
         let queue = &self.lanes[lane as usize];
-        !queue.is_busy && !queue.encoded.is_empty() && !self.is_encoding
+        queue.busy_until.is_none() && !queue.encoded.is_empty() && !self.is_encoding
     }
 
     /// The documents of the next commit. If it is made, call [`begin`](Self::begin). The last
@@ -49,13 +54,24 @@ impl Commits {
         encoded.drain(..count).collect()
     }
 
-    pub(super) fn begin(&mut self, lane: Lane) {
-        debug_assert!(!self.lanes[lane as usize].is_busy);
-        self.lanes[lane as usize].is_busy = true;
+    pub(super) fn begin(&mut self, lane: Lane, now: Duration) {
+        self.lanes[lane as usize].busy_until = Some(now + PATIENCE);
+    }
+
+    pub(super) fn deadline(&self) -> Option<Duration> {
+        self.lanes.iter().filter_map(|lane| lane.busy_until).min()
+    }
+
+    pub(super) fn handle_timeout(&mut self, now: Duration) {
+        for lane in &mut self.lanes {
+            if lane.busy_until.take_if(|until| *until <= now).is_some() {
+                tracing::warn!("a commit is taking long, so the next no longer waits for it");
+            }
+        }
     }
 
     pub(super) fn end(&mut self, lane: Lane, count: usize, has_failed: bool) {
-        self.lanes[lane as usize].is_busy = false;
+        self.lanes[lane as usize].busy_until = None;
         match (lane, has_failed) {
             (_, true) => self.retry_limit = Some(count / 2).filter(|half| *half > 0),
             (Lane::Retry, false) => self.retry_limit = None,

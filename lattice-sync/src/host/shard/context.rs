@@ -36,8 +36,9 @@ pub(crate) struct Context {
     pub(super) faults: Problems,
     pub(super) failing: usize,
     pub(super) stats: RepoStats,
-    /// How the last saves have gone, once the host is stopping.
-    pub(super) ending: Option<Result<(), NodeError>>,
+    pub(super) is_stopping: bool,
+    /// Why the first document that has left memory with unsaved writes could not save them.
+    pub(super) loss: Option<NodeError>,
 }
 
 /// The documents with undelivered writes, in memory or not.
@@ -66,10 +67,10 @@ impl Deliveries {
         }
     }
 
-    /// The document has nothing to deliver.
-    pub(super) fn remove(&mut self, name: &Name) {
+    /// The document has nothing to deliver any more, for better or worse.
+    pub(super) fn remove(&mut self, name: &Name, outcome: &Result<(), NodeError>) {
         for reply in self.undelivered.remove(name).unwrap_or_default() {
-            let _ = reply.send(Ok(()));
+            let _ = reply.send(outcome.clone());
         }
     }
 

@@ -30,8 +30,8 @@ pub(crate) enum Event {
     Committed(Lane, Vec<(Name, Result<Tail, NodeError>)>),
     /// The outcomes of the light encodings that began together.
     Encoded(Vec<(Name, Done)>),
-    /// The hook's answers.
-    Decided(Inquiry, Vec<Access>),
+    /// The hook's answers, or why it gave none.
+    Decided(Inquiry, Vec<Result<Access, String>>),
     /// The stored fingerprints of an ask's documents.
     Fingerprints(Vec<(Promise, Listed)>, Vec<Option<Fingerprint>>),
     /// The documents that the store has marked.

@@ -7,6 +7,7 @@ use super::{
     control::{Control, Greeting, Listed, Verdict},
     event::{Effect, Inquiry, Promise, StoreCall},
     remote::{Asked, Remote},
+    slot::address,
 };
 use crate::{
     FrameError, PeerId,
@@ -309,7 +310,7 @@ impl Shard {
                 self.cx.effects.push(Effect::Decide(visitor, inquiry));
             }
             _ => {
-                let answers = vec![Access::Write; inquiry.documents.len()];
+                let answers = vec![Ok(Access::Write); inquiry.documents.len()];
                 self.apply_decisions(inquiry, &answers);
             }
         }
@@ -319,7 +320,7 @@ impl Shard {
         (self.cx.network.remotes.get(&peer)).is_some_and(|remote| remote.connection == connection)
     }
 
-    pub(super) fn apply_decisions(&mut self, inquiry: Inquiry, answers: &[Access]) {
+    pub(super) fn apply_decisions(&mut self, inquiry: Inquiry, answers: &[Result<Access, String>]) {
         let Inquiry {
             peer,
             connection,
@@ -330,8 +331,12 @@ impl Shard {
             return;
         }
         let mut lookups = Vec::new();
-        for (index, listed) in documents.into_iter().enumerate() {
-            let access = answers.get(index).copied().filter(|it| *it != Access::None);
+        for (index, (listed, answer)) in documents.into_iter().zip(answers).enumerate() {
+            if let Err(failure) = answer {
+                let reason = format!("a peer is denied it, because the access hook {failure}");
+                (self.cx.faults).report(&address(&listed.name), &reason, self.cx.now);
+            }
+            let access = answer.clone().ok().filter(|it| *it != Access::None);
             let Some(number) = ask else {
                 self.with(&listed.name, |slot, cx| slot.allow(peer, access, cx));
                 continue;

@@ -70,7 +70,8 @@ impl Shard {
             slots: BTreeMap::new(),
             sweep: Sweep::default(),
             cx: Context {
-                ending: None,
+                is_stopping: false,
+                loss: None,
                 now: Duration::ZERO,
                 settings,
                 effects: Vec::new(),
@@ -130,7 +131,7 @@ impl Shard {
 
     pub(crate) fn handle(&mut self, event: Event, now: Duration) {
         self.cx.now = now;
-        let is_stopping = self.cx.ending.is_some();
+        let is_stopping = self.cx.is_stopping;
         match event {
             // Dropping it tells its caller.
             Event::Call(_)
@@ -296,6 +297,7 @@ impl Shard {
         self.start_deliveries();
         self.attend_to_remotes();
         let unload_at = self.unload_idle();
+        self.cx.commits.handle_timeout(now);
         self.save();
 
         let Context {
@@ -315,6 +317,7 @@ impl Shard {
                 .filter(|_| commits.has_room()),
             network.alarms.first().map(|(at, _)| *at),
             self.cx.deliveries.inquire_at,
+            commits.deadline(),
             unload_at,
         ];
         deadlines.into_iter().flatten().min()
@@ -358,7 +361,7 @@ impl Shard {
     /// Unloads what has been idle for long, or is over the budget. Returns when to look again.
     fn unload_idle(&mut self) -> Option<Duration> {
         // The store's marks would be taken for those of a document that has left after removing them.
-        if self.cx.ending.is_some() || self.cx.deliveries.inquiries > 0 {
+        if self.cx.is_stopping || self.cx.deliveries.inquiries > 0 {
             return None;
         }
         let now = self.cx.now;
@@ -421,11 +424,11 @@ impl Shard {
         }
         for lane in [Lane::Sound, Lane::Retry] {
             if self.cx.commits.has_next(lane) {
-                let names = self.cx.commits.next(lane, self.cx.ending.is_some());
+                let names = self.cx.commits.next(lane, self.cx.is_stopping);
                 let change_of =
                     |name: Name| self.with(&name, |slot, cx| slot.document()?.begin_commit(cx.now));
                 let changes = names.into_iter().filter_map(change_of).collect();
-                self.cx.commits.begin(lane);
+                self.cx.commits.begin(lane, self.cx.now);
                 (self.cx.effects).push(Effect::Store(StoreCall::Commit(lane, changes)));
             }
         }
@@ -440,7 +443,7 @@ impl Shard {
     /// Has each document saved once more. `is_tidy` is for a file that is to be left with only the present state.
     pub(crate) fn stop(&mut self, is_tidy: Option<bool>, now: Duration) {
         self.cx.now = now;
-        self.cx.ending = Some(Ok(()));
+        self.cx.is_stopping = true;
         self.cx.wanted.clear();
         self.with_each(|slot, cx| slot.stop(is_tidy, cx));
         self.cx.network = Network::default();
@@ -448,6 +451,7 @@ impl Shard {
 
     /// Whether everything was saved, once a shard that is stopping has nothing on its way to the store.
     pub(crate) fn outcome(&self) -> Option<Result<(), NodeError>> {
-        self.cx.ending.clone().filter(|_| self.slots.is_empty())
+        let has_ended = self.cx.is_stopping && self.slots.is_empty();
+        has_ended.then(|| self.cx.loss.clone().map_or(Ok(()), Err))
     }
 }

@@ -33,8 +33,8 @@ pub(super) struct Remote {
     /// The documents that have a relation with it, and those that wait for room in its outbox.
     pub(super) names: BTreeSet<Name>,
     pub(super) blocked: BTreeSet<Name>,
-    /// Those that have panicked on what it sent.
-    pub(super) barred: BTreeSet<Name>,
+    /// Those that have panicked on what it sent, and until when it is refused them for that.
+    pub(super) barred: BTreeMap<Name, Duration>,
     pub(super) agenda: Agenda,
     /// This end's asks that have no answer yet, by number.
     pub(super) asked: BTreeMap<u64, Asked>,
@@ -85,6 +85,10 @@ impl Remote {
             self.owed.insert(number, vec![None; documents]);
         }
         is_new
+    }
+
+    pub(super) fn is_barred_from(&self, name: &Name, now: Duration) -> bool {
+        self.barred.get(name).is_some_and(|until| now < *until)
     }
 
     pub(super) fn can_confirm(&self) -> bool {

@@ -46,6 +46,8 @@ pub(crate) trait Records: Send + Sync {
     /// latest local write.
     fn take_unsaved(&self) -> u64;
 
+    fn has_unsaved(&self) -> bool;
+
     /// What saves have taken, if anything. It is kept until it is [forgotten](Self::forget_taken).
     fn encode_taken(&self) -> Result<Option<Encoding>, CodecError>;
 
@@ -285,6 +287,10 @@ impl<T: Replicated> Records for TypedRecords<T> {
         let mut contents = self.cell.lock();
         contents.take_unsaved();
         contents.last_write
+    }
+
+    fn has_unsaved(&self) -> bool {
+        self.cell.lock().marks().has_unsaved
     }
 
     fn encode_taken(&self) -> Result<Option<Encoding>, CodecError> {

@@ -64,7 +64,7 @@ impl Slot {
             Some(Verdict::Denied)
         } else if cx.settings.kinds.of(&self.name).is_none() {
             Some(Verdict::UnknownKind)
-        } else if has_panicked || remote.barred.contains(&self.name) {
+        } else if has_panicked || remote.is_barred_from(&self.name, cx.now) {
             Some(Verdict::Unavailable)
         } else if remote.names.len() >= cx.settings.limits.documents
             && !remote.names.contains(&self.name)

@@ -9,7 +9,7 @@ use super::{
     relations::{Relations, Standing},
 };
 use crate::{
-    PeerId,
+    FrameError, PeerId,
     host::shard::{context::Context, control::Verdict, event::Promise},
 };
 
@@ -111,7 +111,8 @@ impl Slot {
             Verdict::NotAgreed if relation.is_mine => self.want_of(peer, cx),
             Verdict::NotAgreed if cx.settings.single.is_none() => self.end_relation(peer, cx),
             _ => {
-                tracing::debug!(document = &*self.name, %peer, "the peer cannot save it");
+                let error = FrameError::Refused("it cannot save what it is sent for now".into());
+                cx.network.report(peer, error, cx.now);
                 relation.confirming = Confirming::PutOff;
                 self.put_off(peer, cx);
             }

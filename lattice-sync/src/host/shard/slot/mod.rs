@@ -5,7 +5,7 @@ mod confirming;
 mod relations;
 mod residence;
 
-use std::mem;
+use std::{mem, time::Duration};
 
 use relations::{Relations, Standing};
 
@@ -28,6 +28,8 @@ use crate::{
 
 /// What a document in memory counts for, beside its stored size.
 const OVERHEAD_BYTES: usize = 4 << 10;
+/// How long a peer is refused a document that has panicked on its δ. It may have removed the value by then.
+const BARRED_FOR: Duration = Duration::from_secs(60);
 /// The most frames that wait for a document to load. Their senders ask after any others.
 const WAITING_FRAMES: usize = 64;
 
@@ -71,7 +73,7 @@ struct Running {
 }
 
 /// How `peers()` lists a fault of one document.
-fn address(name: &str) -> String {
+pub(super) fn address(name: &str) -> String {
     format!("document `{name}`")
 }
 
@@ -240,7 +242,7 @@ impl Slot {
                     .panic()
                     .and(cx.network.remotes.get_mut(&from));
                 if let Some(remote) = culprit {
-                    remote.barred.insert(self.name.clone());
+                    remote.barred.insert(self.name.clone(), cx.now + BARRED_FOR);
                 }
                 self.touch(cx);
             }
@@ -273,7 +275,7 @@ impl Slot {
         match (document.is_undelivered(), cx.deliveries.has(&self.name)) {
             // It need not be open, if another host has written it.
             (true, false) => cx.deliveries.add(&self.name),
-            (false, true) => cx.deliveries.remove(&self.name),
+            (false, true) => cx.deliveries.remove(&self.name, &Ok(())),
             _ => {}
         }
         if mem::replace(&mut running.growth, document.growth()) != document.growth() {

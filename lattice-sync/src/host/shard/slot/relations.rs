@@ -130,8 +130,8 @@ impl Slot {
     }
 
     pub(crate) fn want_of(&mut self, peer: PeerId, cx: &mut Context) {
-        if (cx.network.remotes.get(&peer)).is_some_and(|it| it.barred.contains(&self.name)) {
-            return;
+        if (cx.network.remotes.get(&peer)).is_some_and(|it| it.is_barred_from(&self.name, cx.now)) {
+            return self.put_off(peer, cx);
         }
         let relation = self.relate(peer, cx);
         (relation.is_mine, relation.is_asking) = (true, true);

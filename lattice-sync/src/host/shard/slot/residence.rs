@@ -25,6 +25,11 @@ use crate::{
     storage::Tail,
 };
 
+fn deleted(name: &str) -> NodeError {
+    let reason = format!("the document `{name}` was deleted before it was delivered");
+    NodeError::Unsaved { reason }
+}
+
 impl Slot {
     /// Starts to load the document, unless it is in memory or busy.
     pub(crate) fn load(&mut self, cx: &mut Context) {
@@ -77,7 +82,7 @@ impl Slot {
                 document.handle_request(Request::Delivered(reply), Vec::new, cx.now);
             }
         }
-        if cx.ending.is_some() {
+        if cx.is_stopping {
             document.stop(None, cx.now);
         } else if waiting.is_stale {
             document.want_read(cx.now);
@@ -145,7 +150,10 @@ impl Slot {
         tracing::debug!(document = &*self.name, "deleting");
         self.unwant(cx);
         self.turn_all_away(Verdict::NotAgreed, cx);
-        self.document().into_iter().for_each(Document::discard);
+        let error = deleted(&self.name);
+        self.document()
+            .into_iter()
+            .for_each(|it| it.discard(error.clone()));
         self.unload(Ok(()), cx);
         self.residence = Residence::Busy(Box::default());
         (cx.effects).push(Effect::Store(StoreCall::Delete(self.name.clone(), reply)));
@@ -161,7 +169,7 @@ impl Slot {
             return debug_assert!(false, "only a busy document is deleted");
         };
         if outcome.is_ok() {
-            cx.deliveries.remove(&self.name);
+            cx.deliveries.remove(&self.name, &Err(deleted(&self.name)));
             cx.ids.note_deleted(&self.name);
             cx.faults.resolve(&address(&self.name));
         }
@@ -226,8 +234,8 @@ impl Slot {
             self.turn_all_away(Verdict::Unavailable, cx);
         }
         let ending = self.document().and_then(|document| document.ending());
-        if let Some(outcome) = ending.filter(|_| self.leases == 0 || cx.ending.is_some()) {
-            cx.ending = cx.ending.take().map(|others| others.and(outcome.clone()));
+        if let Some(outcome) = ending.filter(|_| self.leases == 0 || cx.is_stopping) {
+            cx.loss = cx.loss.take().or(outcome.clone().err());
             self.unload(outcome, cx);
             // One that has panicked is loaded again from what was saved.
             self.put_off_everywhere(cx);

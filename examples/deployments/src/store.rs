@@ -33,6 +33,7 @@ pub enum Style {
 struct Log {
     /// Each with what it holds, for the oracle.
     records: Vec<(Record, Option<Notes>)>,
+    last_snapshot: Option<u64>,
     mark: Option<u64>,
     seal: Option<(Option<Fingerprint>, Vec<u8>)>,
 }
@@ -91,6 +92,7 @@ impl Log {
             .filter(|it| Some(it.place.number) > after)
             .cloned()
             .collect();
+        tail.last_snapshot = self.last_snapshot.filter(|number| Some(*number) > after);
         tail.is_whole = standing != held;
         tail.span = self.span();
         tail.has_undelivered = self.mark > after;
@@ -242,6 +244,9 @@ impl Store {
         let Some(log) = self.contents.logs.get_mut(name) else {
             return Ok(tail);
         };
+        if is_stream && change.replaces.is_some() {
+            log.last_snapshot = added;
+        }
         if !tail.is_whole && !is_torn {
             log.records
                 .retain(|(record, _)| Some(record.place.number) > change.replaces);

@@ -120,7 +120,7 @@ impl<T> Builder<T> {
         self
     }
 
-    /// Writes under the id of the last run, if that ended in a [`shutdown`](EngineHandle::shutdown)
+    /// Writes under the id of the last run, if that ended in a [`shutdown`](crate::node::EngineHandle::shutdown)
     /// that saved everything, and under a fresh id otherwise. Needs a store.
     ///
     /// Clean restarts then add nothing to counters and causal contexts, and writes do not wait for

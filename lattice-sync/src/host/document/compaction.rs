@@ -10,7 +10,7 @@ use crate::{
     codec::CodecError,
     host::state::{Encoding, Records},
     panics::caught,
-    storage::Record,
+    storage::{Record, Tail},
 };
 
 /// Fewer δs than this are not worth a snapshot.
@@ -124,8 +124,20 @@ impl Compaction {
         (self.bytes, self.records, self.snapshot_bytes) = (0, 0, 0);
     }
 
-    pub(super) fn add_records(&mut self, records: &[Record]) {
-        records.iter().for_each(|it| self.add(it.bytes.len()));
+    /// Hosts that compact at once leave a snapshot each. Only the last counts, or they would all do so again.
+    /// Whatever else lies before it does count, since its author may have died before removing it.
+    pub(super) fn add_tail(&mut self, tail: &Tail) {
+        let is_last = |record: &&Record| Some(record.place.number) == tail.last_snapshot;
+        let last = tail.records.iter().find(is_last);
+        for record in &tail.records {
+            let is_rival = last.is_some_and(|last| {
+                let like_size = last.bytes.len() / 2..=last.bytes.len() * 2;
+                record.place.number < last.place.number && like_size.contains(&record.bytes.len())
+            });
+            if !is_rival {
+                self.add(record.bytes.len());
+            }
+        }
     }
 
     fn add(&mut self, bytes: usize) {
@@ -215,5 +227,37 @@ impl Compaction {
         self.entry_allowance = usize::MAX / 2;
         self.fruitless_weighings += 1;
         self.note_change(now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::Place;
+
+    /// The bytes that count of a log with records of these sizes, of which the last is a snapshot.
+    fn counted(sizes: &[usize]) -> usize {
+        let record = |(number, size): (u64, &usize)| Record {
+            place: Place { number, stamp: 0 },
+            type_version: 0,
+            bytes: vec![0; *size],
+        };
+        let mut compaction = Compaction::default();
+        compaction.add_tail(&Tail {
+            records: (1..).zip(sizes).map(record).collect(),
+            last_snapshot: Some(sizes.len() as u64),
+            ..Tail::default()
+        });
+        compaction.bytes
+    }
+
+    #[test]
+    fn snapshots_taken_at_once_count_as_one() {
+        assert_eq!(counted(&[9_900, 10_100, 10_000]), 10_000);
+    }
+
+    #[test]
+    fn what_a_snapshot_has_failed_to_remove_counts() {
+        assert_eq!(counted(&[20_000, 10, 250]), 20_260);
     }
 }

@@ -14,7 +14,7 @@ use super::compaction::{Chosen, Compaction, Need, Plan};
 use crate::{
     error::NodeError,
     host::{Name, Reply, stats::StoreStats},
-    storage::{Change, Record, Seal, Span, Tail},
+    storage::{Change, Seal, Span, Tail},
 };
 
 /// How long a save waits for more writes to join it, unless someone waits for it.
@@ -95,7 +95,7 @@ impl Saving {
             due_at: (need == Need::Always).then_some(Duration::ZERO),
             ..Self::default()
         };
-        saving.compaction.add_records(&tail.records);
+        saving.compaction.add_tail(tail);
         saving.compaction.note_pieces(pieces);
         saving
     }
@@ -378,13 +378,7 @@ impl Saving {
             self.compaction.start_over();
             self.is_marked = false;
         }
-        // Another host has compacted, and one snapshot is enough. The next takes what lies before it.
-        let is_snapshot = |record: &Record| Some(record.place.number) == tail.last_snapshot;
-        let snapshot_at = tail.records.iter().position(is_snapshot);
-        if snapshot_at.is_some() {
-            self.compaction.start_over();
-        }
-        (self.compaction).add_records(&tail.records[snapshot_at.unwrap_or(0)..]);
+        self.compaction.add_tail(tail);
         self.is_marked |= tail.has_undelivered;
         self.span = tail.span;
         has_saved

@@ -104,7 +104,7 @@ impl Meter {
     pub(super) fn total(&self) -> Result<usize, CodecError> {
         if self.is_spent() {
             return Err(CodecError::new(format_args!(
-                "it would take more than {} bytes of memory",
+                "it would take more than {} bytes of memory, which is beyond the limit on its size",
                 self.max
             )));
         }

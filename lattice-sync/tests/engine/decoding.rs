@@ -61,7 +61,9 @@ fn a_value_that_swells_is_counted_near_its_heap_and_refused_beyond_the_limit() {
         let max = memory - 1;
         assert_eq!(
             within(&value, max).unwrap_err().to_string(),
-            format!("it would take more than {max} bytes of memory")
+            format!(
+                "it would take more than {max} bytes of memory, which is beyond the limit on its size"
+            )
         );
     }
 

@@ -172,6 +172,16 @@ async fn fast_writers_together_store_no_more_than_the_limit() {
 }
 
 #[tokio::test]
+async fn a_write_too_large_to_decode_is_told_of_the_limit() {
+    let (server, writer, _) = limited(Limits::default().document_bytes(100_000)).await;
+    let held = notes(&server, "1").await;
+    let node = synced(&writer, "1").await;
+    node.insert(noise(0, 900_000));
+    until_problem(&held, "limit on its size").await;
+    until_problem(&node, "limit on its size").await;
+}
+
+#[tokio::test]
 async fn a_value_counts_for_the_memory_that_it_takes() {
     type Json = LWWRegister<serde_json::Value>;
 

@@ -28,6 +28,8 @@ pub(super) struct Compaction {
     /// The size of its records, and their number.
     pub(super) bytes: usize,
     records: usize,
+    /// The size of the snapshots that were taken at once with the latest, and are not among those.
+    rival_bytes: usize,
     /// The size of the largest, which is the latest snapshot if there is one.
     pub(super) snapshot_bytes: usize,
     /// The irreducibles that may be added before the state is weighed, and the number that were.
@@ -122,6 +124,7 @@ pub(super) fn panicked(message: &str) -> CodecError {
 impl Compaction {
     pub(super) fn start_over(&mut self) {
         (self.bytes, self.records, self.snapshot_bytes) = (0, 0, 0);
+        self.rival_bytes = 0;
     }
 
     /// Hosts that compact at once leave a snapshot each. Only the last counts, or they would all do so again.
@@ -134,8 +137,9 @@ impl Compaction {
                 let like_size = last.bytes.len() / 2..=last.bytes.len() * 2;
                 record.place.number < last.place.number && like_size.contains(&record.bytes.len())
             });
-            if !is_rival {
-                self.add(record.bytes.len());
+            match is_rival {
+                true => self.rival_bytes += record.bytes.len(),
+                false => self.add(record.bytes.len()),
             }
         }
     }
@@ -151,9 +155,13 @@ impl Compaction {
         (self.entries, self.entry_allowance) = (0, pieces / 2);
     }
 
+    fn is_worth_weighing(&self) -> bool {
+        self.bytes + self.rival_bytes >= WEIGHED_FROM && !self.is_unencodable
+    }
+
     /// The state has changed, or may be smaller than its records.
     pub(super) fn note_change(&mut self, now: Duration) {
-        if self.bytes >= WEIGHED_FROM && self.records > 1 && !self.is_unencodable {
+        if self.is_worth_weighing() && self.records > 1 {
             let wait = FIRST_WEIGHING * (1 << self.fruitless_weighings.min(16));
             self.weigh_at.get_or_insert(now + wait.min(RAREST_WEIGHING));
         }
@@ -166,7 +174,7 @@ impl Compaction {
         let share = if self.bytes > limit / 2 { 8 } else { 1 };
         let allowed = self.snapshot_bytes + MIN_DELTA_BYTES.max(self.snapshot_bytes / share);
         let weighs_from_entries = match self.weigh_at {
-            _ if !weighs || self.bytes < WEIGHED_FROM || self.is_unencodable => usize::MAX,
+            _ if !weighs || !self.is_worth_weighing() => usize::MAX,
             Some(at) if at <= now => 0,
             _ => self.entry_allowance.saturating_sub(self.entries).max(1),
         };
@@ -235,8 +243,8 @@ mod tests {
     use super::*;
     use crate::storage::Place;
 
-    /// The bytes that count of a log with records of these sizes, of which the last is a snapshot.
-    fn counted(sizes: &[usize]) -> usize {
+    /// A log with records of these sizes, of which the last is a snapshot.
+    fn log_of(sizes: &[usize]) -> Compaction {
         let record = |(number, size): (u64, &usize)| Record {
             place: Place { number, stamp: 0 },
             type_version: 0,
@@ -248,16 +256,22 @@ mod tests {
             last_snapshot: Some(sizes.len() as u64),
             ..Tail::default()
         });
-        compaction.bytes
+        compaction
     }
 
     #[test]
     fn snapshots_taken_at_once_count_as_one() {
-        assert_eq!(counted(&[9_900, 10_100, 10_000]), 10_000);
+        assert_eq!(log_of(&[9_900, 10_100, 10_000]).bytes, 10_000);
+    }
+
+    #[test]
+    fn small_snapshots_are_worth_weighing_together() {
+        assert!(!log_of(&[7_500]).is_worth_weighing());
+        assert!(log_of(&[7_500, 7_500, 7_500]).is_worth_weighing());
     }
 
     #[test]
     fn what_a_snapshot_has_failed_to_remove_counts() {
-        assert_eq!(counted(&[20_000, 10, 250]), 20_260);
+        assert_eq!(log_of(&[20_000, 10, 250]).bytes, 20_260);
     }
 }
